@@ -1,0 +1,46 @@
+GO ?= go
+GOBIN := $(or $(shell $(GO) env GOBIN),$(firstword $(subst :, ,$(shell $(GO) env GOPATH)))/bin)
+EXE := $(shell $(GO) env GOEXE)
+
+LINT_VERSION := 2.15.0
+LINT := $(GOBIN)/golangci-lint$(EXE)
+
+# Every Go module in the tree. Tools have their own, to stay out of go.mod.
+MODULES := . amd64/gen
+
+.PHONY: build install test lint bench soak generate clean
+
+build:
+	$(GO) build -o bin/firn$(EXE) ./cmd/shell
+
+# "go install" would name the program after its folder.
+install:
+	$(GO) build -o "$(GOBIN)/firn$(EXE)" ./cmd/shell
+
+test:
+	$(GO) test ./...
+
+# A linter of another version is left alone: the pinned one then goes in bin/.
+lint:
+	@set -e; lint="$(LINT)"; \
+	pinned() { [ "$$("$$lint" version --short 2>/dev/null)" = $(LINT_VERSION) ]; }; \
+	pinned || lint="$(CURDIR)/bin/golangci-lint$(EXE)"; \
+	pinned || GOBIN="$(CURDIR)/bin" $(GO) install \
+		github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION); \
+	for module in $(MODULES); do \
+		echo "golangci-lint $$module"; \
+		(cd $$module && "$$lint" run --allow-parallel-runners ./...); \
+	done
+
+# One package at a time, so that benchmarks do not compete for cores.
+bench:
+	$(GO) test -p 1 -run '^$$' -bench . -benchmem ./...
+
+soak:
+	FIRN_SOAK=1 $(GO) test -count 1 -timeout 4h ./...
+
+generate:
+	$(GO) generate ./...
+
+clean:
+	rm -rf bin
