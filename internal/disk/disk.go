@@ -47,6 +47,7 @@ type File interface {
 
 	// Grow extends the file with zeros to at least size bytes, and takes the space
 	// from the file system now, so that writes below size cannot run out of it.
+	// Nobody may write beyond the file's end meanwhile.
 	Grow(size int64) error
 
 	// Sync makes the contents and the length survive a power cut.
