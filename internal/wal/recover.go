@@ -1,0 +1,183 @@
+package wal
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"io"
+	"io/fs"
+	"math"
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/disk"
+)
+
+const readSize = 128 << 10
+
+// tail is how a log was found to end.
+type tail struct {
+	end    LSN
+	synced LSN // The log is known to be durable up to here.
+	sealed bool
+}
+
+// recover replays the log from the given position and returns its end. Unless
+// the chain is read-only, it is left synced and sealed there.
+func (c *chain) recover(from LSN, replay func([]byte) error) (LSN, error) {
+	if err := c.load(); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return 0, err
+	}
+	t, err := c.replay(from, replay)
+	if err != nil {
+		return 0, err
+	}
+	if err := c.checkUnsynced(t.end); err != nil {
+		return 0, err
+	}
+	if c.ReadOnly {
+		return t.end, nil
+	}
+	return t.end, c.repair(t)
+}
+
+// replay visits the records up to a seal, or up to the first frame that is not whole.
+func (c *chain) replay(from LSN, visit func([]byte) error) (tail, error) {
+	var (
+		r      = bufio.NewReaderSize(io.NewSectionReader(c, int64(from), math.MaxInt64-int64(from)), readSize)
+		t      = tail{end: from, synced: from}
+		header = make([]byte, frameHeaderSize)
+		body   []byte
+	)
+	for {
+		if _, err := io.ReadFull(r, header); err != nil {
+			return t, err
+		}
+		h, ok := parseFrameHeader(header, c.salt, t.end)
+		if !ok {
+			return t, nil
+		}
+		t.synced = max(t.synced, h.synced)
+		if t.sealed = h.length == 0; t.sealed {
+			return t, nil
+		}
+		next := t.end + frameHeaderSize + LSN(h.length)
+		if next > c.limit() {
+			return t, c.errMissing(c.limit())
+		}
+		body = slices.Grow(body[:0], int(h.length))[:h.length]
+		if _, err := io.ReadFull(r, body); err != nil {
+			return t, err
+		}
+		if disk.Checksum(0, body) != h.bodyCRC {
+			return t, nil
+		}
+		if err := c.visitRecords(body, t.end, visit); err != nil {
+			return t, err
+		}
+		t.end = next
+	}
+}
+
+func (c *chain) visitRecords(body []byte, frame LSN, visit func([]byte) error) error {
+	for len(body) > 0 {
+		size, n := binary.Uvarint(body)
+		if n <= 0 || size > uint64(len(body)-n) {
+			return c.errDamaged(frame)
+		}
+		if err := visit(body[n:][:size:size]); err != nil {
+			return err
+		}
+		body = body[n+int(size):]
+	}
+	return nil
+}
+
+// checkUnsynced searches all that lies beyond end for a frame header which says
+// that more than that was synced.
+func (c *chain) checkUnsynced(end LSN) error {
+	buf := make([]byte, min(readSize, c.limit()-end))
+	for position := end + 1; position+frameHeaderSize <= c.limit(); {
+		n, err := c.ReadAt(buf, int64(position))
+		gap := dberr.CodeOf(err) == dberr.DataCorrupted // A crash during cut leaves some.
+		if err != nil && !gap {
+			return err
+		}
+		if c.vouchesBeyond(buf[:n], position, end) {
+			return c.errDamaged(end)
+		}
+		if !gap {
+			position += LSN(n - frameHeaderSize + 1)
+		} else if i := c.after(position + LSN(n)); i < len(c.segments) {
+			position = c.segments[i].start
+		} else {
+			break
+		}
+	}
+	return nil
+}
+
+// vouchesBeyond is checkUnsynced for the bytes b, which lie at position.
+func (c *chain) vouchesBeyond(b []byte, position, end LSN) bool {
+	for ; len(b) >= frameHeaderSize; b, position = b[1:], position+1 {
+		if !claims(b, position) {
+			continue
+		}
+		if h, ok := parseFrameHeader(b, c.salt, position); ok && h.synced > end {
+			return true
+		}
+	}
+	return false
+}
+
+// errDamaged names every file that holds a part of the frame.
+func (c *chain) errDamaged(frame LSN) error {
+	end := frame + frameHeaderSize
+	header := make([]byte, frameHeaderSize)
+	if _, err := c.ReadAt(header, int64(frame)); err == nil {
+		h, _ := parseFrameHeader(header, c.salt, frame)
+		end += LSN(h.length)
+	}
+	first := c.at(frame)
+	files := c.path(first.start)
+	for s := c.at(first.end); s != nil && s.start < end; s = c.at(s.end) {
+		files += " or " + c.path(s.start)
+	}
+	return dberr.Corrupt("log segment %s is damaged: the frame at offset %d was synced, but fails its checksum",
+		files, first.offset(frame))
+}
+
+// repair makes the log durable up to its tail and wipes out what lies beyond. It
+// needs no new space, and a crash at any step leaves a log with the same end.
+func (c *chain) repair(t tail) error {
+	// A process may have died between changing the directory and syncing it.
+	if err := disk.SyncDir(c.FS, c.Dir); err != nil {
+		return err
+	}
+	afterSeal := t.end + frameHeaderSize
+	if t.sealed && c.limit() == afterSeal {
+		return nil
+	}
+	// A sync would not be enough. After one has failed, Linux goes on serving the
+	// lost pages from its cache, as clean ones.
+	if err := c.copyTo(c, int64(t.synced), t.synced, t.end); err != nil {
+		return err
+	}
+	if err := c.sync(); err != nil {
+		return err
+	}
+	// The seal goes first, over a torn frame whose body the cut may take away.
+	if err := c.seal(t.end); err != nil {
+		return err
+	}
+	// Some room stays, in case the disk is full.
+	if err := c.cut(max(afterSeal, min(t.end+minMargin, c.at(afterSeal-1).end))); err != nil {
+		return err
+	}
+	if err := disk.WriteZeros(c, int64(afterSeal), int64(c.limit())); err != nil {
+		return err
+	}
+	c.segments[len(c.segments)-1].dirty = true // Its length may be a dead process's unsynced work.
+	_ = c.FS.Remove(c.draftPath())             // There seldom is one.
+	return c.sync()
+}
