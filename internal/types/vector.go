@@ -1,0 +1,97 @@
+package types
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"math"
+	"strconv"
+
+	"github.com/firndb/firn/internal/dberr"
+)
+
+// MaxDimensions is the most elements that a vector may have.
+const MaxDimensions = 16000
+
+const elementSize = 4
+
+var errDimensions = dberr.New(dberr.ProgramLimitExceeded, "vector cannot have more than %d dimensions", MaxDimensions)
+
+// Dimensions returns the number of elements in a stored vector.
+func Dimensions(vector []byte) int { return len(vector) / elementSize }
+
+func element(vector []byte, i int) float32 {
+	return math.Float32frombits(binary.LittleEndian.Uint32(vector[i*elementSize:]))
+}
+
+// CheckVector refuses a stored vector that is empty, too long or not finite.
+func CheckVector(vector []byte) error {
+	switch {
+	case Dimensions(vector) == 0:
+		return dberr.New(dberr.DataException, "vector must have at least 1 dimension")
+	case Dimensions(vector) > MaxDimensions:
+		return errDimensions
+	}
+	for i := range Dimensions(vector) {
+		switch f := float64(element(vector, i)); {
+		case math.IsNaN(f):
+			return dberr.New(dberr.DataException, "NaN not allowed in vector")
+		case math.IsInf(f, 0):
+			return dberr.New(dberr.DataException, "infinite value not allowed in vector")
+		}
+	}
+	return nil
+}
+
+func checkDimensions(t Type, v Value) error {
+	if n := Dimensions(v.Bytes); n != int(t.Length) {
+		return dberr.New(dberr.DataException, "expected %d dimensions, not %d", t.Length, n)
+	}
+	return nil
+}
+
+func parseVector(k Kind, text []byte) (Value, error) {
+	list, opened := bytes.CutPrefix(trimSpace(text), []byte("["))
+	list, closed := bytes.CutSuffix(list, []byte("]"))
+	if !opened || !closed {
+		return Value{}, syntaxError(k, text)
+	}
+	n := bytes.Count(list, []byte(",")) + 1
+	if n > MaxDimensions {
+		return Value{}, errDimensions
+	}
+	out := make([]byte, 0, n*elementSize)
+	for more := len(trimSpace(list)) > 0; more; {
+		var field []byte
+		field, list, more = bytes.Cut(list, []byte(","))
+		f, err := readFloat(trimSpace(field), 32)
+		if errors.Is(err, strconv.ErrSyntax) {
+			return Value{}, syntaxError(k, text)
+		} else if err != nil {
+			return Value{}, rangeError(k, trimSpace(field))
+		}
+		out = binary.LittleEndian.AppendUint32(out, math.Float32bits(float32(f)))
+	}
+	return BytesValue(out), CheckVector(out)
+}
+
+func formatVector(dst []byte, _ Kind, v Value) []byte {
+	dst = append(dst, '[')
+	for i := range Dimensions(v.Bytes) {
+		if i > 0 {
+			dst = append(dst, ',')
+		}
+		dst = formatFloat(dst, Float4, FloatValue(float64(element(v.Bytes, i))))
+	}
+	return append(dst, ']')
+}
+
+func compareVectors(a, b []byte) int {
+	for i := range min(Dimensions(a), Dimensions(b)) {
+		if c := cmp.Compare(element(a, i), element(b, i)); c != 0 {
+			return c
+		}
+	}
+	return cmp.Compare(len(a), len(b))
+}
