@@ -1,0 +1,102 @@
+package bufpool
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+// cleaner is the background writer. It runs ahead of the clock hand and writes the
+// dirty pages that the hand is about to evict, so that a miss costs one read and no
+// write. Only evictions wake it: an idle pool has no timer.
+type cleaner struct {
+	alarm atomic.Uint64 // It is woken when the hand passes this position.
+	wake  chan struct{}
+	stop  chan struct{}
+	done  chan struct{}
+}
+
+// horizon is how much of the hand's future travel the cleaner tries to cover.
+const horizon = 20 * time.Millisecond
+
+func (p *Pool) startCleaner() {
+	c := &p.cleaner
+	c.wake, c.stop, c.done = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})
+	go p.runCleaner()
+}
+
+func (p *Pool) stopCleaner() {
+	close(p.cleaner.stop)
+	<-p.cleaner.done
+}
+
+func (p *Pool) nudgeCleaner(hand uint64) {
+	if hand >= p.cleaner.alarm.Load() && p.dirty.Load() > 0 {
+		select {
+		case p.cleaner.wake <- struct{}{}:
+		default:
+		}
+	}
+}
+
+func (p *Pool) runCleaner() {
+	defer close(p.cleaner.done)
+	var (
+		b       batch
+		demand  forecast
+		cleaned uint64
+	)
+	for {
+		select {
+		case <-p.cleaner.stop:
+			return
+		case <-p.cleaner.wake:
+		}
+		if b.pool == nil {
+			b = p.newBatch()
+		}
+		hand := p.hand.Load()
+		lead := min(max(demand.observe(hand, time.Now()), 2*uint64(cap(b.writes))), uint64(p.budget/4))
+		p.cleaner.alarm.Store(hand + lead/2)
+		// A page that cannot be written stays dirty, and its evictor gets the error.
+		_ = p.clean(&b, max(cleaned, hand), hand+lead)
+		cleaned = max(cleaned, hand+lead)
+	}
+}
+
+// clean writes the unused dirty pages between two positions of the hand.
+func (p *Pool) clean(b *batch, from, to uint64) (err error) {
+	n := uint64(p.touched.Load())
+	for at := from + 1; at <= to && err == nil; at++ {
+		f := &p.frames[at%n]
+		if f.state.Load()&(dirty|usage) != dirty || !f.claim() {
+			continue
+		}
+		f.downgrade()
+		if err = b.add(f); err == nil && b.full() {
+			err = b.flush()
+		}
+	}
+	return firstError(err, b.flush())
+}
+
+func firstError(a, b error) error {
+	if a != nil {
+		return a
+	}
+	return b
+}
+
+// forecast predicts how far the hand moves within the horizon. It follows a rise at
+// once and a fall slowly, since a page written too early costs less than a stall.
+type forecast struct {
+	hand   uint64
+	at     time.Time
+	travel float64
+}
+
+func (f *forecast) observe(hand uint64, now time.Time) uint64 {
+	recent := float64(hand-f.hand) * float64(horizon) / float64(max(now.Sub(f.at), time.Microsecond))
+	f.hand, f.at = hand, now
+	f.travel = max(recent, f.travel+(recent-f.travel)/8)
+	return uint64(f.travel)
+}

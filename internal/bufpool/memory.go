@@ -1,0 +1,33 @@
+package bufpool
+
+import "github.com/firndb/firn/internal/invariants"
+
+// frameStride staggers frames by a cache line. At a stride of exactly 16 KiB, the
+// headers of all pages would compete for the same few sets of the CPU's caches.
+const frameStride = PageSize + cacheLine
+
+// memory is an anonymous mapping for the frames. The garbage collector neither
+// scans nor counts it, and a part that was never touched costs nothing. The race
+// detector cannot see it either, so checked builds use the heap and leave it nil.
+type memory []byte
+
+func mapMemory(frames int) (memory, error) {
+	if invariants.Enabled {
+		return nil, nil
+	}
+	return mapAnonymous(frames * frameStride)
+}
+
+func (m memory) page(index int) *[PageSize]byte {
+	if m == nil {
+		return new([PageSize]byte)
+	}
+	return (*[PageSize]byte)(m[index*frameStride:])
+}
+
+func (m memory) unmap() error {
+	if m == nil {
+		return nil
+	}
+	return unmapAnonymous(m)
+}

@@ -1,0 +1,152 @@
+package bufpool
+
+import "github.com/firndb/firn/internal/dberr"
+
+// The file keeps free slots for every dirty page and for the next manifest, so a
+// checkpoint can finish on a full disk. It keeps a margin beyond that. New work
+// stops when it cannot have the whole margin, allocation when it cannot have half,
+// and the rest is for changes that give space back: rollback, purge and demotion.
+const (
+	allocationMargin = 1 // In halves.
+	wholeMargin      = 2
+
+	maxGrowth = 4096 // Slots added at a time, beyond the need.
+)
+
+// shortfall returns how many more free slots the file needs for its reserve and
+// the given halves of the margin. The caller holds mu.
+func (p *Pool) shortfall(halves int) int {
+	live := int(p.live.Load())
+	manifest := manifestSlots(live*locationSize + p.durable.stateSize)
+	return int(p.dirty.Load()) + manifest + halves*(8+live/64) - p.slots.free
+}
+
+func (p *Pool) checkReserve() {
+	if short := p.shortfall(wholeMargin) > 0; short != p.short.Load() {
+		p.short.Store(short)
+	}
+}
+
+// Room fails if the disk is full, or with [Pool.Err]. Since [Frame.MarkDirty]
+// cannot refuse a change, call Room before any that could be refused. It usually
+// costs two atomic loads.
+func (p *Pool) Room() error { return p.reserve(wholeMargin) }
+
+func (p *Pool) reserve(halves int) error {
+	if err := p.Err(); err != nil || !p.short.Load() {
+		return err
+	}
+	return p.grow(func() int { return p.shortfall(halves) })
+}
+
+// awaitFreeSlot makes sure that a slot is free. The caller holds mu, which is
+// released while the file grows.
+func (p *Pool) awaitFreeSlot() (err error) {
+	for p.slots.free == 0 && err == nil {
+		p.mu.Unlock()
+		err = p.grow(func() int { return 1 - p.slots.free })
+		p.mu.Lock()
+	}
+	return err
+}
+
+// grow extends the file by the slots that missing asks for, under mu, and by some
+// more if the disk has them.
+func (p *Pool) grow(missing func() int) error {
+	p.resizing.Lock()
+	defer p.resizing.Unlock()
+	p.mu.Lock()
+	have, need := p.slots.len(), missing()
+	p.checkReserve()
+	p.mu.Unlock()
+	if need <= 0 {
+		return nil
+	}
+	size := have + need + min(8+have/16, maxGrowth)
+	if p.file.Grow(slot(size).offset()) != nil {
+		size = have + need
+		if err := p.file.Grow(slot(size).offset()); err != nil {
+			return dberr.From(err)
+		}
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.slots.resize(size)
+	p.checkReserve()
+	return nil
+}
+
+// shrink gives the free end of the file back, if it is more than grow would add.
+func (p *Pool) shrink() {
+	p.resizing.Lock()
+	defer p.resizing.Unlock()
+	p.mu.Lock()
+	have := p.slots.len()
+	size := max(p.slots.end(), have+p.shortfall(wholeMargin))
+	worthwhile := have-size > 8+size/8
+	if worthwhile {
+		p.slots.resize(size)
+	}
+	p.checkReserve()
+	p.mu.Unlock()
+	if worthwhile {
+		// A file that stays too long harms nothing, and grow reuses its end.
+		_ = p.file.Truncate(slot(size).offset())
+	}
+}
+
+// churn counts the pages whose change left a shadow, since the last cut and between
+// the two cuts before.
+type churn struct{ current, previous int }
+
+// Compact dirties the pages at the end of a file that is much larger than its live
+// pages. The next checkpoint writes them to low slots and truncates the file. It
+// returns how many slots that will move, and may run beside any other work.
+func (p *Pool) Compact() (moved int, err error) {
+	strays, moved := p.strays()
+	var ring Ring
+	for _, ref := range strays {
+		f, err := p.Scan(ref, &ring)
+		if err == ErrGone { //nolint:errorlint // It is never wrapped.
+			continue
+		} else if err != nil {
+			return moved, err
+		}
+		p.mu.Lock()
+		if f.holds(ref) {
+			p.setDirty(f)
+			moved++
+		}
+		p.mu.Unlock()
+		f.Release()
+	}
+	return moved, nil
+}
+
+// strays returns the pages, and counts the manifest slots, that keep the file long.
+func (p *Pool) strays() (pages []Ref, manifest int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	packed := int(p.live.Load()) + 2*len(p.durable.manifest) + 1
+	tolerated := packed + packed/2 + 16
+	if p.churn.current > 0 {
+		// A page that keeps changing needs up to three slots: durable, cut and
+		// current. Taking them away would only make the file grow again.
+		tolerated += 2 * min(max(p.churn.current, p.churn.previous), packed)
+	}
+	if p.slots.end() <= tolerated {
+		return nil, 0
+	}
+	limit := slot(packed + packed/8)
+	for id, at := range p.pages {
+		if at.slot >= limit {
+			pages = append(pages, makeRef(PageID(id), at.generation))
+		}
+	}
+	for _, s := range p.durable.manifest {
+		if s >= limit {
+			manifest++
+		}
+	}
+	return pages, manifest
+}
