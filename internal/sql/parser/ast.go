@@ -1,0 +1,309 @@
+package parser
+
+import "github.com/firndb/firn/internal/types"
+
+// Pos is a 0-based byte offset into the statement's text.
+type Pos int
+
+// Offset returns p. Embedding a Pos gives a node this method.
+func (p Pos) Offset() int { return int(p) }
+
+// Name is an identifier, unquoted or folded to lower case. An absent one is empty.
+type Name struct {
+	Pos
+	Text string
+}
+
+// Expr is an expression. Its position is the one that an error should point at.
+type Expr interface{ Offset() int }
+
+// LiteralKind says how a [Literal] was written.
+type LiteralKind uint8
+
+// The kinds of literal.
+const (
+	Null LiteralKind = iota
+	Boolean
+	Number
+	String
+)
+
+// The expressions.
+type (
+	// Literal is a constant. A string's Text has no quotes or escapes.
+	Literal struct {
+		Pos
+		Kind LiteralKind
+		Text string
+	}
+
+	// Param is a placeholder. The first has Index 0.
+	Param struct {
+		Pos
+		Index int
+	}
+
+	// ColumnRef is column or table.column.
+	ColumnRef struct {
+		Pos
+		Table, Column string
+	}
+
+	// Star is * or table.*.
+	Star struct {
+		Pos
+		Table string
+	}
+
+	// Default is the keyword DEFAULT in place of a value.
+	Default struct{ Pos }
+
+	// Operator has one operand or two. LIKE is "~~" and ILIKE "~~*". Those that
+	// are words have their SQL name: "NOT", "IS NULL", "IS TRUE", "IS FALSE", "IS
+	// UNKNOWN", "IS DISTINCT FROM". A negated form is wrapped in "NOT".
+	Operator struct {
+		Pos
+		Name string
+		Args []Expr
+	}
+
+	// Logic is a whole chain of ANDs or of ORs.
+	Logic struct {
+		Pos
+		Or   bool
+		Args []Expr
+	}
+
+	// In is Arg IN (List).
+	In struct {
+		Pos
+		Arg  Expr
+		List []Expr
+	}
+
+	// Between is Arg BETWEEN Low AND High.
+	Between struct {
+		Pos
+		Arg, Low, High Expr
+	}
+
+	// Case is CASE [Subject] WHEN ... THEN ... [ELSE ...] END.
+	Case struct {
+		Pos
+		Subject    Expr
+		When, Then []Expr
+		Else       Expr
+	}
+
+	// Cast is CAST(Arg AS Type), Arg::Type or Type 'literal'.
+	Cast struct {
+		Pos
+		Arg  Expr
+		Type types.Type
+	}
+
+	// Call is a function or aggregate. Forms with keywords, such as
+	// substring(s FROM i), become plain calls.
+	Call struct {
+		Pos
+		Name           string
+		Args           []Expr
+		Star, Distinct bool
+	}
+)
+
+// Statement is one of the statement nodes.
+type Statement interface{ statement() }
+
+// Select is a query.
+type Select struct {
+	Distinct      bool
+	Targets       []Target
+	From          Source // Nil without FROM.
+	Where         Expr
+	GroupBy       []Expr
+	Having        Expr
+	OrderBy       []Order
+	Limit, Offset Expr
+	ForUpdate     *Pos
+}
+
+// Target is an item of a SELECT or RETURNING list.
+type Target struct {
+	Expr  Expr
+	Alias string
+}
+
+// Order is an item of ORDER BY.
+type Order struct {
+	Expr                   Expr
+	Descending, NullsFirst bool
+}
+
+// Source is an item of FROM: a *Table or a *TableFunc.
+type Source interface{ Offset() int }
+
+// Alias renames a source and perhaps its first columns.
+type Alias struct {
+	Name    string
+	Columns []Name
+}
+
+// Table is a table or view by name.
+type Table struct {
+	Name
+	Alias Alias
+}
+
+// TableFunc is a function that yields rows.
+type TableFunc struct {
+	*Call
+	Alias Alias
+}
+
+// Insert has either Rows or a Query. DEFAULT VALUES is one empty row.
+type Insert struct {
+	Table     *Table
+	Columns   []Name
+	Rows      [][]Expr
+	Query     *Select
+	Returning []Target
+}
+
+// Update is an UPDATE.
+type Update struct {
+	Table     *Table
+	Set       []Assignment
+	Where     Expr
+	Returning []Target
+}
+
+// Assignment is an item of SET.
+type Assignment struct {
+	Column Name
+	Value  Expr
+}
+
+// Delete is a DELETE.
+type Delete struct {
+	Table     *Table
+	Where     Expr
+	Returning []Target
+}
+
+// CreateTable is a CREATE TABLE. Keys written beside a column are in Keys too.
+type CreateTable struct {
+	Name        Name
+	IfNotExists bool
+	Columns     []ColumnDef
+	Keys        []Key
+}
+
+// ColumnDef declares a column.
+type ColumnDef struct {
+	Name        Name
+	Type        types.Type
+	NotNull     bool
+	Default     Expr
+	DefaultText string // Default as it was written.
+}
+
+// Key is a PRIMARY KEY or UNIQUE constraint.
+type Key struct {
+	Pos
+	Name    string
+	Primary bool
+	Columns []Name
+}
+
+// CreateIndex is a CREATE INDEX.
+type CreateIndex struct {
+	Name, Table         Name
+	Unique, IfNotExists bool
+	Columns             []IndexColumn
+}
+
+// IndexColumn is one part of an index's key.
+type IndexColumn struct {
+	Name       Name
+	Descending bool
+}
+
+// Drop is DROP TABLE or DROP INDEX.
+type Drop struct {
+	Index, IfExists bool
+	Names           []Name
+}
+
+// Vacuum is a VACUUM, of every table if it names none.
+type Vacuum struct {
+	Freeze bool
+	Tables []Name
+}
+
+// The statements that control a session.
+type (
+	// Begin is BEGIN or START TRANSACTION. Its modes are given as settings.
+	Begin struct {
+		Start bool
+		Modes []Setting
+	}
+
+	// Commit is COMMIT or END.
+	Commit struct{}
+
+	// Rollback is ROLLBACK or ABORT.
+	Rollback struct{}
+
+	// Savepoint is SAVEPOINT name.
+	Savepoint struct{ Name Name }
+
+	// Release is RELEASE SAVEPOINT name.
+	Release struct{ Name Name }
+
+	// RollbackTo is ROLLBACK TO SAVEPOINT name.
+	RollbackTo struct{ Name Name }
+
+	// Set is SET or SET TRANSACTION.
+	Set struct {
+		Local    bool
+		Settings []Setting
+	}
+
+	// Reset is RESET name, or RESET ALL with an empty one.
+	Reset struct{ Name Name }
+
+	// Show is SHOW name.
+	Show struct{ Name Name }
+)
+
+// Setting gives a parameter a value, or its default.
+type Setting struct {
+	Name    Name
+	Value   string
+	Default bool
+}
+
+// The parameters that the modes of a transaction stand for.
+const (
+	TransactionIsolation = "transaction_isolation"
+	TransactionReadOnly  = "transaction_read_only"
+)
+
+func (*Select) statement()      {}
+func (*Insert) statement()      {}
+func (*Update) statement()      {}
+func (*Delete) statement()      {}
+func (*CreateTable) statement() {}
+func (*CreateIndex) statement() {}
+func (*Drop) statement()        {}
+func (*Vacuum) statement()      {}
+func (*Begin) statement()       {}
+func (*Commit) statement()      {}
+func (*Rollback) statement()    {}
+func (*Savepoint) statement()   {}
+func (*Release) statement()     {}
+func (*RollbackTo) statement()  {}
+func (*Set) statement()         {}
+func (*Reset) statement()       {}
+func (*Show) statement()        {}
