@@ -1,0 +1,133 @@
+package render
+
+import (
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/mattn/go-runewidth"
+
+	"github.com/firndb/firn/internal/types"
+)
+
+const nullText = "NULL"
+
+// isControl reports whether r acts on the display instead of showing on it.
+func isControl(r rune) bool {
+	return unicode.IsControl(r) || r == '\u2028' || r == '\u2029' || unicode.Is(unicode.Bidi_Control, r)
+}
+
+// Escape returns s with its control characters and invalid bytes spelled out.
+func Escape(s string) string {
+	if isPlain(s) {
+		return s
+	}
+	var b strings.Builder
+	for len(s) > 0 {
+		r, size := utf8.DecodeRuneInString(s)
+		switch {
+		case r == '\n':
+			b.WriteString(`\n`)
+		case r == '\r':
+			b.WriteString(`\r`)
+		case r == '\t':
+			b.WriteString(`\t`)
+		case size == 1 && (r == utf8.RuneError || isControl(r)):
+			fmt.Fprintf(&b, `\x%02x`, s[0])
+		case isControl(r):
+			fmt.Fprintf(&b, `\u%04x`, r)
+		default:
+			b.WriteString(s[:size])
+		}
+		s = s[size:]
+	}
+	return b.String()
+}
+
+// isPlain reports whether s is all printable ASCII.
+func isPlain(s string) bool {
+	for i := range len(s) {
+		if s[i] < ' ' || s[i] > '~' {
+			return false
+		}
+	}
+	return true
+}
+
+// Width returns how many terminal cells escaped text takes.
+func Width(s string) int {
+	if isPlain(s) {
+		return len(s)
+	}
+	return runewidth.StringWidth(s)
+}
+
+// escapeMarkdown keeps text from being read as markup, HTML or a cell's end.
+func escapeMarkdown(s string) string {
+	inWord := func(i int) bool {
+		return i >= 0 && i < len(s) && s[i] < utf8.RuneSelf && (unicode.IsLetter(rune(s[i])) || unicode.IsDigit(rune(s[i])))
+	}
+	var b strings.Builder
+	for i := range len(s) {
+		// An underscore inside a word means nothing, and names are full of them.
+		if strings.IndexByte("\\`*[]<>|&~$", s[i]) >= 0 || s[i] == '_' && (!inWord(i-1) || !inWord(i+1)) {
+			b.WriteByte('\\')
+		}
+		b.WriteByte(s[i])
+	}
+	return b.String()
+}
+
+// cell is a value made ready for reading.
+type cell struct {
+	text  string
+	width int
+	null  bool
+}
+
+// cellMaker makes cells for one of the formats that people read.
+type cellMaker struct {
+	Options
+	scratch []byte
+}
+
+func (m *cellMaker) text(s string) cell {
+	s = Escape(s)
+	if m.Format == Markdown {
+		s = escapeMarkdown(s)
+	}
+	return cell{text: s, width: Width(s)}
+}
+
+func (m *cellMaker) value(t types.Type, v types.Value) cell {
+	if !v.Valid {
+		return cell{text: nullText, width: len(nullText), null: true}
+	}
+	m.scratch = t.AppendText(m.scratch[:0], v)
+	if string(m.scratch) == nullText {
+		return m.text(`"` + nullText + `"`)
+	}
+	return m.text(string(m.scratch))
+}
+
+func (m *cellMaker) appendCell(line []byte, c cell) []byte {
+	if c.null && m.Color {
+		return append(line, "\x1b[2m"+nullText+"\x1b[0m"...)
+	}
+	return append(line, c.text...)
+}
+
+func appendRepeat(line []byte, c byte, n int) []byte {
+	for range n {
+		line = append(line, c)
+	}
+	return line
+}
+
+func appendFooter(line []byte, rows int64) []byte {
+	if rows == 1 {
+		return append(line, "(1 row)\n\n"...)
+	}
+	return fmt.Appendf(line, "(%d rows)\n\n", rows)
+}
