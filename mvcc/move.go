@@ -1,0 +1,126 @@
+package mvcc
+
+import (
+	"github.com/firndb/firn/btree"
+	"github.com/firndb/firn/internal/bufpool"
+	"github.com/firndb/firn/internal/codec"
+	"github.com/firndb/firn/internal/row"
+	"github.com/firndb/firn/internal/types"
+)
+
+// A move changes where a version is kept, and not what any view sees. So it
+// belongs to no transaction, takes no row lock and writes no undo. Its caller
+// works between [Manager.Enter] and [Manager.Leave], and logs it there.
+
+// Mover edits records for moves, one at a time. The zero value is ready.
+// Neighbouring keys of one tree are found without a descent.
+type Mover struct {
+	place
+	tree *Tree
+	leaf bufpool.Ref
+}
+
+// Open latches a key's place, until [Mover.Release].
+func (v *Mover) Open(t *Tree, key []byte) error {
+	if v.tree != t {
+		v.tree, v.leaf = t, 0
+	}
+	return v.open(t, key, v.leaf)
+}
+
+// Release drops the latch.
+func (v *Mover) Release() {
+	v.leaf = v.spot.Leaf()
+	v.spot.Release()
+}
+
+// Stamp returns the commit stamp of the newest version, or zero while its
+// transaction has it locked.
+func (v *Mover) Stamp() types.Stamp {
+	if v.writer.open() {
+		return 0
+	}
+	return types.Stamp(v.writer)
+}
+
+// HasHistory reports whether views before the newest version may need an older one.
+func (v *Mover) HasHistory() bool { return v.older() != 0 }
+
+// SetMark marks an unlocked record whose history nobody needs. Zero unmarks it.
+func (v *Mover) SetMark(mark Mark) {
+	next := version{writer: v.writer, link: uint64(mark)}
+	if mark != 0 {
+		next.flags = flagMarked
+	}
+	v.setVersion(next)
+}
+
+// Install stores a committed version without history, over whatever is there.
+func (v *Mover) Install(stamp types.Stamp, moved Move, payload []byte) error {
+	return v.store(header{version: version{writer: writer(stamp)}, moved: moved}, payload)
+}
+
+// Remove takes the record out of its tree.
+func (v *Mover) Remove() error { return v.spot.Delete() }
+
+// LogMove appends a record that [Manager.Replay] hands back.
+func (m *Manager) LogMove(t *Tree, body []byte) { m.log.Append(startRecord(recordMove, t.id), body) }
+
+// Admit waits until the log has room. It is called outside the gate.
+func (m *Manager) Admit() error { return m.log.Admit() }
+
+// SyncLog makes everything that has been logged durable.
+func (m *Manager) SyncLog() error { return m.log.Sync(m.log.End()) }
+
+// Keys calls fn with the tree's keys in a span, whoever can see them, until it
+// returns false. It holds a leaf's latch meanwhile.
+func (t *Tree) Keys(span row.Span, fn func(key []byte) bool) error {
+	var c btree.Cursor
+	c.Init(t.btree)
+	defer c.Close()
+	for ok := c.SeekGE(span.Low); ok && span.EndsAfter(c.Key()) && fn(c.Key()); {
+		ok = c.Next()
+	}
+	return c.Err()
+}
+
+// Loader fills a new tree from the bottom up, with records that every view sees.
+type Loader struct {
+	tree *Tree
+	body []byte // The pending records, as they will be logged.
+}
+
+const loadBatchSize = 256 << 10
+
+// NewLoader returns a Loader for an empty tree that nobody else uses yet.
+func (t *Tree) NewLoader() *Loader { return &Loader{tree: t} }
+
+// Add takes the next record, in key order.
+func (l *Loader) Add(key, payload []byte) error {
+	var head [maxHeaderSize]byte
+	ancient := header{version: version{writer: 1}}.encode(&head)
+	l.body = codec.AppendUint(codec.AppendBytes(l.body, key), len(ancient)+len(payload))
+	l.body = append(append(l.body, ancient...), payload...)
+	if len(l.body) < loadBatchSize {
+		return nil
+	}
+	return l.Flush()
+}
+
+// Flush stores and logs the records added so far.
+func (l *Loader) Flush() error {
+	m := l.tree.m
+	if err := m.log.Admit(); err != nil || len(l.body) == 0 {
+		return err
+	}
+	r := codec.NewReader(l.body)
+	entries, _ := parseLoad(&r)
+	m.Enter()
+	defer m.Leave()
+	if err := l.tree.btree.Append(entries); err != nil {
+		return err
+	}
+	m.log.Append(startRecord(recordLoad, l.tree.id), l.body)
+	l.body = l.body[:0]
+	return nil
+}

@@ -1,0 +1,115 @@
+package mvcc
+
+import (
+	"maps"
+	"math"
+	"sync"
+	"sync/atomic"
+
+	"github.com/firndb/firn/btree"
+	"github.com/firndb/firn/internal/bufpool"
+	"github.com/firndb/firn/internal/codec"
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/schema"
+)
+
+// Limits of a record.
+const (
+	MaxKeySize     = btree.MaxKeySize
+	MaxPayloadSize = 8 << 20
+)
+
+// Tree is an ordered set of versioned records.
+type Tree struct {
+	id    schema.ID
+	m     *Manager
+	btree *btree.Tree
+
+	owner  atomic.Pointer[lane] // Holds or awaits the exclusive table lock.
+	queued atomic.Int32         // Transactions in the queues of its row locks.
+
+	counter counter
+}
+
+// counter hands out numbers that no crash can make it repeat. The log holds a
+// limit ahead of them, and recovery resumes there.
+type counter struct {
+	mu          sync.Mutex
+	last, limit uint64
+}
+
+const counterStride = 1024
+
+// ID returns the tree's number, which is never reused.
+func (t *Tree) ID() schema.ID { return t.id }
+
+// Bytes returns the size of the tree's pages.
+func (t *Tree) Bytes() int64 {
+	return int64(t.m.pool.Pages(bufpool.Owner(t.id))) * bufpool.PageSize
+}
+
+// Check verifies the tree's structure.
+func (t *Tree) Check() error { return t.btree.Check() }
+
+// NextNumber returns a positive number that this tree has not given out before.
+// A crash may skip some.
+func (t *Tree) NextNumber() uint64 {
+	c := &t.counter
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.last == c.limit {
+		c.limit += counterStride
+		t.m.log.Append(codec.AppendUint(startRecord(recordReserve, t.id), c.limit))
+	}
+	c.last++
+	return c.last
+}
+
+// Tree returns the tree with the given ID, or nil.
+func (m *Manager) Tree(id schema.ID) *Tree { return (*m.trees.Load())[id] }
+
+// Trees returns every tree. The caller does not change the map.
+func (m *Manager) Trees() map[schema.ID]*Tree { return *m.trees.Load() }
+
+// CreateTree adds an empty tree. That is no part of any transaction: whoever
+// owns the names drops the trees that end up without one.
+func (m *Manager) CreateTree() (*Tree, error) {
+	if err := m.log.Admit(); err != nil {
+		return nil, err
+	}
+	m.Enter()
+	defer m.Leave()
+	m.treesMu.Lock()
+	defer m.treesMu.Unlock()
+	if m.lastTree == math.MaxUint32 {
+		return nil, dberr.New(dberr.ProgramLimitExceeded, "the database has used all %d table and index numbers", m.lastTree)
+	}
+	t, err := m.createTree(m.lastTree + 1)
+	if err == nil {
+		m.log.Append(startRecord(recordCreateTree, t.id))
+	}
+	return t, err
+}
+
+func (m *Manager) createTree(id schema.ID) (*Tree, error) {
+	pages, err := btree.Create(m.pool, bufpool.Owner(id))
+	if err != nil {
+		return nil, err
+	}
+	t := &Tree{id: id, m: m, btree: pages}
+	trees := maps.Clone(m.Trees())
+	trees[id], m.lastTree = t, id
+	m.trees.Store(&trees)
+	return t, nil
+}
+
+// DropTree frees a tree that no view can reach. It is not logged: after a crash
+// the tree is back, nameless, and is dropped again. Undo may still name it.
+func (m *Manager) DropTree(t *Tree) {
+	m.quiesce(func() {
+		trees := maps.Clone(m.Trees())
+		delete(trees, t.id)
+		m.trees.Store(&trees)
+		m.pool.FreeAll(bufpool.Owner(t.id))
+	})
+}
