@@ -67,7 +67,8 @@ func (b *buffer) add(size int, parts [][]byte) {
 	bytes := b.bytes
 	if b.frame == noFrame {
 		b.frame = len(bytes)
-		bytes = append(bytes, make([]byte, frameHeaderSize)...)
+		var header [frameHeaderSize]byte
+		bytes = append(bytes, header[:]...)
 	}
 	bytes = binary.AppendUvarint(bytes, uint64(size))
 	for _, part := range parts {

@@ -59,12 +59,14 @@ func (l *Log) writeUntilIdle() {
 func (l *Log) writeBehind(due bool) {
 	l.io.Lock()
 	defer l.unlockIO()
+	before := l.written
 	if l.write() != nil {
 		return
 	}
 	if due || l.written-l.durable() >= maxUnsynced {
 		_ = l.sync()
 	}
-	// Stay ahead of Admit, so that it need not wait.
-	_ = l.makeRoom(l.written + l.margin()*3/2)
+	if l.written > before {
+		_ = l.makeRoom(l.written + l.margin()*3/2) // Ahead of Admit, so that it need not wait.
+	}
 }

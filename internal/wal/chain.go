@@ -112,8 +112,8 @@ func (c *chain) copyTo(w io.WriterAt, off int64, from, to LSN) error {
 
 // prime writes zeros ahead of the log's end if it has reached blocks that were
 // never written. File systems such as ext4 mark preallocated blocks as unwritten,
-// and a sync that changes the mark must also commit their journal. This way one
-// sync pays for the next thousand, and bulk loads do not pay at all.
+// and a sync that changes the mark must write their metadata too. This way one
+// sync pays for many, and bulk loads do not pay at all.
 func (c *chain) prime(end LSN) error {
 	s := c.at(end)
 	if s.filled > end {

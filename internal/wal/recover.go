@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
@@ -44,7 +45,8 @@ func (c *chain) recover(from LSN, replay func([]byte) error) (LSN, error) {
 // replay visits the records up to a seal, or up to the first frame that is not whole.
 func (c *chain) replay(from LSN, visit func([]byte) error) (tail, error) {
 	var (
-		r      = bufio.NewReaderSize(io.NewSectionReader(c, int64(from), math.MaxInt64-int64(from)), readSize)
+		rest   = io.NewSectionReader(c, int64(from), math.MaxInt64-int64(from))
+		r      = bufio.NewReaderSize(rest, int(min(readSize, c.diskBytes())))
 		t      = tail{end: from, synced: from}
 		header = make([]byte, frameHeaderSize)
 		body   []byte
@@ -139,12 +141,12 @@ func (c *chain) errDamaged(frame LSN) error {
 		end += LSN(h.length)
 	}
 	first := c.at(frame)
-	files := c.path(first.start)
-	for s := c.at(first.end); s != nil && s.start < end; s = c.at(s.end) {
-		files += " or " + c.path(s.start)
+	var files []string
+	for s := first; s != nil && s.start < end; s = c.at(s.end) {
+		files = append(files, c.path(s.start))
 	}
 	return dberr.Corrupt("log segment %s is damaged: the frame at offset %d was synced, but fails its checksum",
-		files, first.offset(frame))
+		strings.Join(files, " or "), first.offset(frame))
 }
 
 // repair makes the log durable up to its tail and wipes out what lies beyond. It

@@ -17,8 +17,8 @@ import (
 // the file, or where the next one starts if that is sooner. Nothing inside
 // depends on the name, so a rename is all it takes to recycle one.
 const (
-	segmentMagic  disk.Magic = "FIRN-LOG"
-	segmentSuffix            = ".wal"
+	segmentMagic  = "FIRN-LOG"
+	segmentSuffix = ".wal"
 
 	// A segment has this name until its header and its length are durable.
 	draftName = "next.tmp"

@@ -8,7 +8,7 @@ import (
 )
 
 // A sync of fewer bytes than this is dominated by its fixed costs, so it pays to
-// keep the file system's journal out of the next ones. See [chain.prime].
+// keep the file system's metadata out of the next ones. See [chain.prime].
 const smallSync = 64 << 10
 
 // group lets one caller of Sync work for all. The others wait here rather than
