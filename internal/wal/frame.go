@@ -56,13 +56,10 @@ func newSeal(salt uint32, position LSN) []byte {
 	return seal
 }
 
-// claims is the cheap half of the test whether b, which lies at position, starts
-// a frame.
-func claims(b []byte, position LSN) bool { return LSN(binary.LittleEndian.Uint64(b)) == position }
-
 // parseFrameHeader reports whether b, which lies at position, starts a frame.
 func parseFrameHeader(b []byte, salt uint32, position LSN) (frameHeader, bool) {
-	if !claims(b, position) || disk.Checksum(salt, b[:headerCRCOffset]) != binary.LittleEndian.Uint32(b[headerCRCOffset:]) {
+	if LSN(binary.LittleEndian.Uint64(b)) != position ||
+		disk.Checksum(salt, b[:headerCRCOffset]) != binary.LittleEndian.Uint32(b[headerCRCOffset:]) {
 		return frameHeader{}, false
 	}
 	return frameHeader{

@@ -2,6 +2,7 @@ package wal
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -121,13 +122,20 @@ func (c *chain) checkUnsynced(end LSN) error {
 
 // vouchesBeyond is checkUnsynced for the bytes b, which lie at position.
 func (c *chain) vouchesBeyond(b []byte, position, end LSN) bool {
-	for ; len(b) >= frameHeaderSize; b, position = b[1:], position+1 {
-		if !claims(b, position) {
-			continue
+	var encoded [8]byte
+	for len(b) >= frameHeaderSize {
+		// A header starts with its position, and the next n differ only in their
+		// first byte. One search for the other seven nearly always rules out all.
+		n := min(256-int(position%256), len(b)-frameHeaderSize+1)
+		binary.LittleEndian.PutUint64(encoded[:], uint64(position))
+		if bytes.Contains(b[1:n+7], encoded[1:]) {
+			for i := range n {
+				if h, ok := parseFrameHeader(b[i:], c.salt, position+LSN(i)); ok && h.synced > end {
+					return true
+				}
+			}
 		}
-		if h, ok := parseFrameHeader(b, c.salt, position); ok && h.synced > end {
-			return true
-		}
+		b, position = b[n:], position+LSN(n)
 	}
 	return false
 }

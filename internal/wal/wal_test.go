@@ -1,6 +1,7 @@
 package wal
 
 import (
+	"bytes"
 	"errors"
 	"slices"
 	"sync"
@@ -20,7 +21,7 @@ func TestRecordsOfEverySizeSurviveOnTheRealDisk(t *testing.T) {
 	l := create(t, c)
 	var want [][]byte
 	for _, size := range []int{0, 1, 127, 128, frameTarget, 0, 32 << 20, 5} {
-		record := randomRecord(seeded(1), size)
+		record := bytes.Repeat(randomRecord(seeded(1), 1001), size/1001+1)[:size]
 		check(t, l.Admit())
 		l.Append(record[:size/3], nil, record[size/3:])
 		want = append(want, record)
