@@ -1,0 +1,24 @@
+// Package lsm is the cold tier: immutable runs of rows, kept in pebble. It is an
+// engine part, not API.
+//
+// A run is a key-sorted batch of one table's rows, and a RID is a row's position
+// in it. A [Writer] streams a run to disk, and a [Reader] reads it by row or by
+// column. Each part of a run is one SST under a key prefix of its own:
+//
+//	meta     the layout (columns and block directory), key filters, dictionaries
+//	rows     row blocks of about 12 KiB, column by column inside
+//	long     values too long for a row block
+//	vectors  one for each vector column: the vectors, end to end
+//	index    one for each local index, in the format of package bitmapidx
+//
+// Invariants:
+//  1. Pebble is changed only by ingesting and excising whole parts. Parts never
+//     overlap, so nothing is flushed, compacted or rewritten.
+//  2. A write that returned nil is durable. One that failed may have happened;
+//     [Store.Prune] removes what nobody lists.
+//  3. The store does not know who reads a run. Its caller deletes one only when
+//     nobody needs it.
+//  4. A part that is missing or damaged is an error, never an empty answer.
+//
+// docs/runs.md describes the format as a whole.
+package lsm

@@ -1,0 +1,208 @@
+package lsm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/schema"
+)
+
+// Config says where a cold tier is and what it may use.
+type Config struct {
+	FS       disk.FS
+	Dir      string
+	ID       disk.DatabaseID
+	Memory   int64 // For the block cache, run metadata and filters.
+	ReadOnly bool
+	Logger   *slog.Logger // Never nil.
+}
+
+// Stats describes a store. The counters start when it is opened.
+type Stats struct {
+	DiskBytes              int64 // The size of all runs.
+	BytesWritten           int64
+	CacheHits, CacheMisses int64 // Of the block cache.
+}
+
+// Store is an open cold tier. It is safe for concurrent use.
+type Store struct {
+	config Config
+	lock   io.Closer
+	blocks *pebble.Cache
+	meta   metaCache
+
+	writeMu sync.Mutex   // Orders changes to pebble. It is taken before mu.
+	mu      sync.RWMutex // Either lock is enough to read current.
+	current *instance    // Nil once closed.
+
+	written    atomic.Int64
+	draftCount atomic.Uint64
+}
+
+const (
+	minMemory = 1 << 20
+	metaShare = 4 // Decoded metadata gets one part in this many of the memory.
+)
+
+var (
+	errClosed   = dberr.New(dberr.ConnectionClosed, "the cold tier is closed")
+	errReadOnly = dberr.New(dberr.ReadOnlyTransaction, "the cold tier is open read-only")
+)
+
+// Create makes a cold tier and opens it. It refuses a directory that holds other
+// files or another database's tier. After a crash it can be called again.
+func Create(c Config) (*Store, error) {
+	if c.ReadOnly {
+		return nil, errReadOnly
+	}
+	if err := makeDir(c.FS, c.Dir); err != nil {
+		return nil, dberr.From(err)
+	}
+	// Locking would leave a file in a directory that is not ours.
+	if _, _, err := c.survey(); err != nil {
+		return nil, dberr.From(err)
+	}
+	return open(c, true)
+}
+
+// Open opens an existing cold tier. It writes nothing and reads no run.
+func Open(c Config) (*Store, error) {
+	if err := c.checkLabel(); err != nil {
+		return nil, dberr.From(err)
+	}
+	return open(c, false)
+}
+
+func open(c Config, create bool) (*Store, error) {
+	lock, err := c.FS.TryLock(c.path(lockName), c.ReadOnly)
+	if err != nil {
+		return nil, dberr.From(err)
+	}
+	memory := max(c.Memory, minMemory)
+	s := &Store{config: c, lock: lock, blocks: pebble.NewCache(memory - memory/metaShare)}
+	s.meta.room = int(memory / metaShare)
+	if create {
+		err = s.initialize()
+	}
+	if err == nil {
+		s.current, err = openInstance(&s.config, s.blocks, openToRead)
+	}
+	if err != nil {
+		s.blocks.Unref()
+		_ = lock.Close() // The first error says more.
+		return nil, s.describe(err)
+	}
+	return s, nil
+}
+
+// Close closes the store. A [Reader] that is still open keeps its block, and
+// fails when it needs another part.
+func (s *Store) Close() error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	last := s.swap(nil)
+	if last == nil {
+		return nil
+	}
+	last.release()
+	last.fence(errClosed) // A late reader must remove no file once the lock is gone.
+	s.blocks.Unref()
+	return dberr.From(s.lock.Close())
+}
+
+func (s *Store) swap(next *instance) (previous *instance) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	previous, s.current = s.current, next
+	return previous
+}
+
+// acquire returns the current instance, which the caller releases.
+func (s *Store) acquire() (*instance, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if s.current == nil {
+		return nil, errClosed
+	}
+	s.current.refs.Add(1)
+	return s.current, nil
+}
+
+// Stats returns the store's size and counters.
+func (s *Store) Stats() Stats {
+	stats := Stats{BytesWritten: s.written.Load()}
+	if in, err := s.acquire(); err == nil {
+		defer in.release()
+		m := in.db.Metrics()
+		stats.DiskBytes = m.Total().TablesSize
+		stats.CacheHits, stats.CacheMisses = m.BlockCache.Hits, m.BlockCache.Misses
+	}
+	return stats
+}
+
+// Delete removes a run with its indexes. The files go once every [Reader] that
+// is open now, on any run, has been closed.
+func (s *Store) Delete(r *Run) error { return s.replace(runSpan(r.ID), nil) }
+
+// DropIndex removes a run's part of an index, if it has one.
+func (s *Store) DropIndex(r *Run, id schema.ID) error {
+	return s.replace(part{r.ID, partIndex, uint32(id)}.span(), nil)
+}
+
+// replace puts the tables at paths, if any, in the place of all that lies in span.
+func (s *Store) replace(span pebble.KeyRange, paths []string) error {
+	return s.change(func(db *pebble.DB) error {
+		_, err := db.IngestAndExcise(context.Background(), paths, nil, nil, span)
+		return err
+	})
+}
+
+// change calls fn with a pebble that can write, opening one if need be.
+func (s *Store) change(fn func(*pebble.DB) error) error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	switch {
+	case s.current == nil:
+		return errClosed
+	case s.config.ReadOnly:
+		return errReadOnly
+	case s.current.failure() != nil:
+		next, err := openInstance(&s.config, s.blocks, openToWrite)
+		if err != nil {
+			return s.describe(err)
+		}
+		s.swap(next).release()
+	}
+	if err := fn(s.current.db); err != nil {
+		s.current.fence(err)
+		return s.describe(err)
+	}
+	return s.describe(s.current.failure())
+}
+
+func (s *Store) corrupt(format string, args ...any) error {
+	return dberr.Corrupt("the cold tier in %s is damaged: %s", s.config.Dir, fmt.Sprintf(format, args...))
+}
+
+// describe gives a code and a place to an error from pebble or the disk.
+func (s *Store) describe(err error) error {
+	if err == nil || dberr.CodeOf(err) != "" {
+		return err
+	}
+	if info := pebble.ExtractDataCorruptionInfo(err); info != nil {
+		return s.corrupt("%s: %v", info.Path, info.Details)
+	}
+	if pebble.IsCorruptionError(err) || errors.Is(err, pebble.ErrDBDoesNotExist) {
+		return s.corrupt("%v", err)
+	}
+	return dberr.From(fmt.Errorf("the cold tier in %s: %w", s.config.Dir, err))
+}
