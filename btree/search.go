@@ -98,7 +98,7 @@ func (t *Tree) fetch(ref bufpool.Ref, onLevel bool, g goal) (*bufpool.Frame, err
 	case g.ring != nil:
 		return t.pool.Scan(ref, g.ring)
 	default:
-		return t.pool.Fetch(ref, g.access)
+		return t.pool.Fetch(ref, g.access|bufpool.Prefetch)
 	}
 }
 

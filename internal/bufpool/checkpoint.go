@@ -95,7 +95,11 @@ func (c *Cut) end(why error) error {
 // the disk to others part of the time until hurry is closed.
 func (c *Cut) Write(hurry <-chan struct{}) error {
 	p := c.pool
-	if err := firstError(p.Err(), c.payDebts(hurry)); err != nil {
+	err := p.Err()
+	if err == nil {
+		err = c.payDebts(hurry)
+	}
+	if err != nil {
 		return c.end(err)
 	}
 	p.mu.Lock()
@@ -118,10 +122,10 @@ func (c *Cut) payDebts(hurry <-chan struct{}) (err error) {
 			err = b.add(f)
 		}
 		if err == nil && b.full() {
-			err = firstError(b.flush(), pace.after(cap(b.writes)))
+			err = cmp.Or(b.flush(), pace.after(cap(b.writes)))
 		}
 	}
-	return firstError(err, b.flush())
+	return cmp.Or(err, b.flush())
 }
 
 // latchIfOwed takes a shared latch unless the frame's debt has been paid.

@@ -1,6 +1,8 @@
 package bufpool
 
 import (
+	"cmp"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -10,6 +12,7 @@ import (
 // write. Only evictions wake it: an idle pool has no timer.
 type cleaner struct {
 	alarm atomic.Uint64 // It is woken when the hand passes this position.
+	round sync.Mutex    // Held while it has writes under way.
 	wake  chan struct{}
 	stop  chan struct{}
 	done  chan struct{}
@@ -65,6 +68,8 @@ func (p *Pool) runCleaner() {
 
 // clean writes the unused dirty pages between two positions of the hand.
 func (p *Pool) clean(b *batch, from, to uint64) (err error) {
+	p.cleaner.round.Lock()
+	defer p.cleaner.round.Unlock()
 	n := uint64(p.touched.Load())
 	for at := from + 1; at <= to && err == nil; at++ {
 		f := &p.frames[at%n]
@@ -76,14 +81,7 @@ func (p *Pool) clean(b *batch, from, to uint64) (err error) {
 			err = b.flush()
 		}
 	}
-	return firstError(err, b.flush())
-}
-
-func firstError(a, b error) error {
-	if a != nil {
-		return a
-	}
-	return b
+	return cmp.Or(err, b.flush())
 }
 
 // forecast predicts how far the hand moves within the horizon. It follows a rise at

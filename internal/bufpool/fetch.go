@@ -11,12 +11,13 @@ import (
 // Access says how a page is latched, and what the visit means to the clock.
 type Access uint8
 
-// Shared or Exclusive may be combined with Quiet.
+// Shared or Exclusive may be combined with the others.
 const (
 	Shared    Access = 0
 	Exclusive Access = 1
 	Quiet     Access = 2 // It goes on with an earlier visit: neither a use nor a hit.
-	scanning  Access = 4 // It is a hit, but many of them count as one use.
+	Prefetch  Access = 4 // The page's first KiB will be read, and is hardly in the CPU's caches.
+	scanning  Access = 8 // It is a hit, but many of them count as one use.
 )
 
 // count adds a visit to a frame's state.
@@ -49,7 +50,7 @@ func (p *Pool) Fetch(ref Ref, how Access) (*Frame, error) {
 
 // Scan is a shared [Pool.Fetch] for one of many pages that are each read once.
 func (p *Pool) Scan(ref Ref, ring *Ring) (*Frame, error) {
-	if f := p.Cached(ref, scanning); f != nil {
+	if f := p.Cached(ref, scanning|Prefetch); f != nil {
 		return f, nil
 	}
 	return p.miss(ref, scanning, ring)
@@ -57,7 +58,14 @@ func (p *Pool) Scan(ref Ref, ring *Ring) (*Frame, error) {
 
 // Cached returns a latched page if it is in memory, and otherwise nil.
 func (p *Pool) Cached(ref Ref, how Access) *Frame {
-	if f := p.resident(ref.ID()); f != nil && f.holds(ref) && f.latch(ref, how) {
+	index, resident := p.entry(ref.ID()).frame()
+	if !resident {
+		return nil
+	}
+	if how&Prefetch != 0 {
+		p.memory.prefetch(index)
+	}
+	if f := &p.frames[index]; f.holds(ref) && f.latch(ref, how) {
 		return f
 	}
 	return nil

@@ -18,8 +18,8 @@ import (
 // The manifest is a chain of slots, each starting with the 4-byte number of the
 // next. It is made of varints:
 //
-//	last generation, page count, pages, state
-//	page: id less the previous id, generation, owner, slot, crc
+//	last generation, highest page id, a record for each id from 1 on, state
+//	record: generation, owner, slot, crc; or just zero for a free id
 const (
 	magic disk.Magic = "FIRNPAGE"
 
@@ -27,7 +27,7 @@ const (
 	metaSize  = 28
 	linkSize  = 4
 
-	locationSize = 25 // The most that a page takes in the manifest.
+	locationSize = 20 // The most that a page takes in the manifest.
 )
 
 type meta struct {
@@ -89,21 +89,14 @@ func (p *Pool) writeMeta(block int64, m meta) error {
 func manifestSlots(size int) int { return size/(PageSize-linkSize) + 1 }
 
 func encodeManifest(generation uint32, pages []location, state []byte) []byte {
-	count := 0
-	for _, at := range pages {
-		if at.generation != 0 {
-			count++
-		}
+	for len(pages) > 1 && pages[len(pages)-1].generation == 0 {
+		pages = pages[:len(pages)-1]
 	}
-	b := make([]byte, 0, (count+1)*locationSize+len(state))
-	b = codec.AppendUint(codec.AppendUint(b, generation), count)
-	previous := 0
-	for id, at := range pages {
-		if at.generation != 0 {
-			for _, v := range [...]uint32{uint32(id - previous), at.generation, uint32(at.owner), uint32(at.slot), at.crc} {
-				b = codec.AppendUint(b, v)
-			}
-			previous = id
+	b := make([]byte, 0, len(pages)*locationSize+len(state))
+	b = codec.AppendUint(codec.AppendUint(b, generation), len(pages)-1)
+	for _, at := range pages[1:] {
+		if b = codec.AppendUint(b, at.generation); at.generation != 0 {
+			b = codec.AppendUint(codec.AppendUint(codec.AppendUint(b, at.owner), at.slot), at.crc)
 		}
 	}
 	return append(b, state...)

@@ -25,6 +25,14 @@ func (m memory) page(index int) *[PageSize]byte {
 	return (*[PageSize]byte)(m[index*frameStride:])
 }
 
+// prefetch starts loading the first KiB of a page into the CPU's caches. The latch,
+// the header and each step of a search would otherwise miss one after another.
+func (m memory) prefetch(index int) {
+	if m != nil {
+		prefetchKiB(&m[index*frameStride])
+	}
+}
+
 func (m memory) unmap() error {
 	if m == nil {
 		return nil

@@ -72,6 +72,8 @@ func makeEntry(generation uint32, f *Frame) entry {
 
 func (e entry) generation() uint32 { return uint32(e >> 32) }
 
+func (e entry) frame() (index int, resident bool) { return int(uint32(e)) - 1, uint32(e) != 0 }
+
 func (p *Pool) entry(id PageID) entry {
 	if table := *p.table.Load(); int(id) < len(table) {
 		return entry(table[id].Load())
@@ -81,8 +83,8 @@ func (p *Pool) entry(id PageID) entry {
 
 // resident returns the frame that a page was last seen in, or nil.
 func (p *Pool) resident(id PageID) *Frame {
-	if n := uint32(p.entry(id)); n != 0 {
-		return &p.frames[n-1]
+	if index, resident := p.entry(id).frame(); resident {
+		return &p.frames[index]
 	}
 	return nil
 }

@@ -11,9 +11,9 @@
 //  3. A frame changes pages only under its exclusive latch. A latch is thus a pin.
 //  4. The file has a free slot for every dirty page, unless the disk is full.
 //
-// Lock order: frame latches, Pool.resizing, Pool.mu, a parking lot. A hit takes
-// only the latch, and no I/O happens under Pool.mu. Latches are not reentrant,
-// not even shared ones: a waiting writer holds back new readers.
+// Lock order: the cleaner's round, frame latches, Pool.resizing, Pool.mu, a parking
+// lot. A hit takes only the latch, and no I/O happens under Pool.mu. Latches are not
+// reentrant, not even shared ones: a waiting writer holds back new readers.
 package bufpool
 
 import (

@@ -1,8 +1,6 @@
 package bufpool
 
 import (
-	"math"
-
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
@@ -93,16 +91,17 @@ func (p *Pool) decodeManifest(b []byte) (state []byte, err error) {
 	r := codec.NewReader(b)
 	p.generation = uint32(r.Uint())
 	for range r.Count() {
-		gap, generation, owner, s, crc := r.Uint(), uint32(r.Uint()), Owner(r.Uint()), r.Uint(), uint32(r.Uint())
-		if gap == 0 || gap > math.MaxUint32-uint64(len(p.pages)) || generation == 0 || !p.adopt(s, byPage|byDurable) {
+		id, generation := PageID(len(p.pages)), uint32(r.Uint())
+		if generation == 0 {
+			p.pages, p.freeIDs = append(p.pages, location{}), append(p.freeIDs, id)
+			continue
+		}
+		owner, s, crc := Owner(r.Uint()), r.Uint(), uint32(r.Uint())
+		if !p.adopt(s, byPage|byDurable) {
 			return nil, p.damagedManifest()
 		}
-		for range gap - 1 {
-			p.freeIDs = append(p.freeIDs, PageID(len(p.pages)))
-			p.pages = append(p.pages, location{})
-		}
 		p.pages = append(p.pages, location{generation, owner, slot(s), crc})
-		p.setEntry(PageID(len(p.pages)-1), nil)
+		p.setEntry(id, nil)
 		p.owned[owner]++
 		p.live.Add(1)
 	}

@@ -17,7 +17,7 @@ const (
 // the given halves of the margin. The caller holds mu.
 func (p *Pool) shortfall(halves int) int {
 	live := int(p.live.Load())
-	manifest := manifestSlots(live*locationSize + p.durable.stateSize)
+	manifest := manifestSlots(live*locationSize + len(p.freeIDs) + p.durable.stateSize)
 	return int(p.dirty.Load()) + manifest + halves*(8+live/64) - p.slots.free
 }
 
@@ -78,6 +78,9 @@ func (p *Pool) grow(missing func() int) error {
 
 // shrink gives the free end of the file back, if it is more than grow would add.
 func (p *Pool) shrink() {
+	// A late write of the cleaner's, long superseded, could hold the last slot.
+	p.cleaner.round.Lock()
+	defer p.cleaner.round.Unlock()
 	p.resizing.Lock()
 	defer p.resizing.Unlock()
 	p.mu.Lock()

@@ -1,6 +1,8 @@
 package bufpool
 
 import (
+	"cmp"
+
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
 )
@@ -49,7 +51,7 @@ func (p *Pool) beginChange(f *Frame) {
 	}
 	p.mu.Lock()
 	if f.is(owed) {
-		p.endCut(err) // The image is about to be lost, and the checkpoint with it.
+		p.endCut(cmp.Or[error](err, errCutEnded)) // The image is about to be lost, and the checkpoint with it.
 	}
 	if !f.holds(0) {
 		if p.slots.held(p.pages[f.ID()].slot, byDurable|byCut) {
