@@ -149,7 +149,12 @@ func (fs fencedFS) admit(name string) error {
 	return err
 }
 
+// Create keeps pebble's log, which is made even when disabled, off the disk.
+// Finding one, the next opening would flush, and retry a failed flush for ever.
 func (fs fencedFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	if strings.HasSuffix(name, ".log") {
+		return vfs.NewMem().Create("log", category)
+	}
 	if err := fs.admit(name); err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -201,7 +202,7 @@ func (s *Store) describe(err error) error {
 	if info := pebble.ExtractDataCorruptionInfo(err); info != nil {
 		return s.corrupt("%s: %v", info.Path, info.Details)
 	}
-	if pebble.IsCorruptionError(err) || errors.Is(err, pebble.ErrDBDoesNotExist) {
+	if pebble.IsCorruptionError(err) || errors.Is(err, pebble.ErrDBDoesNotExist) || errors.Is(err, fs.ErrNotExist) {
 		return s.corrupt("%v", err)
 	}
 	return dberr.From(fmt.Errorf("the cold tier in %s: %w", s.config.Dir, err))
