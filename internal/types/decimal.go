@@ -50,9 +50,12 @@ func powerOfTen(n int) *apd.BigInt {
 }
 
 // SetInt sets d to an integer.
-func (d *Decimal) SetInt(i int64) *Decimal {
+func (d *Decimal) SetInt(i int64) *Decimal { return d.SetScaled(i, 0) }
+
+// SetScaled sets d to i with its last scale digits after the point.
+func (d *Decimal) SetScaled(i int64, scale int) *Decimal {
 	d.coeff.SetInt64(i)
-	d.scale = 0
+	d.scale = scale
 	return d
 }
 

@@ -114,7 +114,7 @@ func (p *parser) peek() token {
 
 // is reports whether t is the given keyword, operator or punctuation.
 func (t token) is(text string) bool {
-	return t.text == text && t.kind != tokenString && t.kind != tokenQuotedName
+	return t.text == text && t.kind != tokenEnd && t.kind != tokenString && t.kind != tokenQuotedName
 }
 
 func (t token) isAny(texts ...string) bool { return slices.ContainsFunc(texts, t.is) }
