@@ -30,14 +30,14 @@ type blockBuilder struct {
 	// as they are can be counted; the rest are taken to cost what they did in
 	// the block before.
 	stringBytes int
-	rowLimit    int
+	fittingRows int // How many rows would fill a block with the rest alone.
 
 	numbers numberEncoder
 }
 
 func newBlockBuilder(fields []field) blockBuilder {
 	b := blockBuilder{columns: make([]columnBuilder, fieldSection+len(fields))}
-	b.rowLimit = max(minBlockRows, blockSize/(4*len(b.columns)))
+	b.fittingRows = max(minBlockRows, blockSize/(4*len(b.columns)))
 	var texts []*columnBuilder
 	for i, f := range fields {
 		c := &b.columns[fieldSection+i]
@@ -56,7 +56,7 @@ func newBlockBuilder(fields []field) blockBuilder {
 func (b *blockBuilder) full() bool {
 	stored := b.stringBytes + b.keys.stringBytes()
 	return b.rows == types.BatchRows || b.rows*len(b.columns) >= maxBlockCells || b.input >= maxBlockInput ||
-		stored >= blockSize || b.rows >= minBlockRows && stored+b.rows*blockSize/b.rowLimit >= blockSize
+		stored >= blockSize || b.rows >= minBlockRows && stored+b.rows*blockSize/b.fittingRows >= blockSize
 }
 
 // finish appends the block to an empty buffer and starts the next.
@@ -71,7 +71,7 @@ func (b *blockBuilder) finish(dst []byte) []byte {
 		}
 		binary.LittleEndian.PutUint32(dst[4*i+4:], uint32(len(dst)))
 	}
-	b.rowLimit = max(1, b.rows*blockSize/max(1, len(dst)-b.stringBytes-b.keys.stringBytes()))
+	b.fittingRows = max(1, b.rows*blockSize/max(1, len(dst)-b.stringBytes-b.keys.stringBytes()))
 	b.rows, b.input, b.stringBytes = 0, 0, 0
 	b.keys.reset()
 	return dst

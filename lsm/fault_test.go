@@ -13,6 +13,7 @@ import (
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/disk/faultfs"
+	"github.com/firndb/firn/internal/invariants"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
@@ -81,8 +82,12 @@ func TestCrashAtEveryStep(t *testing.T) {
 func TestFailEveryStep(t *testing.T) {
 	s := smallSample(5)
 	base, info := closedTier(t, s)
+	stride := int64(1)
+	if invariants.Enabled {
+		stride = 5 // Pebble's own checks make each opening slow.
+	}
 	for _, lasting := range []bool{false, true} {
-		for n, reached := int64(0), true; reached; n++ {
+		for n, reached := int64(0), true; reached; n += stride {
 			reached = failStep(t, base.Crash(nil), s, info, n, lasting)
 		}
 	}

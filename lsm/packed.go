@@ -75,22 +75,18 @@ func commonDivisor(values []int64, base int64) uint64 {
 		if v == previous {
 			continue
 		}
-		previous = v
-		for rest := uint64(v - base); ; {
-			if divisor == 0 {
-				divisor = rest
-				break
-			}
-			if rest %= divisor; rest == 0 {
-				break
-			}
-			divisor, rest = rest, divisor
-		}
-		if divisor == 1 {
+		if divisor, previous = gcd(uint64(v-base), divisor), v; divisor == 1 {
 			break
 		}
 	}
 	return divisor
+}
+
+func gcd(a, b uint64) uint64 {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a
 }
 
 func packedSize(n int, width uint) int {

@@ -82,7 +82,7 @@ func (p part) String() string {
 	case partLong:
 		return fmt.Sprintf("the long values of run %d", p.run)
 	case partVectors:
-		return fmt.Sprintf("the vectors of column %d of run %d", p.id, p.run)
+		return fmt.Sprintf("the vectors of column %d of run %d", p.id-columnField, p.run)
 	default:
 		return fmt.Sprintf("index %d of run %d", p.id, p.run)
 	}

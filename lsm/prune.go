@@ -8,89 +8,112 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
+	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
 )
 
 // Prune deletes every run that keep does not list, every index of a listed run
 // that it does not list, and the files of interrupted writes. No write may be
-// under way. If a listed run is missing it fails, and deletes nothing. On a
-// read-only store it only checks.
+// under way. If a listed run is missing it fails, and deletes nothing.
+//
+// On a read-only store it only checks. A disk too full to record the deletions
+// is no error either: what is left over is harmless, and goes the next time.
 func (s *Store) Prune(keep map[RunID][]schema.ID) error {
-	parts, strays, err := s.inventory()
+	inv, err := s.takeInventory()
 	if err != nil {
 		return s.describe(err)
 	}
-	if err := s.checkPresent(keep, parts); err != nil || s.config.ReadOnly {
+	if err := s.checkPresent(keep, inv); err != nil || s.config.ReadOnly {
 		return err
 	}
-	for _, name := range strays {
-		if err := s.config.FS.Remove(s.config.path(name)); err != nil {
-			return s.describe(err)
-		}
+	err = s.removeUnlisted(keep, inv)
+	if dberr.CodeOf(err) == dberr.DiskFull {
+		s.config.Logger.Warn("cold tier: unused runs stay until it is next opened", "error", err)
+		return nil
 	}
-	unwanted := map[part]pebble.KeyRange{}
-	for p := range parts {
-		if indexes, ok := keep[p.run]; !ok {
-			unwanted[part{run: p.run}] = runSpan(p.run)
-		} else if p.kind == partIndex && !slices.Contains(indexes, schema.ID(p.id)) {
-			unwanted[p] = p.span()
-		}
-	}
-	for _, span := range unwanted {
-		if err := s.replace(span, nil); err != nil {
-			return err
-		}
-	}
-	return nil
+	return err
 }
 
-// partFile is where pebble's manifest says that a part is.
-type partFile struct {
-	name   string
-	exists bool
+// inventory is what the tier's directory holds, beside what pebble's manifest says.
+type inventory struct {
+	parts   map[part]string // The name of each one's file.
+	files   []string        // Sorted.
+	orphans bool            // Whether there are tables that the manifest does not name.
 }
 
-// inventory returns the parts in pebble's manifest, and the drafts that lie about.
-// Tables that the manifest does not name are pebble's to remove, at the first write.
-func (s *Store) inventory() (parts map[part]partFile, strays []string, err error) {
+func (s *Store) takeInventory() (*inventory, error) {
 	in, err := s.acquire()
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	defer in.release()
 	levels, err := in.db.SSTables()
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	names, err := s.config.FS.List(s.config.Dir)
-	if err != nil {
-		return nil, nil, err
+	inv := &inventory{parts: map[part]string{}}
+	if inv.files, err = s.config.FS.List(s.config.Dir); err != nil {
+		return nil, err
 	}
-	slices.Sort(names)
-	parts = map[part]partFile{}
+	slices.Sort(inv.files)
+	named := map[string]bool{}
 	for _, table := range slices.Concat(levels...) {
 		name := fmt.Sprintf("%s.sst", table.BackingSSTNum)
 		p, ok := partOf(table.Smallest.UserKey)
 		if !ok {
-			return nil, nil, s.corrupt("%s is not part of a run", name)
+			return nil, s.corrupt("%s is not part of a run", name)
 		}
-		_, exists := slices.BinarySearch(names, name)
-		parts[p] = partFile{name, exists}
+		inv.parts[p], named[name] = name, true
 	}
-	return parts, slices.DeleteFunc(names, func(name string) bool { return !strings.HasSuffix(name, draftSuffix) }), nil
+	inv.orphans = slices.ContainsFunc(inv.files, func(name string) bool {
+		return strings.HasSuffix(name, ".sst") && !named[name]
+	})
+	return inv, nil
 }
 
-func (s *Store) checkPresent(keep map[RunID][]schema.ID, parts map[part]partFile) error {
+func (p part) listedIn(keep map[RunID][]schema.ID) bool {
+	indexes, ok := keep[p.run]
+	return ok && (p.kind != partIndex || slices.Contains(indexes, schema.ID(p.id)))
+}
+
+func (s *Store) checkPresent(keep map[RunID][]schema.ID, inv *inventory) error {
 	for _, id := range slices.Sorted(maps.Keys(keep)) {
-		if _, ok := parts[part{run: id, kind: partMeta}]; !ok {
+		if _, ok := inv.parts[part{run: id, kind: partMeta}]; !ok {
 			return s.corrupt("run %d is missing; the tier may be an older copy than the rest of the database", id)
 		}
 	}
-	for p, file := range parts {
-		indexes, kept := keep[p.run]
-		if kept && !file.exists && (p.kind != partIndex || slices.Contains(indexes, schema.ID(p.id))) {
-			return s.corrupt("%s, with %v, is missing", file.name, p)
+	for p, name := range inv.parts {
+		if _, exists := slices.BinarySearch(inv.files, name); !exists && p.listedIn(keep) {
+			return s.corrupt("%s, with %v, is missing", name, p)
 		}
 	}
 	return nil
+}
+
+func (s *Store) removeUnlisted(keep map[RunID][]schema.ID, inv *inventory) error {
+	for _, name := range inv.files {
+		if !strings.HasSuffix(name, draftSuffix) {
+			continue
+		}
+		if err := s.config.FS.Remove(s.config.path(name)); err != nil {
+			return s.describe(err)
+		}
+	}
+	unlisted := map[part]pebble.KeyRange{}
+	for p := range inv.parts {
+		if _, kept := keep[p.run]; !kept {
+			unlisted[part{run: p.run}] = runSpan(p.run)
+		} else if !p.listedIn(keep) {
+			unlisted[p] = p.span()
+		}
+	}
+	for _, span := range unlisted {
+		if err := s.replace(span, nil); err != nil {
+			return err
+		}
+	}
+	if !inv.orphans {
+		return nil
+	}
+	return s.change(func(*pebble.DB) error { return nil }) // Opening to write removes them.
 }

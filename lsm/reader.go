@@ -45,13 +45,12 @@ type columnReader struct {
 
 // Init points r at a run of t's rows. The table may have gained columns since.
 func (r *Reader) Init(run *Run, t *schema.Table) {
-	if r.table = t; run == r.run {
-		return
+	if run != r.run {
+		r.Close()
+		r.rows.aim(run.store, part{run: run.ID, kind: partRows})
+		r.long.aim(run.store, part{run: run.ID, kind: partLong})
 	}
-	r.Close()
 	r.run, r.table = run, t
-	r.rows.aim(run.store, part{run: run.ID, kind: partRows})
-	r.long.aim(run.store, part{run: run.ID, kind: partLong})
 }
 
 // Close lets go of the run. Init makes r usable again.

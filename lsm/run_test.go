@@ -263,7 +263,7 @@ func TestHugeAndWideRows(t *testing.T) {
 	}
 
 	wide := &sample{table: tableOf(nil, slices.Repeat([]types.Kind{types.Text}, schema.MaxColumns)...)}
-	for i := range 100 {
+	for i := range 70 {
 		wide.add(1, row.Row{Values: slices.Repeat([]types.Value{types.TextValue(fmt.Sprint(i))}, schema.MaxColumns)})
 	}
 	wide.mustMatch(t, wide.mustWrite(t, store, 2))

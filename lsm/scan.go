@@ -142,11 +142,12 @@ func resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
 // decode adds the selected rows of the current block to each column.
 func (r *Reader) decode(s *selection, to placement, columns []schema.ColumnID, out []types.Column) (err error) {
 	for i, id := range columns {
-		if id == schema.KeyColumn {
+		switch {
+		case id == schema.KeyColumn:
 			err = r.decodeKeys(s, &out[i])
-		} else if id >= 0 && row.InKey(r.table, id) {
+		case row.InKey(r.table, id):
 			err = r.decodeKeyPart(s, to, id, &out[i])
-		} else {
+		default:
 			err = r.decodeColumn(s, to, id, &out[i])
 		}
 		if err != nil {
@@ -243,7 +244,11 @@ func (r *Reader) decodeColumn(s *selection, to placement, id schema.ColumnID, o 
 
 func decodeCodes(dst []uint16, c *columnReader, s *selection) bool {
 	unpack(dst, &c.codes, s)
-	return int(slices.Max(dst)) < c.dictionary.len()
+	last, signs := c.dictionary.len()-1, 0
+	for _, code := range dst {
+		signs |= last - int(code)
+	}
+	return signs >= 0
 }
 
 // decodeStrings copies neighbouring strings in one piece.

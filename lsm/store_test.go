@@ -199,6 +199,21 @@ func TestPrune(t *testing.T) {
 	mustFail(t, err, dberr.DataCorrupted)
 }
 
+func TestPruneOnAFullDisk(t *testing.T) {
+	fs, _ := closedTier(t, smallSample(100))
+	config := testConfig(fs)
+	writeFile(t, fs, config.path("000999.sst"), []byte("linked, but never in the manifest"))
+	fs.SetCapacity(1)
+	store := mustOpen(t, Open, config)
+	mustSucceed(t, store.Prune(nil))
+	fs.SetCapacity(1 << 20)
+	mustSucceed(t, store.Prune(nil))
+	mustSucceed(t, store.Close())
+	if tables := filesEnding(t, fs, ".sst"); len(tables) > 0 {
+		t.Fatalf("%v are left", tables)
+	}
+}
+
 func TestReaderOutlivesAnInstance(t *testing.T) {
 	s := smallSample(3000)
 	fs, info := closedTier(t, s)
