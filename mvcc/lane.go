@@ -28,6 +28,7 @@ type lane struct {
 	undo    undoLog
 	start   undoOffset
 	changes uint64  // Entries in the open transaction's undo.
+	written int64   // Roughly the bytes that changes have added to pages; see [Tx.TakeWritten].
 	deletes bool    // Purge has records to remove for it.
 	rewind  rewind  // A rollback that is logged and not yet done.
 	redo    []byte  // Changes not yet handed to the log.

@@ -51,7 +51,7 @@ func New(pool *bufpool.Pool, now func() time.Time) *Manager {
 	m := &Manager{pool: pool, now: now, lastTree: schema.ID(undoOwner)}
 	m.trees.Store(&map[schema.ID]*Tree{})
 	m.waits.init()
-	m.advance(1) // Zero would mean "no view".
+	m.advance(types.StampAt(now().UnixMicro()))
 	return m
 }
 
@@ -112,6 +112,3 @@ func raise(word *atomic.Uint64, v uint64) uint64 {
 		}
 	}
 }
-
-// UndoBytes returns the size of the undo pages.
-func (m *Manager) UndoBytes() int64 { return int64(m.pool.Pages(undoOwner)) * bufpool.PageSize }

@@ -65,6 +65,13 @@ func (t *Tree) NextNumber() uint64 {
 	return c.last
 }
 
+// Numbered reports whether [Tree.NextNumber] may ever have been called.
+func (t *Tree) Numbered() bool {
+	t.counter.mu.Lock()
+	defer t.counter.mu.Unlock()
+	return t.counter.last > 0
+}
+
 // Tree returns the tree with the given ID, or nil.
 func (m *Manager) Tree(id schema.ID) *Tree { return (*m.trees.Load())[id] }
 

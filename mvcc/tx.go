@@ -119,6 +119,15 @@ func (tx *Tx) Changes() uint64 {
 	return tx.lane.changes
 }
 
+// TakeWritten returns roughly how many bytes the changes since its last call
+// added to the hot tier.
+func (tx *Tx) TakeWritten() (size int64) {
+	if tx.lane != nil {
+		size, tx.lane.written = tx.lane.written, 0
+	}
+	return size
+}
+
 // writing returns the transaction's lane.
 func (tx *Tx) writing() (l *lane, err error) {
 	if tx.lane == nil {

@@ -1,6 +1,7 @@
 package mvcc
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/firndb/firn/internal/bufpool"
@@ -25,13 +26,14 @@ type Slot struct {
 // next Lock.
 func (tx *Tx) Lock(ctx context.Context, t *Tree, key []byte) (*Slot, error) {
 	if len(key) > MaxKeySize {
-		return nil, dberr.New(dberr.ProgramLimitExceeded, "a key of %d bytes is past the limit of %d bytes", len(key), MaxKeySize)
+		return nil, KeySizeError(key)
 	}
 	l, err := tx.writing()
 	if err != nil {
 		return nil, err
 	}
-	if err := tx.m.log.Admit(); err != nil {
+	// Moves skip the second check, so that a full hot tier can still drain.
+	if err := cmp.Or(tx.m.log.Admit(), tx.m.pool.Room()); err != nil {
 		return nil, err
 	}
 	w := waiter{tx: tx}
@@ -58,6 +60,11 @@ func (tx *Tx) Lock(ctx context.Context, t *Tree, key []byte) (*Slot, error) {
 			return nil, err
 		}
 	}
+}
+
+// KeySizeError refuses a key that is longer than [MaxKeySize].
+func KeySizeError(key []byte) error {
+	return dberr.New(dberr.ProgramLimitExceeded, "a key of %d bytes is past the limit of %d bytes", len(key), MaxKeySize)
 }
 
 func (m *Manager) openSlot(l *lane, t *Tree, key []byte, statement uint32) (*Slot, error) {
@@ -166,6 +173,7 @@ func (s *Slot) change(kind op, set flags, undo, redo, payload []byte) error {
 		return err
 	}
 	l.changes++
+	l.written += int64(len(l.entry) + len(payload))
 	l.deletes = l.deletes || entry.deletes()
 	l.logChange(kind, s.tree.id, s.key, redo)
 	return nil

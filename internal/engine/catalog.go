@@ -1,0 +1,146 @@
+package engine
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/row"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/mvcc"
+	"github.com/firndb/firn/tiering"
+)
+
+// Table is a table under one definition. The same pointer stands for it until its
+// schema changes.
+type Table = tiering.Table
+
+// catalog is the tables as of one commit. A statement uses the one that its view
+// sees, so readers never wait for DDL.
+//
+// The names tree stores it, as ordinary versioned records: for a table its
+// definition in JSON, and for an index an empty record that reserves the name.
+type catalog struct {
+	stamp  types.Stamp
+	tables map[string]*Table
+	older  atomic.Pointer[catalog]
+}
+
+func (e *Engine) catalogAt(stamp types.Stamp) *catalog {
+	c := e.catalog.Load()
+	for c.stamp > stamp {
+		c = c.older.Load()
+	}
+	return c
+}
+
+func (e *Engine) loadCatalog() error {
+	tx := e.hot.NewTx()
+	defer tx.Rollback()
+	view, err := tx.View()
+	if err != nil {
+		return err
+	}
+	var names mvcc.Cursor
+	names.Init(view, e.names, row.Span{})
+	defer names.Close()
+	c := &catalog{tables: map[string]*Table{}}
+	for ok := names.SeekGE(nil); ok; ok = names.Next() {
+		if len(names.Payload) == 0 {
+			continue
+		}
+		def := new(schema.Table)
+		if err := json.Unmarshal(names.Payload, def); err != nil {
+			return dberr.Corrupt("the definition of table %q is malformed: %w", names.Key(), err)
+		}
+		if c.tables[def.Name], err = e.store.Attach(def); err != nil {
+			return err
+		}
+	}
+	e.catalog.Store(c)
+	return names.Err()
+}
+
+// edit is one change of schema in an open transaction.
+type edit struct {
+	name          string
+	before, after *Table    // Nil where the table does not exist.
+	index         schema.ID // The one that was created or dropped, if any.
+}
+
+func hasIndex(t *Table, id schema.ID) bool {
+	return slices.ContainsFunc(t.Def.Indexes, func(x *schema.Index) bool { return x.ID == id })
+}
+
+// with returns the tables after some edits.
+func (c *catalog) with(edits []edit) map[string]*Table {
+	tables := maps.Clone(c.tables)
+	for _, change := range edits {
+		if tables[change.name] = change.after; change.after == nil {
+			delete(tables, change.name)
+		}
+	}
+	return tables
+}
+
+// graveyard holds the tables and indexes that have lost their names, until no
+// view can reach them.
+type graveyard struct {
+	mu     sync.Mutex
+	graves []grave
+}
+
+type grave struct {
+	since types.Stamp
+	table *Table
+	index schema.ID // Zero for the whole table.
+}
+
+// graveFor returns what from has and to lacks, of the thing that an edit changed.
+// If that is an index, it is retired.
+func (change edit) graveFor(from, to *Table, since types.Stamp) (grave, bool) {
+	switch {
+	case to == nil:
+		return grave{since, from, 0}, true
+	case from != nil && hasIndex(from, change.index):
+		from.RetireIndex(change.index, since)
+		return grave{since, from, change.index}, true
+	default:
+		return grave{}, false
+	}
+}
+
+func (g *graveyard) bury(graves ...grave) {
+	g.mu.Lock()
+	g.graves = append(g.graves, graves...)
+	g.mu.Unlock()
+}
+
+// clearGraves frees what no view can reach, and reports whether more is left.
+func (e *Engine) clearGraves() (left bool, err error) {
+	horizon := e.hot.Horizon()
+	e.catalogAt(horizon).older.Store(nil)
+
+	g := &e.graveyard
+	g.mu.Lock()
+	graves := g.graves
+	g.graves = nil
+	g.mu.Unlock()
+	graves = slices.DeleteFunc(graves, func(dead grave) bool {
+		switch {
+		case dead.since > horizon || err != nil:
+			return false
+		case dead.index == 0:
+			dead.table.Destroy()
+		default:
+			err = dead.table.DestroyIndex(dead.index)
+		}
+		return err == nil
+	})
+	g.bury(graves...)
+	return len(graves) > 0, err
+}

@@ -1,0 +1,127 @@
+package engine
+
+import (
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/tiering"
+)
+
+// Cursor walks a bucket in key order. It takes its view when it is first moved,
+// and keeps it until it is closed, at the latest with its transaction.
+type Cursor struct {
+	Bucket *Bucket
+
+	s    *session        // Nil unless it is open.
+	rows *tiering.Cursor // Borrowed from the session.
+	on   bool            // It is on a key.
+	err  error
+}
+
+// Seek moves to the first key at or after key.
+func (c *Cursor) Seek(key []byte) bool {
+	return c.move(func() (bool, error) { return c.rows.SeekGE(key) })
+}
+
+// Last moves to the last key.
+func (c *Cursor) Last() bool { return c.move(func() (bool, error) { return c.rows.Last() }) }
+
+// Step moves to the next or the previous key.
+func (c *Cursor) Step(forward bool) bool {
+	return c.move(func() (bool, error) { return c.rows.Step(forward) })
+}
+
+func (c *Cursor) move(fn func() (bool, error)) bool {
+	if c.on = false; c.err != nil {
+		return false
+	}
+	s, err := c.Bucket.Tx.enter()
+	if err != nil {
+		c.err = err
+		return false
+	}
+	if c.s == nil {
+		err = c.open(s)
+	} else {
+		err = c.Bucket.Context.Err()
+	}
+	if err == nil {
+		c.on, err = fn()
+	}
+	s.mu.Unlock()
+	if err != nil {
+		c.err = dberr.From(err)
+	}
+	return c.on
+}
+
+func (c *Cursor) open(s *session) error {
+	rows, catalog, err := s.openView(c.Bucket.Context)
+	if err != nil {
+		return err
+	}
+	t, err := s.bucket(catalog, c.Bucket.Name)
+	if err != nil {
+		s.tx.CloseView()
+		return err
+	}
+	if n := len(s.spare) - 1; n >= 0 {
+		c.rows, s.spare = s.spare[n], s.spare[:n]
+	} else {
+		c.rows = new(tiering.Cursor)
+	}
+	c.rows.Init(rows, t)
+	c.s, s.cursors = s, append(s.cursors, c)
+	return nil
+}
+
+// Key returns the current key, or nil. It lasts until the cursor moves.
+func (c *Cursor) Key() []byte {
+	if !c.on || c.Bucket.Tx.s == nil {
+		return nil
+	}
+	return c.rows.Key()
+}
+
+// Value returns the current value, or nil. It lasts until the cursor moves.
+func (c *Cursor) Value() []byte {
+	if !c.on {
+		return nil
+	}
+	var value []byte
+	s, err := c.Bucket.Tx.enter()
+	if err == nil {
+		value, err = c.rows.Bytes(bucketValue)
+		s.mu.Unlock()
+	}
+	if err != nil {
+		c.on, c.err, value = false, dberr.From(err), nil
+	}
+	return value
+}
+
+// Err returns the error that stopped the cursor, if any.
+func (c *Cursor) Err() error { return c.err }
+
+// Close gives the cursor's view and buffers back. Moving it opens it again.
+func (c *Cursor) Close() {
+	if s, err := c.Bucket.Tx.enter(); err == nil {
+		c.close()
+		s.mu.Unlock()
+	}
+	c.on = false
+}
+
+// maxSpareCursors bounds what a session keeps of a transaction with many cursors.
+const maxSpareCursors = 4
+
+func (c *Cursor) close() {
+	s := c.s
+	if s == nil {
+		return
+	}
+	c.rows.Close()
+	s.tx.CloseView()
+	if len(s.spare) < maxSpareCursors {
+		s.spare = append(s.spare, c.rows)
+	}
+	c.s, s.cursors = nil, without(s.cursors, c)
+}

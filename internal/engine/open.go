@@ -1,0 +1,282 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"io/fs"
+	"path/filepath"
+
+	"github.com/firndb/firn/internal/bufpool"
+	"github.com/firndb/firn/internal/codec"
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/wal"
+	"github.com/firndb/firn/lsm"
+	"github.com/firndb/firn/mvcc"
+	"github.com/firndb/firn/tiering"
+)
+
+const (
+	lockName = "LOCK"
+	logDir   = "log"
+	tempDir  = "tmp"
+	coldDir  = "cold"
+)
+
+// The first two trees of every database.
+const (
+	namesTree     schema.ID = 2
+	discardedTree schema.ID = 3
+)
+
+// Open opens the database in a directory, and creates it if there is none. An
+// empty dir gives a new database in memory.
+func Open(dir string, o Options) (*Engine, error) {
+	if dir == "" {
+		if o.Cold != "" || o.ReadOnly {
+			return nil, dberr.New(dberr.InvalidParameterValue, "a database in memory cannot be read-only or have a cold directory")
+		}
+		dir, o.FS, o.NoSync = "memory", disk.NewMem(), true
+	} else if o.FS == nil {
+		// The process may change its working directory.
+		var err error
+		if dir, err = filepath.Abs(dir); err == nil && o.Cold != "" && !isURL(o.Cold) {
+			o.Cold, err = filepath.Abs(o.Cold)
+		}
+		if err != nil {
+			return nil, dberr.From(err)
+		}
+	}
+	o, err := o.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+
+	op := opener{Engine: &Engine{options: o}, fs: o.FS, dir: dir}
+	if err := op.takeLock(); err != nil {
+		return nil, dberr.From(err)
+	}
+	if err := op.open(); err != nil {
+		_ = op.release() // The first error says more.
+		return nil, dberr.From(err)
+	}
+	e := op.Engine
+	e.life, e.endLife = context.WithCancel(context.Background())
+	if !o.ReadOnly {
+		e.startWorkers()
+	}
+	return e, nil
+}
+
+// opener is an Engine on its way up.
+type opener struct {
+	*Engine
+	identity
+	fs  disk.FS
+	dir string
+}
+
+func (o *opener) path(name string) string { return o.fs.PathJoin(o.dir, name) }
+
+func (o *opener) exists(name string) (bool, error) {
+	_, err := o.fs.Stat(o.path(name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+func (o *opener) takeLock() (err error) {
+	found, err := o.exists(identityName)
+	switch {
+	case err != nil:
+		return err
+	case !found && o.options.ReadOnly:
+		return dberr.New(dberr.UndefinedFile, "there is no database in %s", o.dir)
+	case !found:
+		if err := o.fs.MkdirAll(o.dir, 0o700); err != nil {
+			return err
+		}
+	}
+	o.lock, err = o.fs.TryLock(o.path(lockName), o.options.ReadOnly)
+	if dberr.CodeOf(err) == dberr.ObjectInUse {
+		return dberr.New(dberr.ObjectInUse, "the database in %s is in use: another process, or this one, has it open", o.dir)
+	}
+	return err
+}
+
+func (o *opener) open() (err error) {
+	o.identity, err = readIdentity(o.fs, o.path(identityName))
+	if errors.Is(err, fs.ErrNotExist) && !o.options.ReadOnly {
+		return o.create()
+	}
+	if err != nil {
+		return err
+	}
+
+	// Naming another cold directory says that the tier has been moved there.
+	moved := o.options.Cold != "" && o.coldSetting() != o.coldPath
+	if moved {
+		o.coldPath = o.coldSetting()
+	}
+	if err := o.recover(); err != nil || !moved || o.options.ReadOnly {
+		return err
+	}
+	if err := o.identity.write(o.fs, o.dir, rewritingName); err != nil {
+		return err
+	}
+	return adoptIdentity(o.fs, o.dir, rewritingName)
+}
+
+// coldSetting is what to remember of the option. The default place is not spelled
+// out, so that a copy of the directory uses its own.
+func (o *opener) coldSetting() string {
+	if o.options.Cold == o.path(coldDir) {
+		return ""
+	}
+	return o.options.Cold
+}
+
+func (o *opener) poolConfig() bufpool.Config {
+	return bufpool.Config{FS: o.fs, Dir: o.dir, ID: o.id, Memory: o.options.poolMemory(), ReadOnly: o.options.ReadOnly}
+}
+
+func (o *opener) logConfig() wal.Config {
+	return wal.Config{
+		FS: o.fs, Dir: o.path(logDir), ID: o.id, ReadOnly: o.options.ReadOnly,
+		SegmentSize: min(o.options.logLimit()/2, 16<<20),
+	}
+}
+
+func (o *opener) coldConfig() lsm.Config {
+	return lsm.Config{
+		FS: o.fs, Dir: cmp.Or(o.coldPath, o.path(coldDir)), ID: o.id,
+		Memory: o.options.coldMemory(), ReadOnly: o.options.ReadOnly, Logger: o.options.Logger,
+	}
+}
+
+// assemble puts the layers above the files together.
+func (o *opener) assemble() {
+	o.hot = mvcc.New(o.pool, o.options.Now)
+	o.store = tiering.NewStore(tiering.Config{
+		Hot: o.hot, Cold: o.cold, FS: o.fs, TempDir: o.path(tempDir),
+		WorkMemory: o.WorkMemory(), RunBytes: o.options.runBytes(),
+	})
+}
+
+func (o *opener) create() (err error) {
+	if err := o.claimDirectory(); err != nil {
+		return err
+	}
+	if o.cold, err = lsm.Create(o.coldConfig()); err != nil {
+		return err
+	}
+	if o.pool, err = bufpool.Create(o.poolConfig()); err != nil {
+		return err
+	}
+	if err := o.fs.MkdirAll(o.path(logDir), 0o700); err != nil {
+		return err
+	}
+	if o.log, err = wal.Create(o.logConfig()); err != nil {
+		return err
+	}
+	o.assemble()
+	if err := o.hot.Start(o.log, false); err != nil {
+		return err
+	}
+	for range [...]schema.ID{namesTree, discardedTree} {
+		if _, err := o.hot.CreateTree(); err != nil {
+			return err
+		}
+	}
+	if err := o.start(); err != nil {
+		return err
+	}
+	if err := o.checkpoint(atOnce, false); err != nil {
+		return err
+	}
+	if err := cmp.Or(disk.SyncDir(o.fs, o.dir), disk.SyncDir(o.fs, o.fs.PathDir(o.dir))); err != nil {
+		return err
+	}
+	return adoptIdentity(o.fs, o.dir, creatingName)
+}
+
+// claimDirectory gives a new database its identity, or takes over that of an
+// interrupted creation.
+func (o *opener) claimDirectory() (err error) {
+	o.identity, err = readIdentity(o.fs, o.path(creatingName))
+	switch {
+	case err == nil && o.coldPath == o.coldSetting():
+		return nil
+	case err == nil:
+		o.coldPath = o.coldSetting()
+		if err := o.identity.write(o.fs, o.dir, rewritingName); err != nil {
+			return err
+		}
+		return o.fs.Rename(o.path(rewritingName), o.path(creatingName))
+	case !errors.Is(err, fs.ErrNotExist) && dberr.CodeOf(err) != dberr.DataCorrupted:
+		return err
+	}
+	for _, name := range [...]string{bufpool.FileName, logDir, tempDir} {
+		if found, err := o.exists(name); err != nil {
+			return err
+		} else if found {
+			return dberr.New(dberr.WrongState, "%s holds %q but no %s file: it is a damaged database, or not a place for a new one",
+				o.dir, name, identityName)
+		}
+	}
+	o.identity = identity{coldPath: o.coldSetting()}
+	_, _ = rand.Read(o.id[:]) // It never fails.
+	return o.identity.write(o.fs, o.dir, creatingName)
+}
+
+// recover loads the checkpoint, redoes the log after it, and undoes what never
+// committed.
+func (o *opener) recover() (err error) {
+	if o.cold, err = lsm.Open(o.coldConfig()); err != nil {
+		return err
+	}
+	var state []byte
+	if o.pool, state, err = bufpool.Open(o.poolConfig()); err != nil {
+		return err
+	}
+	o.assemble()
+	r := codec.NewReader(state)
+	cut := wal.LSN(r.Uint())
+	if err := o.hot.Restore(r.Bytes()); err != nil {
+		return err
+	}
+	if err := o.store.Restore(r.Rest()); err != nil {
+		return err
+	}
+	o.log, err = wal.Open(o.logConfig(), cut, func(record []byte) error {
+		o.checkpoints.replayed += int64(len(record))
+		return o.hot.Replay(record, o.store.Replay)
+	})
+	if err != nil {
+		return err
+	}
+	o.checkpoints.cutAt.Store(-o.checkpoints.replayed)
+	if err := o.hot.Start(o.log, o.options.ReadOnly); err != nil {
+		return err
+	}
+	return o.start()
+}
+
+// start loads the catalog, and clears away what has no name in it.
+func (o *opener) start() error {
+	discarded := o.hot.Tree(discardedTree)
+	if o.names = o.hot.Tree(namesTree); o.names == nil || discarded == nil {
+		return dberr.Corrupt("%s has no catalog", o.path(bufpool.FileName))
+	}
+	if err := o.loadCatalog(); err != nil {
+		return err
+	}
+	if err := o.store.Start(discarded, o.names, o.options.ReadOnly); err != nil || o.options.ReadOnly {
+		return err
+	}
+	return o.fs.RemoveAll(o.path(tempDir))
+}

@@ -1,0 +1,88 @@
+package engine
+
+import (
+	"cmp"
+	"log/slog"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/disk"
+)
+
+// Options configures [Open]. The zero value is durable and ready to use.
+type Options struct {
+	Cold     string // The cold tier's directory. It is remembered.
+	Memory   int64
+	HotSize  int64
+	NoSync   bool
+	ReadOnly bool
+	Logger   *slog.Logger
+
+	FS  disk.FS          // Nil is the operating system's.
+	Now func() time.Time // Nil is the wall clock.
+}
+
+const (
+	defaultMemory  = 256 << 20
+	defaultHotSize = 1 << 30
+	minMemory      = 1 << 20
+	minHotSize     = 64 << 10
+)
+
+func (o Options) withDefaults() (Options, error) {
+	o.Memory, o.HotSize = cmp.Or(o.Memory, defaultMemory), cmp.Or(o.HotSize, defaultHotSize)
+	switch {
+	case o.Memory < minMemory:
+		return o, dberr.New(dberr.InvalidParameterValue, "a memory budget of %d bytes is below the least, 1MB", o.Memory)
+	case o.HotSize < minHotSize:
+		return o, dberr.New(dberr.InvalidParameterValue, "a hot size of %d bytes is below the least, 64KB", o.HotSize)
+	case isURL(o.Cold):
+		return o, dberr.Unsupported("a URL as the cold tier")
+	}
+	if o.Logger == nil {
+		o.Logger = slog.New(slog.DiscardHandler)
+	}
+	if o.FS == nil {
+		o.FS = disk.OS()
+	}
+	if o.Now == nil {
+		o.Now = time.Now
+	}
+	return o, nil
+}
+
+func isURL(place string) bool { return strings.Contains(place, "://") }
+
+// The shares of Memory. What is left is for the log's buffers, run writers and
+// the garbage collector's headroom.
+func (o *Options) poolMemory() int64 { return o.Memory / 2 }
+func (o *Options) coldMemory() int64 { return o.Memory * 3 / 16 }
+
+// WorkMemory returns how much one statement may hold for sorts and hashes.
+func (e *Engine) WorkMemory() int64 { return e.options.Memory / 4 }
+
+// The shares of HotSize. Demotion starts well below it, since the file also holds
+// the old images of the pages changed since the last checkpoint.
+func (o *Options) drainAbove() int64 { return o.HotSize / 10 * 7 }
+func (o *Options) runBytes() int64   { return min(max(o.HotSize/8, 64<<10), 64<<20) }
+
+// logLimit is how much log starts a checkpoint, which bounds recovery time.
+func (o *Options) logLimit() int64 { return min(max(o.HotSize/4, 1<<20), 256<<20) }
+
+// ParseSize reads a size such as "64MB". Units are binary.
+func ParseSize(text string) (int64, error) {
+	upper := strings.ToUpper(strings.TrimSpace(text))
+	digits := strings.TrimRight(upper, "BIKMGT ")
+	shift, known := map[string]int{
+		"": 0, "B": 0, "K": 10, "KB": 10, "KIB": 10, "M": 20, "MB": 20, "MIB": 20,
+		"G": 30, "GB": 30, "GIB": 30, "T": 40, "TB": 40, "TIB": 40,
+	}[strings.TrimSpace(upper[len(digits):])]
+	n, err := strconv.ParseFloat(digits, 64)
+	if size := math.Ldexp(n, shift); known && err == nil && size >= 1 && size < 1<<60 {
+		return int64(size), nil
+	}
+	return 0, dberr.New(dberr.InvalidParameterValue, "invalid size %q: write it like 512KB, 64MB or 1.5GB", text)
+}

@@ -1,0 +1,216 @@
+package engine
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/mvcc"
+	"github.com/firndb/firn/tiering"
+)
+
+// session is the state and the buffers of one transaction at a time. Sessions are
+// reused, so that a transaction allocates nothing of its own.
+type session struct {
+	e    *Engine
+	busy atomic.Bool
+
+	// mu is held during each call into the transaction. Only Close contends for it.
+	mu     sync.Mutex
+	closed bool
+	tx     *mvcc.Tx
+	access *tiering.Access
+
+	edits    []edit
+	unborn   []grave  // Made by edits that were rolled back.
+	writable *Table   // The last table that passed [session.prepareWrite].
+	seen     *catalog // What a serializable transaction looked names up in,
+	names    []string // which it looked up,
+	listed   bool     // and whether it listed them all.
+
+	scanners []*Scanner
+	cursors  []*Cursor
+	spare    []*tiering.Cursor
+	debt     time.Duration // Owed to [Engine.pace].
+
+	counts sessionCounts
+}
+
+// sessionCounts are totals that others may read.
+type sessionCounts struct {
+	hotReads, coldReads, indexEntries, visibilityVisits atomic.Int64
+}
+
+type sessions struct {
+	recent sync.Pool // Of *session: a hint that keeps one on its processor.
+
+	mu     sync.Mutex
+	all    []*session
+	closed atomic.Bool
+}
+
+func (p *sessions) take(e *Engine) (*session, error) {
+	if p.closed.Load() {
+		return nil, ErrClosed
+	}
+	if s, ok := p.recent.Get().(*session); ok && s.busy.CompareAndSwap(false, true) {
+		return s, nil
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.closed.Load() {
+		return nil, ErrClosed
+	}
+	for _, s := range p.all {
+		if !s.busy.Load() && s.busy.CompareAndSwap(false, true) {
+			return s, nil
+		}
+	}
+	s := &session{e: e, tx: e.hot.NewTx()}
+	s.access = e.store.NewAccess(s.tx)
+	s.busy.Store(true)
+	p.all = append(p.all, s)
+	return s, nil
+}
+
+func (p *sessions) put(s *session) {
+	s.busy.Store(false)
+	p.recent.Put(s)
+}
+
+func (p *sessions) list() []*session {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.all
+}
+
+// closeAll waits for the calls in flight, and rolls every transaction back.
+func (p *sessions) closeAll() {
+	p.closed.Store(true)
+	for _, s := range p.list() {
+		s.mu.Lock()
+		s.rollback()
+		s.closed = true
+		s.mu.Unlock()
+	}
+}
+
+func (s *session) commit() error {
+	s.closeReaders()
+	wrote := s.tx.Changes() > 0
+	err := s.tx.Commit(s)
+	if err != nil {
+		s.revertEdits(0)
+	}
+	s.finish(wrote)
+	return dberr.From(err)
+}
+
+func (s *session) rollback() {
+	s.closeReaders()
+	wrote := s.tx.Changes() > 0
+	s.revertEdits(0)
+	s.tx.Rollback()
+	s.finish(wrote)
+}
+
+func (s *session) closeReaders() {
+	for len(s.scanners) > 0 {
+		s.scanners[len(s.scanners)-1].close()
+	}
+	for len(s.cursors) > 0 {
+		s.cursors[len(s.cursors)-1].close()
+	}
+}
+
+// revertEdits takes back all but the first few changes of schema.
+func (s *session) revertEdits(keep int) {
+	for _, change := range slices.Backward(s.edits[keep:]) {
+		if dead, ok := change.graveFor(change.after, change.before, 1); ok {
+			s.unborn = append(s.unborn, dead)
+		}
+	}
+	s.edits, s.writable = slices.Delete(s.edits, keep, len(s.edits)), nil
+}
+
+func (s *session) finish(wrote bool) {
+	if len(s.unborn) > 0 {
+		s.e.graveyard.bury(s.unborn...)
+		s.unborn, wrote = nil, true
+	}
+	s.edits, s.writable = nil, nil
+	s.seen, s.names, s.listed = nil, s.names[:0], false
+	s.access.Reset()
+	s.publishCounts()
+	if wrote {
+		s.e.purger.wake()
+	}
+}
+
+func (s *session) publishCounts() {
+	add := func(total *atomic.Int64, n int64) {
+		if n != 0 {
+			total.Add(n)
+		}
+	}
+	c := &s.access.Counts
+	add(&s.counts.hotReads, c.HotReads)
+	add(&s.counts.coldReads, c.ColdReads)
+	add(&s.counts.indexEntries, c.IndexEntries)
+	add(&s.counts.visibilityVisits, c.VisibilityVisits)
+	*c = tiering.Counts{}
+}
+
+// resolve returns the table with a name, as this transaction's edits leave it in
+// a catalog, or nil.
+func (s *session) resolve(c *catalog, name string) *Table {
+	for i := len(s.edits) - 1; i >= 0; i-- {
+		if s.edits[i].name == name {
+			return s.edits[i].after
+		}
+	}
+	return c.tables[name]
+}
+
+// lookUp is resolve for a name that the transaction then depends on.
+func (s *session) lookUp(c *catalog, name string) *Table {
+	if s.tx.TracksReads() && !slices.Contains(s.names, name) {
+		s.seen, s.names = c, append(s.names, name)
+	}
+	return s.resolve(c, name)
+}
+
+// Validate implements [mvcc.Participant].
+func (s *session) Validate() error {
+	latest := s.e.catalog.Load()
+	if s.seen == nil || s.seen == latest {
+		return nil
+	}
+	if s.listed || slices.ContainsFunc(s.names, func(name string) bool { return latest.tables[name] != s.seen.tables[name] }) {
+		return errSchemaChanged
+	}
+	return nil
+}
+
+// Stamped implements [mvcc.Participant].
+func (s *session) Stamped(stamp types.Stamp) {
+	if len(s.edits) == 0 {
+		return
+	}
+	latest := s.e.catalog.Load()
+	next := &catalog{stamp: stamp, tables: latest.with(s.edits)}
+	next.older.Store(latest)
+	s.e.catalog.Store(next)
+	for _, change := range s.edits {
+		if dead, ok := change.graveFor(change.before, change.after, stamp); ok {
+			s.e.graveyard.bury(dead)
+		}
+	}
+	s.edits = nil
+}
+
+var errSchemaChanged = dberr.New(dberr.SerializationFailure,
+	"could not serialize access due to a concurrent change of schema; roll back and retry the transaction")

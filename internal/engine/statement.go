@@ -1,0 +1,265 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/tiering"
+)
+
+// The arguments and results of reads and writes are the tiering layer's.
+type (
+	// Scan says which rows and columns to read.
+	Scan = tiering.Scan
+	// Change sets one column.
+	Change = tiering.Change
+	// Overlay makes a Change replace only some bytes.
+	Overlay = tiering.Overlay
+	// Outcome says what became of a write to a row that the statement had read.
+	Outcome = tiering.Outcome
+)
+
+// The outcomes.
+const (
+	Done    = tiering.Done
+	Gone    = tiering.Gone
+	Changed = tiering.Changed
+)
+
+// Statement is one view of the database. It sees the writes of its transaction's
+// earlier statements, and never its own. After a write fails, the caller rolls
+// back, at least to a savepoint before the statement.
+type Statement struct {
+	tx      *Tx
+	rows    tiering.Statement
+	catalog *catalog
+	closed  bool
+}
+
+// Statement starts a statement. Several may be open at once.
+func (tx *Tx) Statement(ctx context.Context) (*Statement, error) {
+	s, err := tx.enter()
+	if err != nil {
+		return nil, err
+	}
+	defer s.mu.Unlock()
+	st := &Statement{tx: tx}
+	if st.rows, st.catalog, err = s.openView(ctx); err != nil {
+		return nil, err
+	}
+	return st, nil
+}
+
+func (s *session) openView(ctx context.Context) (tiering.Statement, *catalog, error) {
+	if err := ctx.Err(); err != nil {
+		return tiering.Statement{}, nil, dberr.From(err)
+	}
+	view, err := s.tx.View()
+	if err != nil {
+		return tiering.Statement{}, nil, err
+	}
+	return tiering.Statement{Access: s.access, Context: ctx, View: view}, s.e.catalogAt(view.Stamp()), nil
+}
+
+var errStatementDone = dberr.New(dberr.InvalidTransactionState, "the statement has already ended")
+
+func (st *Statement) enter() (*session, error) {
+	if st.closed {
+		return nil, errStatementDone
+	}
+	return st.tx.enter()
+}
+
+// Close ends the statement and its scans. It may be called again.
+func (st *Statement) Close() {
+	s, err := st.enter()
+	if st.closed = true; err != nil {
+		return
+	}
+	defer s.mu.Unlock()
+	for i := len(s.scanners) - 1; i >= 0; i-- {
+		if s.scanners[i].st == st {
+			s.scanners[i].close()
+		}
+	}
+	s.tx.CloseView()
+	s.publishCounts()
+}
+
+// Table returns the table with a name.
+func (st *Statement) Table(name string) (*Table, error) {
+	s, err := st.enter()
+	if err != nil {
+		return nil, err
+	}
+	defer s.mu.Unlock()
+	return s.table(st.catalog, name)
+}
+
+func (s *session) table(c *catalog, name string) (*Table, error) {
+	if t := s.lookUp(c, name); t != nil {
+		return t, nil
+	}
+	return nil, dberr.New(dberr.UndefinedTable, "relation %q does not exist", name)
+}
+
+// Tables returns every table, by name.
+func (st *Statement) Tables() []*Table {
+	s, err := st.enter()
+	if err != nil {
+		return nil
+	}
+	defer s.mu.Unlock()
+	if s.tx.TracksReads() {
+		s.seen, s.listed = st.catalog, true
+	}
+	return slices.SortedFunc(maps.Values(st.catalog.with(s.edits)), func(a, b *Table) int { return cmp.Compare(a.Def.Name, b.Def.Name) })
+}
+
+// Exists reports whether a table or an index has a name.
+func (st *Statement) Exists(name string) bool {
+	s, err := st.enter()
+	if err != nil {
+		return false
+	}
+	defer s.mu.Unlock()
+	t, _ := s.findIndex(st.catalog, name)
+	return t != nil || s.lookUp(st.catalog, name) != nil
+}
+
+// Get resets out to the given columns of the row with a key, if there is one.
+func (st *Statement) Get(t *Table, key []byte, columns []schema.ColumnID, out *types.Batch) error {
+	return st.get(st.rows, t, key, columns, out)
+}
+
+// Latest is Get for the newest version of a row that a write found Changed.
+func (st *Statement) Latest(t *Table, key []byte, columns []schema.ColumnID, out *types.Batch) error {
+	rows := st.rows
+	rows.View = rows.View.Latest()
+	return st.get(rows, t, key, columns, out)
+}
+
+func (st *Statement) get(rows tiering.Statement, t *Table, key []byte, columns []schema.ColumnID, out *types.Batch) error {
+	s, err := st.enter()
+	if err != nil {
+		return err
+	}
+	defer s.mu.Unlock()
+	return dberr.From(rows.Get(t, key, columns, out))
+}
+
+// Insert adds a row, whose values have their columns' types.
+func (st *Statement) Insert(t *Table, values []types.Value) error {
+	_, err := st.write(t, func() (Outcome, error) { return Done, st.rows.Insert(t, values) })
+	return err
+}
+
+// Update changes a row that the statement has read.
+func (st *Statement) Update(t *Table, key []byte, changes []Change) (Outcome, error) {
+	return st.write(t, func() (Outcome, error) { return st.rows.Update(t, key, changes) })
+}
+
+// Delete removes a row that the statement has read.
+func (st *Statement) Delete(t *Table, key []byte) (Outcome, error) {
+	return st.write(t, func() (Outcome, error) { return st.rows.Delete(t, key) })
+}
+
+// Lock keeps other writers from a row that the statement has read.
+func (st *Statement) Lock(t *Table, key []byte) (Outcome, error) {
+	return st.write(t, func() (Outcome, error) { return st.rows.Lock(t, key) })
+}
+
+func (st *Statement) write(t *Table, change func() (Outcome, error)) (Outcome, error) {
+	s, err := st.enter()
+	if err != nil {
+		return Gone, err
+	}
+	defer s.mu.Unlock()
+	if err := s.prepareWrite(st.rows.Context, t); err != nil {
+		return Gone, err
+	}
+	outcome, err := change()
+	s.afterWrite()
+	return outcome, dberr.From(err)
+}
+
+// prepareWrite keeps the table's schema from changing, and makes sure that it has
+// not: a writer must maintain the indexes that there are now.
+func (s *session) prepareWrite(ctx context.Context, t *Table) error {
+	if err := ctx.Err(); err != nil || t == s.writable {
+		return dberr.From(err)
+	}
+	if err := s.tx.Share(ctx, t.Rows()); err != nil {
+		return err
+	}
+	if s.resolve(s.e.catalog.Load(), t.Def.Name) != t {
+		return errSchemaChanged
+	}
+	s.writable = t
+	return nil
+}
+
+func (s *session) afterWrite() {
+	s.e.purger.wake() // A long transaction needs checkpoints and room too.
+	s.e.pace(&s.debt, s.tx.TakeWritten())
+}
+
+// Scanner reads a table in batches, in no promised order.
+type Scanner struct {
+	st   *Statement
+	s    *session // Nil once it is closed.
+	rows *tiering.Scanner
+}
+
+// Scan starts a scan over both tiers.
+func (st *Statement) Scan(t *Table, scan Scan) (*Scanner, error) {
+	s, err := st.enter()
+	if err != nil {
+		return nil, err
+	}
+	defer s.mu.Unlock()
+	scanner := &Scanner{st: st, s: s, rows: st.rows.Scan(t, scan)}
+	s.scanners = append(s.scanners, scanner)
+	return scanner, nil
+}
+
+// Next returns the next rows, or nil at the end.
+func (c *Scanner) Next() (*types.Batch, error) {
+	s, err := c.st.enter()
+	if err != nil {
+		return nil, err
+	}
+	defer s.mu.Unlock()
+	batch, err := c.rows.Next()
+	return batch, dberr.From(err)
+}
+
+// Close ends the scan. It may be called again.
+func (c *Scanner) Close() {
+	if s, err := c.st.enter(); err == nil {
+		c.close()
+		s.mu.Unlock()
+	}
+}
+
+func (c *Scanner) close() {
+	if c.s != nil {
+		c.rows.Close()
+		c.s.scanners, c.s = without(c.s.scanners, c), nil
+	}
+}
+
+// without removes an item, which is usually the last.
+func without[T comparable](list []T, item T) []T {
+	for i := len(list) - 1; i >= 0; i-- {
+		if list[i] == item {
+			return slices.Delete(list, i, i+1)
+		}
+	}
+	return list
+}

@@ -1,0 +1,175 @@
+package tiering
+
+import (
+	"context"
+
+	"github.com/firndb/firn/internal/row"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/lsm"
+	"github.com/firndb/firn/mvcc"
+)
+
+// Access is a transaction's way into the tables, with the buffers that keep its
+// reads and writes from allocating. Like its [mvcc.Tx], it is reused.
+type Access struct {
+	// Counts grows with each read, until its owner resets it.
+	Counts Counts
+
+	store *Store
+	tx    *mvcc.Tx
+
+	rows, chunks finder // Apart, so that a row outlasts the reading of its chunks.
+	decoded      row.Row
+	large        []byte
+
+	old, next                                    row.Row
+	inserted                                     []Change
+	key, oldPayload, payload, oldEntry, newEntry []byte
+}
+
+// Counts says how reads were served.
+type Counts struct {
+	HotReads, ColdReads int64 // Point reads, by the tier that had the row.
+	IndexEntries        int64 // Hot index entries read.
+	VisibilityVisits    int64 // Of those, how many needed the row only to tell whether they count.
+}
+
+// NewAccess returns the Access for a transaction.
+func (s *Store) NewAccess(tx *mvcc.Tx) *Access { return &Access{store: s, tx: tx} }
+
+// maxIdleBuffer is the most that an idle Access keeps in one buffer.
+const maxIdleBuffer = 1 << 20
+
+// Reset lets go of what one transaction left behind.
+func (a *Access) Reset() {
+	if cap(a.large) > maxIdleBuffer || cap(a.payload) > maxIdleBuffer {
+		*a = Access{Counts: a.Counts, store: a.store, tx: a.tx}
+	}
+}
+
+// Statement reads and writes tables at one view.
+type Statement struct {
+	*Access
+	Context context.Context //nolint:containedctx // A Statement lasts for one call of the user's.
+	View    mvcc.View
+}
+
+// found is a row that a view sees.
+type found struct {
+	payload []byte
+	stamp   types.Stamp
+	cold    bool
+}
+
+// finder reads single rows. What it returns lasts until its next use.
+type finder struct {
+	hot     mvcc.Reader
+	version mvcc.Version
+	cold    coldFinder
+	key     []byte
+}
+
+// find is the point read. Any hot record answers it, so the common case never
+// touches a cold set.
+func (f *finder) find(view mvcc.View, table *Table, key []byte) (r found, ok bool, err error) {
+	t := table.storage
+	before := t.set.Load()
+	if err := f.hot.Get(view, t.rows, key, &f.version); err != nil {
+		return r, false, err
+	}
+	if !f.version.Stored && (before.Len() > 0 || t.set.Load() != before) {
+		set := t.acquire()
+		defer set.release()
+		if set != before {
+			// The row may have come up since we looked.
+			if err := f.hot.Get(view, t.rows, key, &f.version); err != nil {
+				return r, false, err
+			}
+		}
+		if !f.version.Stored {
+			c, ok, err := f.cold.find(set, table.Def, key)
+			return found{c.payload, c.stamp, true}, ok && c.stamp <= view.Stamp(), err
+		}
+	}
+	v := &f.version
+	return found{v.Payload, v.Stamp, v.Mark != 0 && t.set.Load().isCopy(v.Mark)}, v.Live, nil
+}
+
+// coldRow is a live row of a cold set.
+type coldRow struct {
+	run     lsm.RunID
+	rid     uint32
+	stamp   types.Stamp
+	payload []byte
+}
+
+// coldFinder looks keys up in cold sets.
+type coldFinder struct {
+	reader  lsm.Reader
+	payload []byte
+}
+
+func (f *coldFinder) find(set *coldSet, def *schema.Table, key []byte) (r coldRow, ok bool, err error) {
+	for run := range set.Around(key) {
+		f.reader.Init(run.Run, def)
+		r.run = run.ID
+		if r.rid, ok, err = f.reader.Get(key); ok && err == nil {
+			ok = !run.Dead.Contains(r.rid)
+		}
+		if ok && err == nil {
+			r.stamp, err = f.reader.Stamp(r.rid)
+		}
+		if ok && err == nil {
+			f.payload, err = f.reader.AppendPayload(f.payload[:0], r.rid)
+			r.payload = f.payload
+		}
+		f.reader.Close()
+		if ok || err != nil {
+			break
+		}
+	}
+	return r, ok && err == nil, err
+}
+
+// holds reports whether the set has a live row for a key.
+func (s *coldSet) holds(key []byte) (bool, error) {
+	for run := range s.Around(key) {
+		rid, ok, err := run.Find(key)
+		if err != nil || ok && !run.Dead.Contains(rid) {
+			return err == nil, err
+		}
+	}
+	return false, nil
+}
+
+// speaks reports whether a hot record counts for a reader of the set.
+func (s *coldSet) speaks(key []byte, v *mvcc.Version) (bool, error) {
+	if v.Moved <= s.moves {
+		return !s.isCopy(v.Mark), nil
+	}
+	cold, err := s.holds(key)
+	return !cold, err
+}
+
+// lookUp is a point read that the user asked for.
+func (st Statement) lookUp(t *Table, key []byte) (found, bool, error) {
+	st.tx.NoteKey(t.storage.rows, key)
+	r, ok, err := st.rows.find(st.View, t, key)
+	if ok && r.cold {
+		st.Counts.ColdReads++
+	} else if ok {
+		st.Counts.HotReads++
+	}
+	return r, ok, err
+}
+
+// Get resets out to the given columns of the row with a key, if there is one.
+func (st Statement) Get(t *Table, key []byte, columns []schema.ColumnID, out *types.Batch) error {
+	resetBatch(out, t.Def, columns)
+	r, ok, err := st.lookUp(t, key)
+	if !ok || err != nil {
+		return err
+	}
+	return st.appendRow(out, t, columns, key, r)
+}

@@ -1,0 +1,128 @@
+package tiering
+
+import (
+	"slices"
+
+	"github.com/firndb/firn/internal/codec"
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/lsm"
+	"github.com/firndb/firn/mvcc"
+)
+
+// Catalog is every table's cold set at one instant. A checkpoint stores it as
+// a list of tables:
+//
+//	tree, thaws so far, the swept runs, the unswept runs
+//
+// with each group of runs written like the body of a replace record.
+type Catalog struct {
+	trees []schema.ID
+	sets  []*coldSet
+}
+
+// PrepareCut finishes what must not reach a checkpoint half done.
+func (s *Store) PrepareCut() error {
+	if s.strays.Load() == 0 {
+		return nil
+	}
+	for _, t := range s.storages() {
+		if err := t.move(func() error { return nil }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Cut takes the catalog. The gate is shut.
+func (s *Store) Cut() (Catalog, error) {
+	var c Catalog
+	if s.strays.Load() != 0 {
+		return c, dberr.New(dberr.IOError, "no checkpoint can be taken until a failed move has been taken back")
+	}
+	for _, t := range s.storages() {
+		if set := t.set.Load(); set.Len() > 0 || set.moves > 0 {
+			c.trees, c.sets = append(c.trees, t.rows.ID()), append(c.sets, set)
+		}
+	}
+	return c, nil
+}
+
+// Append appends the catalog for [Store.Restore].
+func (c Catalog) Append(b []byte) []byte {
+	for i, set := range c.sets {
+		swept, unswept := replacement{}, replacement{demoted: true}
+		for run := range set.All() {
+			if set.isUnswept(run.ID) {
+				unswept.added = append(unswept.added, run)
+			} else {
+				swept.added = append(swept.added, run)
+			}
+		}
+		b = codec.AppendUint(codec.AppendUint(b, c.trees[i]), set.moves)
+		b = unswept.append(swept.append(b))
+	}
+	return b
+}
+
+func (s *coldSet) isUnswept(id lsm.RunID) bool {
+	return slices.ContainsFunc(s.unswept, func(u unsweptRun) bool { return u.ID == id })
+}
+
+// Restore loads a checkpoint's catalog, after the hot tier has loaded its trees.
+func (s *Store) Restore(state []byte) error {
+	errCatalog := dberr.Corrupt("the run catalog in the checkpoint is malformed")
+	for r := codec.NewReader(state); r.More(); {
+		rows := s.Hot.Tree(schema.ID(r.Uint()))
+		if rows == nil {
+			return errCatalog
+		}
+		t := s.storageOf(rows)
+		t.set.Load().moves = mvcc.Move(r.Uint())
+		for range 2 {
+			runs, err := s.readReplacement(&r)
+			if err != nil || !r.OK() {
+				return errCatalog
+			}
+			t.replaceRuns(runs)
+		}
+	}
+	return nil
+}
+
+// Start ends recovery, once every table has been attached. Discarded is the
+// Store's own tree, and kept are the caller's. All else that a crash left without
+// a name goes: trees, runs and local indexes.
+func (s *Store) Start(discarded, kept *mvcc.Tree, readOnly bool) error {
+	s.discarded = discarded
+	named := map[*mvcc.Tree]bool{discarded: true, kept: true}
+	runs := map[lsm.RunID][]schema.ID{}
+	for _, t := range s.storages() {
+		t.superseded = nil
+		if t.def == nil {
+			delete(s.tables, t.rows.ID())
+			continue
+		}
+		named[t.rows] = true
+		var indexes []schema.ID
+		for _, x := range t.indexes {
+			named[x.entries] = true
+			indexes = append(indexes, x.ID)
+		}
+		for run := range t.set.Load().All() {
+			runs[run.ID] = indexes
+		}
+	}
+	if readOnly {
+		return nil
+	}
+	for _, tree := range s.Hot.Trees() {
+		if !named[tree] {
+			s.Hot.DropTree(tree)
+		}
+	}
+	if err := s.Hot.SyncLog(); err != nil {
+		return err
+	}
+	return s.Cold.Prune(runs)
+}

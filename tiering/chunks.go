@@ -1,0 +1,169 @@
+package tiering
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+
+	"github.com/firndb/firn/internal/codec"
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/row"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
+)
+
+// A string longer than one chunk is a large value. Its chunks are the rows of a
+// hidden table, so each is versioned, logged and tiered by itself. The owning row
+// holds NULL in the column, and names the value in its outline, a list of uvarints:
+//
+//	column, value number, size
+//
+// Numbers are never reused. Whoever changes a chunk holds the owning row's lock
+// and writes that row too, so conflicts are found on rows alone.
+const (
+	// MaxValueSize is the limit for a string.
+	MaxValueSize = 1 << 30
+
+	chunkSize = 3968 // Four chunks fill a page.
+
+)
+
+func chunkTable(owner *schema.Table) *schema.Table {
+	number := types.Type{Kind: types.Int8}
+	return &schema.Table{
+		ID: owner.Chunks, Name: owner.Name, PrimaryKey: []schema.ColumnID{0, 1},
+		Columns: []schema.Column{{Name: "value", Type: number}, {Name: "chunk", Type: number}, {Name: "data", Type: types.Type{Kind: types.Bytea}}},
+	}
+}
+
+// largeRef is one item of an outline.
+type largeRef struct {
+	column       schema.ColumnID
+	number, size int64
+}
+
+func isLarge(def *schema.Table, column schema.ColumnID, v types.Value) bool {
+	return len(v.Bytes) > chunkSize && def.Columns[column].Type.IsString()
+}
+
+func readLargeRef(r *codec.Reader) largeRef {
+	return largeRef{schema.ColumnID(r.Uint()), int64(r.Uint()), int64(min(r.Uint(), MaxValueSize))}
+}
+
+func parseOutline(outline []byte) (refs []largeRef) {
+	for r := codec.NewReader(outline); r.More(); {
+		refs = append(refs, readLargeRef(&r))
+	}
+	return refs
+}
+
+func findLarge(outline []byte, column schema.ColumnID) (largeRef, bool) {
+	for r := codec.NewReader(outline); r.More(); {
+		if ref := readLargeRef(&r); ref.column == column {
+			return ref, true
+		}
+	}
+	return largeRef{}, false
+}
+
+func appendOutline(dst []byte, refs []largeRef) []byte {
+	for _, ref := range refs {
+		dst = codec.AppendUint(codec.AppendUint(codec.AppendUint(dst, ref.column), ref.number), ref.size)
+	}
+	return dst
+}
+
+func (ref largeRef) appendChunkKey(dst []byte, chunk int64) []byte {
+	return row.AppendInt(row.AppendInt(dst, ref.number), chunk)
+}
+
+// A chunk's payload is three NULL fields (outline and key), and then its data.
+var chunkPrefix = []byte{0, 0, 0}
+
+func dataOfChunk(t *Table, payload []byte) ([]byte, error) {
+	rest, ok := bytes.CutPrefix(payload, chunkPrefix)
+	if data, _, whole := row.CutField(rest, types.ClassBytes); ok && whole {
+		return data.Bytes, nil
+	}
+	return nil, errChunk(t)
+}
+
+func errChunk(t *Table) error {
+	return dberr.Corrupt("a chunk of a large value in table %q is missing or malformed", t.Def.Name)
+}
+
+// readChunk returns one chunk, until the next is read.
+func (st Statement) readChunk(t *Table, ref largeRef, chunk int64) ([]byte, error) {
+	f := &st.chunks
+	f.key = ref.appendChunkKey(f.key[:0], chunk)
+	r, ok, err := f.find(st.View, t.chunks, f.key)
+	if err = cmp.Or(err, dberr.From(st.Context.Err())); err != nil {
+		return nil, err
+	}
+	data, err := dataOfChunk(t, r.payload)
+	if !ok || err != nil || int64(len(data)) != min(chunkSize, ref.size-chunk*chunkSize) {
+		return nil, errChunk(t)
+	}
+	return data, nil
+}
+
+// readChunks fills p from an offset. The range lies within the value.
+func (st Statement) readChunks(p []byte, t *Table, ref largeRef, offset int64) error {
+	for len(p) > 0 {
+		data, err := st.readChunk(t, ref, offset/chunkSize)
+		if err != nil {
+			return err
+		}
+		n := copy(p, data[offset%chunkSize:])
+		p, offset = p[n:], offset+int64(n)
+	}
+	return nil
+}
+
+// appendChunks appends a whole value.
+func (st Statement) appendChunks(dst []byte, t *Table, ref largeRef) ([]byte, error) {
+	start := len(dst)
+	dst = slices.Grow(dst, int(ref.size))[:start+int(ref.size)]
+	return dst, st.readChunks(dst[start:], t, ref, 0)
+}
+
+// writeChunks writes p at an offset, and returns the value with its new size. A
+// gap after the old end is filled with zeros.
+func (st Statement) writeChunks(t *Table, ref largeRef, p []byte, offset int64) (largeRef, error) {
+	end := offset + int64(len(p))
+	if err := checkValueSize(end); err != nil {
+		return ref, err
+	}
+	var key, data, payload []byte
+	for at := min(offset, ref.size) / chunkSize * chunkSize; at < end; at += chunkSize {
+		if err := st.Context.Err(); err != nil {
+			return ref, dberr.From(err)
+		}
+		key = ref.appendChunkKey(key[:0], at/chunkSize)
+		slot, err := st.lock(t.chunks, key)
+		if err != nil {
+			return ref, err
+		}
+		var old []byte
+		if at < ref.size {
+			if old, err = slot.Payload(); err == nil {
+				old, err = dataOfChunk(t, old)
+			}
+		}
+		if err == nil {
+			data = append(data[:0], old...)
+			data = append(data, make([]byte, max(0, int(min(end-at, chunkSize))-len(old)))...)
+			if offset < at+chunkSize {
+				copy(data[max(offset-at, 0):], p[max(at-offset, 0):])
+			}
+			payload = row.AppendField(append(payload[:0], chunkPrefix...), types.ClassBytes, types.BytesValue(data))
+			err = slot.Put(payload)
+		}
+		slot.Release()
+		if err != nil {
+			return ref, err
+		}
+	}
+	ref.size = max(ref.size, end)
+	return ref, nil
+}

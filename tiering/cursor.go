@@ -1,0 +1,184 @@
+package tiering
+
+import (
+	"bytes"
+
+	"github.com/firndb/firn/internal/row"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/mvcc"
+)
+
+// Cursor walks a table in key order, either way, over both tiers. It sees each
+// write of its own transaction, and holds no latch between calls. The zero value
+// needs [Cursor.Init], and a closed one can be used again.
+type Cursor struct {
+	st    Statement
+	table *Table
+	set   *coldSet // Nil unless positioned.
+
+	hot     mvcc.Cursor
+	hotOK   bool
+	cold    coldCursor
+	onCold  bool   // Which side has the current row.
+	changes uint64 // The transaction's count when both sides were positioned.
+
+	// The keys from origin to the current one have been read, and not yet noted.
+	origin  []byte
+	fromEnd bool
+	key     []byte
+	value   []byte
+}
+
+// Init readies the cursor.
+func (c *Cursor) Init(st Statement, t *Table) {
+	st.View = st.View.WithOwnWrites()
+	c.st, c.table = st, t
+	c.cold.def, c.cold.upTo = t.Def, st.View.Stamp()
+}
+
+// SeekGE moves to the first row at or after key.
+func (c *Cursor) SeekGE(key []byte) (bool, error) { return c.seek(key, true) }
+
+// Last moves to the last row.
+func (c *Cursor) Last() (bool, error) { return c.seek(nil, false) }
+
+// Step moves one row forward or backward. Off either end it stays there.
+func (c *Cursor) Step(forward bool) (ok bool, err error) {
+	switch {
+	case c.set == nil:
+		return false, nil
+	case forward != c.cold.forward || c.changes != c.st.tx.Changes():
+		// A write may have added a row ahead, or brought one up.
+		if forward {
+			return c.seek(row.Successor(c.key), true)
+		}
+		return c.seek(append([]byte{}, c.key...), false)
+	case c.onCold:
+		err = c.cold.next()
+	default:
+		err = c.settleHot(c.stepHot())
+	}
+	return c.choose(err)
+}
+
+func (c *Cursor) seek(key []byte, forward bool) (bool, error) {
+	c.origin, key = c.leave(key)
+	c.fromEnd = key == nil
+	c.set, c.changes = c.table.storage.acquire(), c.st.tx.Changes()
+	err := c.cold.seek(&c.set.Set, key, forward)
+	if err == nil {
+		c.hot.Init(c.st.View, c.table.storage.rows, row.Span{})
+		if forward {
+			err = c.settleHot(c.hot.SeekGE(key))
+		} else {
+			err = c.settleHot(c.hot.SeekLT(key))
+		}
+	}
+	return c.choose(err)
+}
+
+// leave gives up the position, and copies key, which may be the current one.
+func (c *Cursor) leave(key []byte) (origin, copied []byte) {
+	c.Close()
+	if origin = append(c.origin[:0], key...); key == nil {
+		return origin, nil
+	}
+	if origin == nil {
+		origin = []byte{}
+	}
+	return origin, origin
+}
+
+func (c *Cursor) stepHot() bool {
+	if c.cold.forward {
+		return c.hot.Next()
+	}
+	return c.hot.Prev()
+}
+
+// settleHot moves the hot side on to a record that speaks.
+func (c *Cursor) settleHot(ok bool) error {
+	for ; ok; ok = c.stepHot() {
+		c.hot.Pause()
+		speaks, err := c.set.speaks(c.hot.Key(), &c.hot.Version)
+		if c.hotOK = speaks; speaks || err != nil {
+			return err
+		}
+	}
+	c.hotOK = false
+	return c.hot.Err()
+}
+
+// choose makes the nearer side's row the current one.
+func (c *Cursor) choose(err error) (bool, error) {
+	head := c.cold.head()
+	if err != nil || head == nil && !c.hotOK {
+		c.note(nil, true)
+		c.release()
+		return false, err
+	}
+	if c.onCold = head != nil && (!c.hotOK || c.cold.compare(head.key, c.hot.Key()) < 0); c.onCold {
+		c.key = append(c.key[:0], head.key...)
+	} else {
+		c.key = append(c.key[:0], c.hot.Key()...)
+	}
+	return true, nil
+}
+
+// note records what was read between the origin and a key, or the table's end.
+func (c *Cursor) note(key []byte, toEnd bool) {
+	if !c.st.tx.TracksReads() {
+		return
+	}
+	var span row.Span
+	switch {
+	case c.cold.forward && toEnd:
+		span = row.Span{Low: c.origin}
+	case c.cold.forward:
+		span = row.Span{Low: c.origin, High: row.Successor(key)}
+	case c.fromEnd:
+		span = row.Span{Low: key}
+	case bytes.Compare(key, c.origin) < 0:
+		span = row.Span{Low: key, High: c.origin}
+	default:
+		return
+	}
+	c.st.tx.NoteSpan(c.table.storage.rows, span)
+}
+
+// Key returns the current row's key, until the cursor moves.
+func (c *Cursor) Key() []byte { return c.key }
+
+// Bytes returns a string column of the current row, until the cursor moves.
+func (c *Cursor) Bytes(column schema.ColumnID) (value []byte, err error) {
+	payload := c.hot.Payload
+	if c.onCold {
+		if payload, err = c.cold.readPayload(); err != nil {
+			return nil, err
+		}
+	}
+	s, err := c.st.stringIn(c.table, c.key, payload, column)
+	if err != nil || !s.isLarge {
+		return s.inline, err
+	}
+	c.value, err = c.st.appendChunks(c.value[:0], c.table, s.large)
+	return c.value, err
+}
+
+// Close gives up the position. A serializable transaction must close its cursors
+// before it commits.
+func (c *Cursor) Close() {
+	if c.set != nil {
+		c.note(c.key, false)
+		c.release()
+	}
+}
+
+func (c *Cursor) release() {
+	c.cold.close()
+	c.set.release()
+	c.set = nil
+	if cap(c.value) > maxIdleBuffer {
+		c.value = nil
+	}
+}

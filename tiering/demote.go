@@ -1,0 +1,168 @@
+package tiering
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/RoaringBitmap/roaring/v2"
+
+	"github.com/firndb/firn/internal/codec"
+	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/lsm"
+	"github.com/firndb/firn/mvcc"
+)
+
+// demotion is one run on its way down. Writers go on meanwhile: one that meets
+// a marked record takes it back, and the row's place in the run is dead.
+type demotion struct {
+	run  lsm.RunID
+	dead *roaring.Bitmap // Guarded by the move mutex.
+
+	writer  runWriter
+	horizon types.Stamp
+	// A row without history may leave at any age, as the run keeps its stamp. Its
+	// entry in a unique index, though, may carry another row's history.
+	youngMayLeave bool
+	marked        []markedRow // Not yet written.
+	payloads      []byte
+}
+
+type markedRow struct {
+	key        []byte
+	stamp      types.Stamp
+	start, end int // In payloads.
+}
+
+// demote writes and publishes one run, of the rows that can leave from the hand
+// onward. At the end of the table it leaves the hand nil. The caller holds the
+// upkeep mutex.
+func (t *storage) demote(ctx context.Context) (rows uint32, err error) {
+	d := &demotion{
+		run: t.store.newRunID(), dead: roaring.New(), horizon: t.store.Hot.Horizon(),
+		youngMayLeave: !slices.ContainsFunc(t.indexes, func(x *index) bool { return x.Unique }),
+	}
+	d.writer = runWriter{table: t, id: d.run}
+	t.setDemotion(d)
+	defer t.setDemotion(nil)
+	defer d.writer.abort()
+
+	batch, more := keyBatch{from: bytes.Clone(t.hand)}, true
+	for more && !d.writer.full() {
+		if more, err = batch.fill(t.rows, nil); err == nil {
+			err = cmp.Or(ctx.Err(), t.move(func() error { return t.mark(d, batch.keys) }))
+		}
+		for _, r := range d.marked {
+			if err == nil {
+				err = d.writer.add(r.key, r.stamp, d.payloads[r.start:r.end])
+			}
+		}
+		if err != nil {
+			return 0, err
+		}
+	}
+	if t.hand = nil; more {
+		t.hand = batch.from
+	}
+	if d.writer.rows == 0 {
+		return 0, nil
+	}
+
+	run, err := d.writer.finish()
+	if err != nil {
+		return 0, err
+	}
+	err = t.move(func() error {
+		t.demotion = nil
+		t.publish(replacement{demoted: true, added: []lsm.Member{{Run: run, Dead: lsm.NewDeadList(d.dead)}}})
+		return nil
+	})
+	if err != nil {
+		t.store.doom(run)
+		return 0, err
+	}
+	t.store.demoted.Add(int64(run.Rows))
+	return run.Rows, nil
+}
+
+func (t *storage) setDemotion(d *demotion) {
+	t.moves.Lock()
+	t.demotion = d
+	t.moves.Unlock()
+}
+
+// publish logs and makes a change of runs. It is a step of a move.
+func (t *storage) publish(r replacement) {
+	t.log(r.append([]byte{byte(moveReplace)}))
+	t.replaceRuns(r)
+}
+
+// mark marks and copies those of some rows that can leave.
+func (t *storage) mark(d *demotion, keys [][]byte) (err error) {
+	d.marked, d.payloads = d.marked[:0], d.payloads[:0]
+	set, mark := t.set.Load(), markOf(d.run, d.writer.rows)
+	record := codec.AppendUint([]byte{byte(moveMark)}, mark)
+	var list keyList
+	for _, key := range keys {
+		err = t.inspect(key, func(v *mvcc.Mover) error {
+			if !v.Live() || v.Stamp() == 0 || set.isCopy(v.Mark()) ||
+				v.Stamp() > d.horizon && (v.HasHistory() || !d.youngMayLeave) {
+				return nil
+			}
+			payload, err := v.Payload()
+			if err != nil {
+				return err
+			}
+			d.marked = append(d.marked, markedRow{key, v.Stamp(), len(d.payloads), len(d.payloads) + len(payload)})
+			d.payloads, record = append(d.payloads, payload...), list.append(record, key)
+			v.SetMark(mark)
+			mark++
+			return nil
+		})
+		if err != nil {
+			break
+		}
+	}
+	if len(d.marked) > 0 {
+		t.log(record)
+	}
+	return err
+}
+
+// runWriter writes one run of a table, starting with its first row.
+type runWriter struct {
+	table *storage
+	id    lsm.RunID
+	out   *lsm.Writer
+	rows  uint32
+	bytes int64
+}
+
+func (w *runWriter) full() bool { return w.rows >= maxRunRows || w.bytes >= w.table.store.RunBytes }
+
+func (w *runWriter) add(key []byte, stamp types.Stamp, payload []byte) (err error) {
+	if t := w.table; w.out == nil {
+		if w.out, err = t.store.Cold.NewWriter(w.id, t.def, t.indexDefs()); err != nil {
+			return err
+		}
+	}
+	w.rows++
+	w.bytes += int64(len(key) + len(payload))
+	return w.out.Add(key, stamp, payload)
+}
+
+func (w *runWriter) finish() (*lsm.Run, error) {
+	run, err := w.out.Finish()
+	if err == nil {
+		w.out = nil
+	}
+	return run, err
+}
+
+// abort does nothing once the run is finished.
+func (w *runWriter) abort() {
+	if w.out != nil {
+		w.out.Abort()
+	}
+}

@@ -1,0 +1,27 @@
+// Package tiering makes one table out of a hot tree and cold runs. It is a part
+// of Firn's engine, not API.
+//
+// Where a row lies is kept apart from which version is seen. A reader takes its
+// view first, and then a cold set: an immutable picture of the table's runs and
+// dead lists. For that reader a key is cold if the set holds a live row for it.
+// Otherwise the hot record speaks.
+//
+// Rows go down in three steps. Demotion marks hot records and copies them into a
+// run. A log record publishes the run, and the records become copies. A sweep
+// removes the copies once no older cold set is in use. Rows come up in one step:
+// a thaw installs the row with its original stamp, and kills its RID. Nothing
+// else ever changes a cold row, so locks, conflicts and undo know hot rows only.
+//
+// Invariants:
+//  1. A key is live in at most one run of a set.
+//  2. Where the current set holds a live row, the hot tree has no record for the
+//     key, or a marked copy. So a hot record is never out of date.
+//  3. A row goes down only when no view needs an older version of it.
+//  4. A record or index entry that a thaw installs carries that move's number.
+//     Only those newer than a reader's set cost it a look-up.
+//  5. A run is deleted only when no set in use holds it, and the log record that
+//     retired it is durable.
+//
+// Lock order: a table's upkeep mutex, its move mutex, the gate, a leaf latch.
+// Readers take neither mutex.
+package tiering

@@ -1,0 +1,238 @@
+package tiering
+
+import (
+	"bytes"
+	"slices"
+	"sync/atomic"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/row"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/mvcc"
+)
+
+// index is a secondary index: a tree of entries for the hot rows, and a local
+// index in each run.
+//
+// An entry is a versioned record like a row, so it tells by itself who sees it.
+// In a unique index its key is the indexed values and its payload the row's key:
+// one descent checks and inserts, and the entry's lock orders rival writers.
+// Otherwise, and where a value is NULL, the row's key ends the entry's key.
+type index struct {
+	*schema.Index
+	entries *mvcc.Tree
+
+	// droppedAt is when writers stopped maintaining it. Older views may still read
+	// it, so moves go on maintaining it for the rows that those can see.
+	droppedAt atomic.Uint64
+}
+
+// entry is a record and the tree that it belongs in.
+type entry struct {
+	tree         *mvcc.Tree
+	key, payload []byte
+}
+
+// entryFor returns a row's entry, whose key is built in buf.
+func (x *index) entryFor(buf []byte, def *schema.Table, rowKey []byte, values []types.Value) (e entry, unique bool) {
+	key, hasNull := row.AppendIndexKey(buf[:0], def, x.Index, values)
+	if x.Unique && !hasNull {
+		return entry{x.entries, key, rowKey}, true
+	}
+	return entry{x.entries, append(key, rowKey...), nil}, false
+}
+
+// decodeEntry sets the indexed values and returns the row's key.
+func (x *index) decodeEntry(def *schema.Table, key, payload []byte, values []types.Value) ([]byte, error) {
+	rowKey, err := row.DecodeIndexKey(def, x.Index, key, values)
+	if len(payload) > 0 {
+		rowKey = payload
+	}
+	return rowKey, err
+}
+
+func (x *index) checkSize(size int) error {
+	if size > mvcc.MaxKeySize {
+		return dberr.New(dberr.ProgramLimitExceeded,
+			"an entry of %d bytes in index %q is past the limit of %d bytes", size, x.Name, mvcc.MaxKeySize)
+	}
+	return nil
+}
+
+// entriesOf returns the index entries that move with a row. The caller holds
+// the move mutex.
+func (t *storage) entriesOf(key, payload []byte, stamp types.Stamp) ([]entry, error) {
+	if len(t.indexes) == 0 {
+		return nil, nil
+	}
+	var r row.Row
+	if err := r.Decode(t.def, key, payload); err != nil {
+		return nil, err
+	}
+	entries := make([]entry, 0, len(t.indexes)+1)
+	for _, x := range t.indexes {
+		if dropped := types.Stamp(x.droppedAt.Load()); dropped == 0 || stamp < dropped {
+			e, _ := x.entryFor(nil, t.def, key, r.Values)
+			entries = append(entries, e)
+		}
+	}
+	return entries, nil
+}
+
+func (t *storage) indexDefs() []*schema.Index {
+	defs := make([]*schema.Index, len(t.indexes))
+	for i, x := range t.indexes {
+		defs[i] = x.Index
+	}
+	return defs
+}
+
+func (t *Table) index(id schema.ID) *index {
+	if i := slices.IndexFunc(t.indexes, func(x *index) bool { return x.ID == id }); i >= 0 {
+		return t.indexes[i]
+	}
+	return nil
+}
+
+// withIndexes returns the table with other indexes.
+func (t *Table) withIndexes(indexes []*index) *Table {
+	next, def := *t, *t.Def
+	next.Def, next.indexes, def.Indexes = &def, indexes, nil
+	for _, x := range indexes {
+		def.Indexes = append(def.Indexes, x.Index)
+	}
+	return &next
+}
+
+// WithoutIndex returns the table without one index. The index itself lives on
+// until [Table.RetireIndex] and [Table.DestroyIndex].
+func (t *Table) WithoutIndex(id schema.ID) *Table {
+	return t.withIndexes(slices.DeleteFunc(slices.Clone(t.indexes), func(x *index) bool { return x.ID == id }))
+}
+
+// RetireIndex says that rows committed at or after a stamp have no entry.
+func (t *Table) RetireIndex(id schema.ID, at types.Stamp) { t.index(id).droppedAt.Store(uint64(at)) }
+
+// DestroyIndex frees a retired index that no view can reach.
+func (t *Table) DestroyIndex(id schema.ID) error {
+	t.storage.upkeep.Lock()
+	defer t.storage.upkeep.Unlock()
+	return t.storage.destroyIndex(t.index(id))
+}
+
+func (t *storage) destroyIndex(x *index) error {
+	if t.def == nil {
+		return nil
+	}
+	// Once runs lack it, recovery must not end in a state that has it.
+	if err := t.store.Hot.SyncLog(); err != nil {
+		return err
+	}
+	if i := slices.Index(t.indexes, x); i >= 0 {
+		t.reshape(t.def, slices.Delete(slices.Clone(t.indexes), i, i+1))
+	}
+	t.forgetStrays(func(e entry) bool { return e.tree == x.entries })
+	t.store.Hot.DropTree(x.entries)
+	for run := range t.set.Load().All() {
+		if err := t.store.Cold.DropIndex(run.Run, x.ID); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// reindex brings a row's entries from its old values to its new. Either side's
+// values may be nil. The caller has the row locked.
+func (st Statement) reindex(t *Table, oldKey []byte, old []types.Value, key []byte, values []types.Value) error {
+	for _, x := range t.indexes {
+		var before, after entry
+		var unique bool
+		if old != nil {
+			before, _ = x.entryFor(st.oldEntry, t.Def, oldKey, old)
+			st.oldEntry = before.key
+		}
+		if values != nil {
+			after, unique = x.entryFor(st.newEntry, t.Def, key, values)
+			st.newEntry = after.key
+		}
+		if bytes.Equal(before.key, after.key) && bytes.Equal(before.payload, after.payload) {
+			continue
+		}
+		if old != nil {
+			if err := st.deleteEntry(x, before); err != nil {
+				return err
+			}
+		}
+		if values != nil {
+			if err := st.insertEntry(t, x, after, unique, values); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (st Statement) deleteEntry(x *index, e entry) error {
+	slot, err := st.tx.Lock(st.Context, e.tree, e.key)
+	if err != nil {
+		return err
+	}
+	defer slot.Release()
+	if !slot.Live() {
+		return dberr.Corrupt("index %q lacks the entry of a row", x.Name)
+	}
+	return slot.Delete(false)
+}
+
+func (st Statement) insertEntry(t *Table, x *index, e entry, unique bool, values []types.Value) error {
+	if err := x.checkSize(len(e.key)); err != nil {
+		return err
+	}
+	var probed *layout
+	for {
+		slot, err := st.tx.Lock(st.Context, e.tree, e.key)
+		if err != nil {
+			return err
+		}
+		// Any record settles it, even a deletion: a cold row that took the value
+		// later would have replaced the record.
+		if set := t.storage.set.Load(); !unique || slot.Stored() || set.Len() == 0 || set.layout == probed {
+			if unique {
+				err = st.checkVacant(slot, e.tree, e.key, func() error { return duplicateEntry(t.Def, x.Index, values) })
+			}
+			if err == nil {
+				err = slot.Put(e.payload)
+			}
+			slot.Release()
+			return err
+		}
+		slot.Release()
+
+		var taken bool
+		if probed, taken, err = t.storage.probeUnique(x, e.key); err != nil {
+			return err
+		}
+		if taken {
+			return duplicateEntry(t.Def, x.Index, values)
+		}
+	}
+}
+
+// probeUnique reports whether a cold row has the indexed values. A no holds for
+// as long as the returned layout is current, since RIDs only die.
+func (t *storage) probeUnique(x *index, key []byte) (probed *layout, taken bool, err error) {
+	set := t.acquire()
+	defer set.release()
+	spans := []row.Span{{Low: key, High: row.Successor(key)}}
+	for run := range set.All() {
+		rids, err := run.Lookup(x.ID, spans)
+		if err != nil {
+			return nil, false, err
+		}
+		if run.Dead.RemoveFrom(rids); !rids.IsEmpty() {
+			return set.layout, true, nil
+		}
+	}
+	return set.layout, false, nil
+}

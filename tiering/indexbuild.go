@@ -1,0 +1,107 @@
+package tiering
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/extsort"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
+)
+
+// BuildIndex sets def's ID and returns the table with that index, built on both
+// tiers. The transaction owns the table's lock, and the statement sees every
+// commit to the table. If the transaction rolls back, it retires and destroys
+// the index.
+func (st Statement) BuildIndex(t *Table, def *schema.Index) (*Table, error) {
+	s := t.storage
+	s.upkeep.Lock()
+	defer s.upkeep.Unlock()
+	entries, err := st.store.Hot.CreateTree()
+	if err != nil {
+		return nil, err
+	}
+	def.ID = entries.ID()
+	x := &index{Index: def, entries: entries}
+
+	err = st.loadEntries(t, x)
+	for run := range s.set.Load().All() {
+		if err = cmp.Or(err, st.Context.Err()); err == nil {
+			err = st.store.Cold.AddIndex(run.Run, t.Def, def)
+		}
+	}
+	if err != nil {
+		// Local indexes that this fails to remove go at the next opening.
+		_ = s.destroyIndex(x)
+		return nil, err
+	}
+	s.reshape(s.def, append(slices.Clip(s.indexes), x))
+	return t.withIndexes(append(slices.Clip(t.indexes), x)), nil
+}
+
+// loadEntries sorts the hot rows' entries and fills the tree from the bottom up.
+// Cold rows get no entry, but must be unique too, and fit once they thaw.
+func (st Statement) loadEntries(t *Table, x *index) (err error) {
+	sorter := extsort.New(st.store.FS, st.store.TempDir, st.store.WorkMemory)
+	defer func() { err = errors.Join(err, sorter.Close()) }()
+
+	var value []byte // The first byte says whether the row is hot; then the payload.
+	err = st.eachEntry(t, x, func(e entry, hot bool) error {
+		if err := x.checkSize(len(e.key)); err != nil || !hot && !x.Unique {
+			return err
+		}
+		if value = append(value[:0], 0); hot {
+			value = append(append(value[:0], 1), e.payload...)
+		}
+		return sorter.Add(e.key, value)
+	})
+	if err != nil {
+		return err
+	}
+
+	loader := x.entries.NewLoader()
+	var last []byte
+	err = sorter.Sorted(func(key, value []byte) error {
+		if bytes.Equal(key, last) {
+			values := make([]types.Value, len(t.Def.Columns))
+			_, _ = x.decodeEntry(t.Def, key, nil, values)
+			return dberr.New(dberr.UniqueViolation, "could not create unique index %q: key %s is duplicated",
+				x.Name, describeKey(t.Def, indexedColumns(x.Index), values))
+		}
+		if last = append(last[:0], key...); value[0] == 0 {
+			return st.Context.Err()
+		}
+		return cmp.Or(st.Context.Err(), loader.Add(key, value[1:]))
+	})
+	if err != nil {
+		return err
+	}
+	return loader.Flush()
+}
+
+// eachEntry calls fn with the entry that each row of the table would have.
+func (st Statement) eachEntry(t *Table, x *index, fn func(e entry, hot bool) error) error {
+	columns := indexedColumns(x.Index)
+	scanner := st.Scan(t, Scan{Columns: append([]schema.ColumnID{schema.KeyColumn, schema.TierColumn}, columns...)})
+	defer scanner.Close()
+	values := make([]types.Value, len(t.Def.Columns))
+	var e entry
+	for {
+		batch, err := scanner.Next()
+		if batch == nil {
+			return err
+		}
+		for i := range batch.Len {
+			for c, id := range columns {
+				values[id] = batch.Columns[2+c].Value(i)
+			}
+			e, _ = x.entryFor(e.key, t.Def, batch.Columns[0].BytesAt(i), values)
+			if err := fn(e, bytes.Equal(batch.Columns[1].BytesAt(i), hotTier)); err != nil {
+				return err
+			}
+		}
+	}
+}

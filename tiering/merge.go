@@ -1,0 +1,162 @@
+package tiering
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/RoaringBitmap/roaring/v2"
+
+	"github.com/firndb/firn/lsm"
+)
+
+// maxOverlap is how many runs may cover one key before some of them are merged.
+const maxOverlap = 12
+
+// pickMerge returns runs that are worth rewriting together, or none. A run of
+// ascending keys overlaps nothing, so it is left alone until it is mostly dead.
+func (s *coldSet) pickMerge(deadShare float64) []lsm.Member {
+	var open []lsm.Member // The runs that cover the least key of this one.
+	for run := range s.All() {
+		if s.isUnswept(run.ID) {
+			continue // Marks point into it.
+		}
+		if float64(run.Dead.Len()) > deadShare*float64(run.Rows) {
+			return []lsm.Member{run}
+		}
+		open = slices.DeleteFunc(open, func(m lsm.Member) bool { return bytes.Compare(m.MaxKey, run.MinKey) < 0 })
+		if open = append(open, run); len(open) > maxOverlap {
+			// Each merge narrows the runs that it makes, so the widest are the newest:
+			// taking those keeps a row from being rewritten again and again.
+			slices.SortFunc(open, func(a, b lsm.Member) int { return cmp.Compare(s.breadth(b), s.breadth(a)) })
+			return open[:maxOverlap*2/3]
+		}
+	}
+	return nil
+}
+
+// breadth estimates how thinly a run is spread: the rows that start within its key
+// range, for each of its own.
+func (s *coldSet) breadth(run lsm.Member) float64 {
+	var rows float64
+	for other := range s.All() {
+		if bytes.Compare(other.MinKey, run.MaxKey) <= 0 && bytes.Compare(run.MinKey, other.MaxKey) <= 0 {
+			rows += float64(other.Rows)
+		}
+	}
+	return rows / float64(run.Rows)
+}
+
+// merge replaces some runs with new ones that hold their live rows. The caller
+// holds the upkeep mutex.
+func (t *storage) merge(ctx context.Context, sources []lsm.Member) (err error) {
+	m := merger{table: t, sources: sources}
+	defer func() {
+		if err != nil {
+			t.store.doom(m.runs...)
+		}
+	}()
+	if err := m.write(ctx); err != nil {
+		return err
+	}
+	// Most deaths are carried over first, while writers can still thaw.
+	if err := m.carryDeaths(); err != nil {
+		return err
+	}
+	return t.move(func() error {
+		if err := m.carryDeaths(); err != nil {
+			return err
+		}
+		var r replacement
+		for _, source := range sources {
+			r.removed = append(r.removed, source.ID)
+		}
+		for i, run := range m.runs {
+			r.added = append(r.added, lsm.Member{Run: run, Dead: lsm.NewDeadList(m.dead[i])})
+			t.store.merged.Add(int64(run.Rows))
+		}
+		t.publish(r)
+		return nil
+	})
+}
+
+type merger struct {
+	table   *storage
+	sources []lsm.Member // With the deaths that the new runs account for.
+	runs    []*lsm.Run   // In key order.
+	dead    []*roaring.Bitmap
+}
+
+func (m *merger) write(ctx context.Context) error {
+	set := new(lsm.Set).Replace(nil, m.sources)
+	rows := coldCursor{def: m.table.def, upTo: math.MaxUint64}
+	defer rows.close()
+	if err := rows.seek(&set, nil, true); err != nil {
+		return err
+	}
+	for rows.head() != nil {
+		if err := m.writeRun(ctx, &rows); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *merger) writeRun(ctx context.Context, rows *coldCursor) error {
+	w := runWriter{table: m.table, id: m.table.store.newRunID()}
+	defer w.abort()
+	for rows.head() != nil && !w.full() {
+		payload, err := rows.readPayload()
+		if err == nil {
+			err = w.add(rows.head().key, rows.head().stamp, payload)
+		}
+		if err == nil {
+			err = cmp.Or(ctx.Err(), rows.next())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	run, err := w.finish()
+	if err == nil {
+		m.runs, m.dead = append(m.runs, run), append(m.dead, roaring.New())
+	}
+	return err
+}
+
+// carryDeaths kills, in the new runs, the rows that were thawed from the sources
+// since they were read.
+func (m *merger) carryDeaths() error {
+	set := m.table.set.Load()
+	for i, source := range m.sources {
+		current, _ := set.Member(source.ID)
+		died := current.Dead.Bitmap()
+		source.Dead.RemoveFrom(died)
+		if err := m.carry(source.Run, died); err != nil {
+			return err
+		}
+		m.sources[i] = current
+	}
+	return nil
+}
+
+func (m *merger) carry(source *lsm.Run, died *roaring.Bitmap) error {
+	var reader lsm.Reader
+	reader.Init(source, m.table.def)
+	defer reader.Close()
+	for it := died.Iterator(); it.HasNext(); {
+		key, err := reader.Key(it.Next())
+		if err != nil {
+			return err
+		}
+		i, _ := slices.BinarySearchFunc(m.runs, key, func(run *lsm.Run, key []byte) int { return bytes.Compare(run.MaxKey, key) })
+		rid, err := seekRun(m.runs[i], key)
+		if err != nil {
+			return err
+		}
+		m.dead[i].Add(rid)
+	}
+	return nil
+}

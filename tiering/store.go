@@ -1,0 +1,112 @@
+package tiering
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/lsm"
+	"github.com/firndb/firn/mvcc"
+)
+
+// Config is what a [Store] works with.
+type Config struct {
+	Hot  *mvcc.Manager
+	Cold *lsm.Store
+
+	FS         disk.FS
+	TempDir    string // Where index builds spill.
+	WorkMemory int64  // What one index build may hold.
+	RunBytes   int64  // How much a run takes in before the next one starts.
+}
+
+// Store holds the rows of every table. It is safe for concurrent use.
+type Store struct {
+	Config
+
+	// discarded lists the large values that no row owns any more. Its counter
+	// numbers the runs.
+	discarded *mvcc.Tree
+
+	mu     sync.Mutex
+	tables map[schema.ID]*storage
+	doomed []*lsm.Run // Out of every reader's reach, and not yet deleted.
+
+	strays                  atomic.Int32 // Of all tables: see [storage.strays].
+	demoted, thawed, merged atomic.Int64 // Rows moved since opening.
+}
+
+// NewStore returns a Store with no tables. Recovery is [Store.Restore],
+// [Store.Replay] and [Store.Attach], and every Store then needs [Store.Start].
+func NewStore(c Config) *Store { return &Store{Config: c, tables: map[schema.ID]*storage{}} }
+
+// storageOf returns the storage whose hot rows are in a tree.
+func (s *Store) storageOf(rows *mvcc.Tree) *storage {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t := s.tables[rows.ID()]
+	if t == nil {
+		t = &storage{store: s, rows: rows}
+		t.set.Store(&coldSet{layout: &layout{}})
+		s.tables[rows.ID()] = t
+	}
+	return t
+}
+
+// storages returns every table's storage, by ID.
+func (s *Store) storages() []*storage {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.SortedFunc(maps.Values(s.tables), func(a, b *storage) int { return cmp.Compare(a.rows.ID(), b.rows.ID()) })
+}
+
+func (s *Store) newRunID() lsm.RunID { return lsm.RunID(s.discarded.NextNumber()) }
+
+// doom queues runs that no reader can reach for [Store.deleteDoomed].
+func (s *Store) doom(runs ...*lsm.Run) {
+	s.mu.Lock()
+	s.doomed = append(s.doomed, runs...)
+	s.mu.Unlock()
+}
+
+func (s *Store) deleteDoomed() error {
+	s.mu.Lock()
+	runs := s.doomed
+	s.doomed = nil
+	s.mu.Unlock()
+	if len(runs) == 0 {
+		return nil
+	}
+	// Recovery must not end in a state that still has them.
+	err := s.Hot.SyncLog()
+	for err == nil && len(runs) > 0 {
+		if err = s.Cold.Delete(runs[0]); err == nil {
+			runs = runs[1:]
+		}
+	}
+	s.doom(runs...)
+	return err
+}
+
+// Stats describes the tiers.
+type Stats struct {
+	Runs, ColdRows, DeadRows int64
+	Demoted, Thawed, Merged  int64 // Rows, since opening.
+}
+
+// Stats returns current figures.
+func (s *Store) Stats() Stats {
+	stats := Stats{Demoted: s.demoted.Load(), Thawed: s.thawed.Load(), Merged: s.merged.Load()}
+	for _, t := range s.storages() {
+		for run := range t.set.Load().All() {
+			stats.Runs++
+			stats.ColdRows += int64(run.Live())
+			stats.DeadRows += int64(run.Dead.Len())
+		}
+	}
+	return stats
+}
