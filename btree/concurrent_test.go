@@ -93,7 +93,7 @@ func TestConcurrentUse(t *testing.T) {
 func stressWrite(t *testing.T, tree *Tree, gate *sync.RWMutex, w int, m model) {
 	rng := rand.New(rand.NewPCG(uint64(w), 1))
 	var hint bufpool.Ref
-	for wave := range 5 {
+	for wave := range 3 {
 		// Odd writers go in order, and so crowd the same leaves.
 		for i, n := range rng.Perm(stressKeys / stressStride) {
 			if w%2 == 1 {

@@ -47,11 +47,11 @@ func (c *Cursor) Last() bool { return c.SeekLT(afterAll) }
 
 // Next moves to the following key.
 func (c *Cursor) Next() bool {
-	if c.at.frame != nil {
-		c.at.index++
-	} else if !c.resume() {
+	paused := c.at.frame == nil
+	if paused && !c.resume() {
 		return false
-	} else if c.at.found {
+	}
+	if !paused || c.at.found {
 		c.at.index++
 	}
 	return c.forward()
@@ -124,6 +124,7 @@ func (c *Cursor) forward() bool {
 	for {
 		n := nodeOf(c.at.frame)
 		if c.at.index < n.count() {
+			c.prefetch(c.at.index + lookahead)
 			return true
 		}
 		if !c.cross(n.high(), n.right(), false) {
@@ -142,7 +143,19 @@ func (c *Cursor) backward() bool {
 		}
 	}
 	c.at.index--
+	c.prefetch(c.at.index - lookahead)
 	return true
+}
+
+// lookahead is how many cells early a walk asks for a cell. They lie in the order of
+// their arrival, which the CPU cannot predict.
+const lookahead = 8
+
+func (c *Cursor) prefetch(i int) {
+	if n := nodeOf(c.at.frame); 0 <= i && i < n.count() {
+		start, _ := n.cell(i)
+		c.at.frame.Prefetch(start)
+	}
 }
 
 // cross moves to the other side of one of the leaf's fences. Only the outer fences of

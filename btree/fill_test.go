@@ -45,6 +45,22 @@ func TestStreamsFillPages(t *testing.T) {
 	}
 }
 
+// Writers who share a counter deliver its keys in an order that depends on the
+// scheduler: here, each of eight holds its key for a random number of turns.
+func TestSharedStreamFillsPages(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	tree, value := newTree(t, 1000), make([]byte, 100)
+	held := []int{0, 1, 2, 3, 4, 5, 6, 7}
+	for next := len(held); next < 30_000; next++ {
+		w := rng.IntN(len(held))
+		put(t, tree, number(held[w]), value)
+		held[w] = next
+	}
+	if s := audit(t, tree); s.fill() < 0.9 {
+		t.Fatalf("leaves are %.1f%% full", 100*s.fill())
+	}
+}
+
 func TestAppendFillsPages(t *testing.T) {
 	tree, value := newTree(t, 64), make([]byte, 100)
 	var entries []Entry

@@ -1,8 +1,6 @@
 package btree
 
-import (
-	"github.com/firndb/firn/internal/bufpool"
-)
+import "github.com/firndb/firn/internal/bufpool"
 
 // Spot is the place of one key on a latched leaf, whether the key is there or not.
 // It must be released. Slices that it returns last until it is changed or released.
@@ -160,11 +158,11 @@ func (s *Spot) Release() {
 func (s *Spot) tidy(leaf *bufpool.Frame) {
 	w := newWorkspace()
 	defer w.release()
-	low := w.keep(nodeOf(leaf).low(), nil)
+	low, root := w.keep(nodeOf(leaf).low(), nil), leaf.Ref() == s.tree.root
 	leaf.Release()
 	_ = s.tree.completeSplit(s.split, s.parent)
 	_ = s.tree.completeSplit(s.incomplete, 0)
-	if s.sparse {
+	if s.sparse && !root {
 		_, _ = s.tree.merge(low, 0, s.parent)
 	}
 }

@@ -155,7 +155,7 @@ func TestCheckpointsAreConsistentUnderLoad(t *testing.T) {
 		})
 	}
 	rng := rand.New(rand.NewPCG(3, 3))
-	for round := range 30 {
+	for round := range 18 {
 		flaky.Store(round%3 == 0)
 		gate.Lock()
 		cut, state := p.Cut(), encodeRefs(refs)

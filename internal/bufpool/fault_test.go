@@ -2,6 +2,7 @@ package bufpool
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 
@@ -85,7 +86,8 @@ func TestFailedReadsAndWritesCanBeRetried(t *testing.T) {
 	publish(t, p, "")
 
 	fs.fail(faultfs.Read)
-	_, err := p.Fetch(refs[0], Shared)
+	evicted := slices.IndexFunc(refs, func(ref Ref) bool { return p.resident(ref.ID()) == nil })
+	_, err := p.Fetch(refs[evicted], Shared)
 	wantCode(t, err, dberr.IOError)
 
 	// While one frame is clean, everything can still be read.
@@ -171,8 +173,8 @@ func TestFullDiskStopsNewWorkButNotCheckpoints(t *testing.T) {
 
 	// The margin lets pages change a few at a time, also after reopening.
 	p, _ = open(t, fs.Crash(nil), 128)
-	for i := 0; i < 50; i += 5 {
-		change(t, p, refs[i:i+5], 2)
+	for few := range slices.Chunk(refs[:50], 5) {
+		change(t, p, few, 2)
 		publish(t, p, "")
 	}
 	for _, ref := range refs[100:] {

@@ -3,6 +3,8 @@ package bufpool
 import (
 	"sync"
 	"sync/atomic"
+
+	"github.com/firndb/firn/internal/invariants"
 )
 
 const cacheLine = 64
@@ -41,6 +43,9 @@ const (
 // Body returns the page's contents, which are [BodySize] bytes long.
 func (f *Frame) Body() []byte { return f.page[headerSize:] }
 
+// Prefetch starts loading a few cache lines from an offset of the body.
+func (f *Frame) Prefetch(offset int) { prefetch(&f.page[headerSize+offset], 3) }
+
 // Ref returns the page's lasting name.
 func (f *Frame) Ref() Ref { return Ref(le.Uint64(f.page[:])) }
 
@@ -53,6 +58,9 @@ func (f *Frame) Owner() Owner { return Owner(le.Uint32(f.page[8:])) }
 // MarkDirty announces a change. The caller holds the exclusive latch and has not
 // touched the body yet: a checkpoint may need the old image written first.
 func (f *Frame) MarkDirty() {
+	if invariants.Enabled && !f.is(exclusive) {
+		panic("bufpool: a page is changed without its exclusive latch")
+	}
 	if f.state.Load()&(dirty|owed) != dirty {
 		f.pool.beginChange(f)
 	}
@@ -102,7 +110,7 @@ func (f *Frame) downgrade() {
 }
 
 // spins is how often a latch is tried before its taker sleeps. That takes about
-// as long as changing a row does.
+// as long as changing a row does. Checked builds sleep at once, which tests parking.
 const spins = 1000
 
 // latch waits for the latch and reports whether the frame still holds ref. If it
@@ -128,7 +136,7 @@ func (f *Frame) latch(ref Ref, how Access) bool {
 			f.Release()
 			return false
 		}
-		if tries >= spins && !f.park(ref, blockers) {
+		if (tries >= spins || invariants.Enabled) && !f.park(ref, blockers) {
 			return false
 		}
 	}

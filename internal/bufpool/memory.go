@@ -29,7 +29,7 @@ func (m memory) page(index int) *[PageSize]byte {
 // the header and each step of a search would otherwise miss one after another.
 func (m memory) prefetch(index int) {
 	if m != nil {
-		prefetchKiB(&m[index*frameStride])
+		prefetch(&m[index*frameStride], 1024/cacheLine)
 	}
 }
 

@@ -106,7 +106,7 @@ func (p *Pool) setEntry(id PageID, f *Frame) {
 // Allocate returns a new page: latched exclusively, dirty, and with a zero body.
 // It waits for no latch. It fails when the disk has no room to write the page.
 func (p *Pool) Allocate(owner Owner) (*Frame, error) {
-	if err := p.reserve(allocationMargin); err != nil {
+	if err := p.reserve(marginsToAllocate); err != nil {
 		return nil, err
 	}
 	f, err := p.vacantFrame(nil)

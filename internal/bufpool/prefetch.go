@@ -2,5 +2,7 @@
 
 package bufpool
 
+// prefetch starts loading one or more cache lines. It never faults.
+//
 //go:noescape
-func prefetchKiB(start *byte)
+func prefetch(start *byte, lines int)

@@ -2,17 +2,14 @@
 
 #include "textflag.h"
 
-#define FOUR_LINES(at) \
-	PRFM (at+0)(R0), PLDL1KEEP; \
-	PRFM (at+64)(R0), PLDL1KEEP; \
-	PRFM (at+128)(R0), PLDL1KEEP; \
-	PRFM (at+192)(R0), PLDL1KEEP
-
-// func prefetchKiB(start *byte)
-TEXT ·prefetchKiB(SB), NOSPLIT, $0-8
+// func prefetch(start *byte, lines int)
+TEXT ·prefetch(SB), NOSPLIT, $0-16
 	MOVD start+0(FP), R0
-	FOUR_LINES(0)
-	FOUR_LINES(256)
-	FOUR_LINES(512)
-	FOUR_LINES(768)
+	MOVD lines+8(FP), R1
+
+line:
+	PRFM (R0), PLDL1KEEP
+	ADD  $64, R0
+	SUBS $1, R1
+	BGT  line
 	RET

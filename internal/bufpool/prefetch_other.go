@@ -2,4 +2,4 @@
 
 package bufpool
 
-func prefetchKiB(*byte) {}
+func prefetch(*byte, int) {}

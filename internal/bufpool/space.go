@@ -3,26 +3,26 @@ package bufpool
 import "github.com/firndb/firn/internal/dberr"
 
 // The file keeps free slots for every dirty page and for the next manifest, so a
-// checkpoint can finish on a full disk. It keeps a margin beyond that. New work
-// stops when it cannot have the whole margin, allocation when it cannot have half,
-// and the rest is for changes that give space back: rollback, purge and demotion.
+// checkpoint can finish on a full disk. It keeps three margins beyond that, and the
+// last is for changes that give space back: rollback, purge and demotion.
 const (
-	allocationMargin = 1 // In halves.
-	wholeMargin      = 2
+	marginsWanted     = 3 // With fewer, one goroutine grows the file while others go on.
+	marginsForWork    = 2 // With fewer, Room fails.
+	marginsToAllocate = 1 // With fewer, Allocate fails.
 
 	maxGrowth = 4096 // Slots added at a time, beyond the need.
 )
 
 // shortfall returns how many more free slots the file needs for its reserve and
-// the given halves of the margin. The caller holds mu.
-func (p *Pool) shortfall(halves int) int {
+// the given number of margins. The caller holds mu.
+func (p *Pool) shortfall(margins int) int {
 	live := int(p.live.Load())
 	manifest := manifestSlots(live*locationSize + len(p.freeIDs) + p.durable.stateSize)
-	return int(p.dirty.Load()) + manifest + halves*(8+live/64) - p.slots.free
+	return int(p.dirty.Load()) + manifest + margins*(6+live/64) - p.slots.free
 }
 
 func (p *Pool) checkReserve() {
-	if short := p.shortfall(wholeMargin) > 0; short != p.short.Load() {
+	if short := p.shortfall(marginsWanted) > 0; short != p.short.Load() {
 		p.short.Store(short)
 	}
 }
@@ -30,31 +30,39 @@ func (p *Pool) checkReserve() {
 // Room fails if the disk is full, or with [Pool.Err]. Since [Frame.MarkDirty]
 // cannot refuse a change, call Room before any that could be refused. It usually
 // costs two atomic loads.
-func (p *Pool) Room() error { return p.reserve(wholeMargin) }
+func (p *Pool) Room() error { return p.reserve(marginsForWork) }
 
-func (p *Pool) reserve(halves int) error {
+func (p *Pool) reserve(margins int) error {
 	if err := p.Err(); err != nil || !p.short.Load() {
 		return err
 	}
-	return p.grow(func() int { return p.shortfall(halves) })
+	if p.resizing.TryLock() {
+		_ = p.extend(func() int { return p.shortfall(marginsWanted) }) // Less may do.
+		p.resizing.Unlock()
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.await(func() int { return p.shortfall(margins) })
 }
 
-// awaitFreeSlot makes sure that a slot is free. The caller holds mu, which is
-// released while the file grows.
-func (p *Pool) awaitFreeSlot() (err error) {
-	for p.slots.free == 0 && err == nil {
+// await grows the file until no slots are missing. The caller holds mu, which is
+// released meanwhile.
+func (p *Pool) await(missing func() int) (err error) {
+	for err == nil && missing() > 0 {
 		p.mu.Unlock()
-		err = p.grow(func() int { return 1 - p.slots.free })
+		p.resizing.Lock()
+		err = p.extend(missing)
+		p.resizing.Unlock()
 		p.mu.Lock()
 	}
 	return err
 }
 
-// grow extends the file by the slots that missing asks for, under mu, and by some
-// more if the disk has them.
-func (p *Pool) grow(missing func() int) error {
-	p.resizing.Lock()
-	defer p.resizing.Unlock()
+func (p *Pool) awaitFreeSlot() error { return p.await(func() int { return 1 - p.slots.free }) }
+
+// extend grows the file by the slots that missing asks for, under mu, and by some
+// more if the disk has them. The caller holds resizing.
+func (p *Pool) extend(missing func() int) error {
 	p.mu.Lock()
 	have, need := p.slots.len(), missing()
 	p.checkReserve()
@@ -76,7 +84,7 @@ func (p *Pool) grow(missing func() int) error {
 	return nil
 }
 
-// shrink gives the free end of the file back, if it is more than grow would add.
+// shrink gives the free end of the file back, if it is more than extend would add.
 func (p *Pool) shrink() {
 	// A late write of the cleaner's, long superseded, could hold the last slot.
 	p.cleaner.round.Lock()
@@ -85,7 +93,7 @@ func (p *Pool) shrink() {
 	defer p.resizing.Unlock()
 	p.mu.Lock()
 	have := p.slots.len()
-	size := max(p.slots.end(), have+p.shortfall(wholeMargin))
+	size := max(p.slots.end(), have+p.shortfall(marginsWanted)+p.churnRoom())
 	worthwhile := have-size > 8+size/8
 	if worthwhile {
 		p.slots.resize(size)
@@ -93,7 +101,7 @@ func (p *Pool) shrink() {
 	p.checkReserve()
 	p.mu.Unlock()
 	if worthwhile {
-		// A file that stays too long harms nothing, and grow reuses its end.
+		// A file that stays too long harms nothing, and extend reuses its end.
 		_ = p.file.Truncate(slot(size).offset())
 	}
 }
@@ -101,6 +109,16 @@ func (p *Pool) shrink() {
 // churn counts the pages whose change left a shadow, since the last cut and between
 // the two cuts before.
 type churn struct{ current, previous int }
+
+// churnRoom returns the extra slots that the load will need again. A page that keeps
+// changing takes up to three: durable, cut and current. Giving them back would only
+// make the file grow again. The caller holds mu.
+func (p *Pool) churnRoom() int {
+	if p.churn.current == 0 {
+		return 0
+	}
+	return 2 * min(max(p.churn.current, p.churn.previous), int(p.live.Load()))
+}
 
 // Compact dirties the pages at the end of a file that is much larger than its live
 // pages. The next checkpoint writes them to low slots and truncates the file. It
@@ -131,13 +149,7 @@ func (p *Pool) strays() (pages []Ref, manifest int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	packed := int(p.live.Load()) + 2*len(p.durable.manifest) + 1
-	tolerated := packed + packed/2 + 16
-	if p.churn.current > 0 {
-		// A page that keeps changing needs up to three slots: durable, cut and
-		// current. Taking them away would only make the file grow again.
-		tolerated += 2 * min(max(p.churn.current, p.churn.previous), packed)
-	}
-	if p.slots.end() <= tolerated {
+	if p.slots.end() <= packed+packed/2+16+p.churnRoom() {
 		return nil, 0
 	}
 	limit := slot(packed + packed/8)

@@ -48,6 +48,7 @@ func TestCompactLeavesChurningPagesAlone(t *testing.T) {
 	p := create(t, disk.NewMem(), minFrames)
 	refs := allocate(t, p, 200, 1)
 	publish(t, p, "")
+	var size int64
 	for round := range 8 {
 		change(t, p, refs, 1)
 		cut := p.Cut()
@@ -55,9 +56,10 @@ func TestCompactLeavesChurningPagesAlone(t *testing.T) {
 		must(t, cut.Publish(nil))
 		moved, err := p.Compact()
 		must(t, err)
-		if s := p.Stats(); moved != 0 || s.FileBytes > 4*s.LiveBytes {
+		if s := p.Stats(); moved != 0 || s.FileBytes < size || s.FileBytes > 4*s.LiveBytes {
 			t.Fatalf("round %d moved %d pages; %+v", round, moved, s)
 		}
+		size = p.Stats().FileBytes
 	}
 
 	// Once the changes stop, the slots that they needed are given back.

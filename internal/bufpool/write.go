@@ -62,7 +62,7 @@ func (p *Pool) beginChange(f *Frame) {
 	p.mu.Unlock()
 	// The change cannot be refused any more. The next Room or Allocate reports a
 	// full disk.
-	_ = p.Room()
+	_ = p.reserve(0)
 }
 
 // stage gives a slot to the image of a latched frame. It returns the zero value if
