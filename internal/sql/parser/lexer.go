@@ -16,8 +16,8 @@ const (
 	tokenUnclosed              // A quote or comment that runs to the end of the text.
 )
 
-// maxNameLength is PostgreSQL's limit on the bytes in a name or an operator.
-const maxNameLength = 63
+// MaxNameLength is PostgreSQL's limit on the bytes in a name or an operator.
+const MaxNameLength = 63
 
 // scan finds the first token at or after text[from]. It only finds its bounds,
 // so it cannot fail, and it does not allocate.
@@ -156,7 +156,7 @@ func numberSize(s string) int {
 // of the standard's characters does not end in a sign, so that a<-1 is a < -1.
 func operatorSize(s string) int {
 	n := 1
-	for n < maxNameLength && isOperatorChar(byteAt(s, n)) &&
+	for n < MaxNameLength && isOperatorChar(byteAt(s, n)) &&
 		!strings.HasPrefix(s[n:], "--") && !strings.HasPrefix(s[n:], "/*") {
 		n++
 	}

@@ -23,9 +23,9 @@ func (p *parser) decodeToken() {
 		case t.is("u") && following == '&' && strings.IndexByte(`'"`, byteAt(p.text, t.end+1)) >= 0:
 			p.refuse("U& quoting")
 		}
-		t.text = ClipName(t.text, maxNameLength)
+		t.text = ClipName(t.text, MaxNameLength)
 	case tokenQuotedName:
-		if t.text = ClipName(unquote(t.text), maxNameLength); t.text == "" {
+		if t.text = ClipName(unquote(t.text), MaxNameLength); t.text == "" {
 			p.failNear("zero-length delimited identifier")
 		}
 	case tokenString:

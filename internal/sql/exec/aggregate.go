@@ -1,0 +1,165 @@
+package exec
+
+import (
+	"slices"
+
+	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/sql/plan"
+	"github.com/firndb/firn/internal/types"
+)
+
+// aggregate is GROUP BY, aggregates and DISTINCT. It first finds the group of
+// every row of a batch, and then each call makes one pass over its argument.
+type aggregate struct {
+	*run
+	input  operator
+	keys   int
+	groups *groups // Nil without keys.
+	calls  []aggregateCall
+	held   int
+	filled bool
+
+	sent    int
+	indexes []uint32
+	out     buffer
+}
+
+type aggregateCall struct {
+	expr        *expr.Expr
+	arg         int // Its position in the input, or -1.
+	accumulator expr.Accumulator
+	distinct    *distinctValues
+}
+
+// Read-only stand-ins for the groups of an aggregate without keys, and for the argument of count(*).
+var (
+	soleGroup  [types.BatchRows]uint32
+	noArgument types.Column
+)
+
+func newAggregate(r *run, n *plan.Aggregate) *aggregate {
+	layout := n.Input.Output()
+	a := &aggregate{run: r, input: r.build(n.Input), keys: n.Keys, out: newBuffer(n.Output())}
+	if n.Keys > 0 {
+		a.groups = newGroups(layout[:n.Keys])
+	}
+	for _, e := range n.Calls {
+		call := aggregateCall{expr: e, arg: -1}
+		if len(e.Args) > 0 {
+			call.arg = slices.Index(layout, e.Args[0].Column)
+		}
+		if e.Distinct {
+			call.distinct = newDistinctValues(layout[call.arg])
+		}
+		a.calls = append(a.calls, call)
+	}
+	return a
+}
+
+func (a *aggregate) open() error {
+	a.held, a.filled, a.sent = 0, false, 0
+	if a.groups != nil {
+		a.groups.reset()
+	}
+	for i := range a.calls {
+		call := &a.calls[i]
+		call.accumulator = expr.NewAccumulator(call.expr)
+		if call.accumulator.Grow(a.count()); call.distinct != nil {
+			call.distinct.seen.reset()
+		}
+	}
+	return a.input.open()
+}
+
+func (a *aggregate) count() int {
+	if a.groups == nil {
+		return 1
+	}
+	return a.groups.keys.Len
+}
+
+func (a *aggregate) next() (*types.Batch, error) {
+	for !a.filled {
+		b, err := a.input.next()
+		if a.filled = b == nil; b != nil && err == nil {
+			err = a.absorb(b)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	a.indexes = nextRows(a.indexes, a.sent, a.count())
+	a.sent += len(a.indexes)
+	a.out.reset()
+	a.out.Len = len(a.indexes)
+	for k := range a.keys {
+		appendValues(&a.out.Columns[k], &a.groups.keys.Columns[k], a.indexes)
+	}
+	for i, call := range a.calls {
+		for _, group := range a.indexes {
+			v, err := call.accumulator.Result(int(group))
+			if err != nil {
+				return nil, expr.Locate(err, call.expr.Position)
+			}
+			a.out.Columns[a.keys+i].Append(v)
+		}
+	}
+	return a.out.batch(), a.canceled()
+}
+
+func (a *aggregate) absorb(b *types.Batch) error {
+	ids, size := soleGroup[:b.Len], 0
+	if a.groups != nil {
+		ids = a.groups.assign(b.Columns[:a.keys], b.Len)
+		size = a.groups.size()
+	}
+	for _, call := range a.calls {
+		ids, arg := ids, &noArgument
+		if call.arg >= 0 {
+			arg = &b.Columns[call.arg]
+		}
+		if call.distinct != nil {
+			ids, arg = call.distinct.unseen(ids, arg)
+			size += call.distinct.seen.size()
+		}
+		call.accumulator.Grow(a.count())
+		if err := call.accumulator.Add(ids, arg); err != nil {
+			return expr.Locate(err, call.expr.Position)
+		}
+		size += call.accumulator.Size()
+	}
+	return a.hold(&a.held, size, "GROUP BY or DISTINCT")
+}
+
+// distinctValues lets each value into each group of an aggregate once.
+type distinctValues struct {
+	seen   *groups         // Of pairs of a group and a value.
+	pairs  [2]types.Column // The current batch of them.
+	rows   []uint16
+	ids    []uint32
+	values types.Column
+}
+
+func newDistinctValues(arg *expr.Column) *distinctValues {
+	d := &distinctValues{seen: newGroups([]*expr.Column{{Type: types.Type{Kind: types.Int8}}, arg})}
+	d.pairs[0].Class = types.ClassInt
+	return d
+}
+
+func (d *distinctValues) unseen(ids []uint32, arg *types.Column) ([]uint32, *types.Column) {
+	groups := expr.Resize(d.pairs[0].Ints, len(ids))
+	for i, id := range ids {
+		groups[i] = int64(id)
+	}
+	d.pairs[0].Ints, d.pairs[1] = groups, *arg
+	d.rows, d.ids = d.rows[:0], d.ids[:0]
+	fresh := uint32(d.seen.keys.Len)
+	for i, pair := range d.seen.assign(d.pairs[:], len(ids)) {
+		if pair == fresh {
+			d.rows, d.ids = append(d.rows, uint16(i)), append(d.ids, ids[i])
+			fresh++
+		}
+	}
+	expr.Gather(&d.values, arg, d.rows)
+	return d.ids, &d.values
+}

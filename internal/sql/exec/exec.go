@@ -1,0 +1,148 @@
+// Package exec runs plans.
+//
+// Each node of a plan becomes an operator that pulls batches of typed columns
+// from its input. Operators keep their buffers between runs, so running a small
+// statement again allocates nothing.
+package exec
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/sql/plan"
+	"github.com/firndb/firn/internal/types"
+)
+
+// operator is a running plan node. The scanners that it opens are closed with
+// the engine's statement.
+type operator interface {
+	// open starts a run, and forgets the one before.
+	open() error
+	// next returns one or more rows, or nil at the end. It is not called after that.
+	next() (*types.Batch, error)
+}
+
+// run is what the operators of a query share.
+type run struct {
+	expr.Env
+	engine    *engine.Engine
+	ctx       context.Context
+	statement *engine.Statement
+	memory    int // Held by sorts, hashes and buffered results.
+}
+
+const (
+	// maxWorkMemory keeps buffered columns within their 32-bit offsets.
+	maxWorkMemory = 1 << 30
+	// maxReusedBytes is how much a run may produce and still keep its buffers.
+	maxReusedBytes = 256 << 10
+)
+
+func (r *run) canceled() error { return dberr.From(r.ctx.Err()) }
+
+// hold notes that an operator, which held *held bytes, now holds size.
+func (r *run) hold(held *int, size int, operation string) error {
+	r.memory += size - *held
+	*held = size
+	if limit := min(r.engine.WorkMemory(), maxWorkMemory); int64(r.memory) > limit {
+		return dberr.New(dberr.OutOfMemory,
+			"%s needs more than the %d KiB of working memory that a statement may use: narrow the query or raise the memory budget",
+			operation, limit>>10)
+	}
+	return nil
+}
+
+// Query runs one plan, any number of times but not twice at once.
+type Query struct {
+	run
+	root    operator
+	source  operator // root, or what Complete kept of its rows.
+	results replay
+}
+
+// New prepares a plan for running.
+func New(p *plan.Plan, e *engine.Engine) *Query {
+	q := &Query{run: run{engine: e}}
+	q.root = q.build(p.Root)
+	q.results = replay{run: &q.run, rows: newBuffer(p.Root.Output()), out: newBuffer(p.Root.Output())}
+	return q
+}
+
+// Start begins a run. See [expr.Env.Start] for params and now.
+func (q *Query) Start(ctx context.Context, st *engine.Statement, params []types.Value, now int64) error {
+	q.Env.Start(params, now)
+	q.ctx, q.statement, q.memory, q.source = ctx, st, 0, q.root
+	return q.root.open()
+}
+
+// Next returns the next rows, or nil at the end. It is not called after that.
+func (q *Query) Next() (*types.Batch, error) { return q.source.next() }
+
+// Complete runs the plan to its end and counts its rows. [Query.Next] then hands
+// them out, and no longer needs the engine's statement.
+func (q *Query) Complete() (rows int64, err error) {
+	q.source = &q.results
+	return q.results.fill(q.root)
+}
+
+// Finish ends a run, and reports whether q is small enough to keep for another.
+func (q *Query) Finish() (reusable bool) {
+	q.ctx, q.statement = nil, nil
+	return q.Produced <= maxReusedBytes
+}
+
+func (r *run) build(node plan.Node) operator {
+	switch n := node.(type) {
+	case *plan.Scan:
+		return newScan(r, n)
+	case *plan.Values:
+		return newValues(r, n)
+	case *plan.Series:
+		return newSeries(r, n)
+	case *plan.Stats:
+		return &stats{run: r, out: newBuffer(n.Output())}
+	case *plan.Filter:
+		return newFilter(r, n)
+	case *plan.Project:
+		return newProject(r, n)
+	case *plan.Aggregate:
+		return newAggregate(r, n)
+	case *plan.Sort:
+		return newSorter(r, n)
+	case *plan.Limit:
+		return newLimit(r, n)
+	case *plan.Lock:
+		return newLock(r, n)
+	case *plan.Insert:
+		return newInsert(r, n)
+	case *plan.Update:
+		return newUpdate(r, n)
+	case *plan.Delete:
+		return newDelete(r, n)
+	case *plan.CreateTable, *plan.CreateIndex, *plan.Drop:
+		return &ddl{r, n}
+	default:
+		panic(fmt.Sprintf("exec: no operator for %T", n))
+	}
+}
+
+// scalar prepares an expression that reads no column, if there is one.
+func (r *run) scalar(e *expr.Expr) *expr.Scalar {
+	if e == nil {
+		return nil
+	}
+	return expr.NewScalar(e, &r.Env)
+}
+
+// positions returns where each of some columns is in a layout, or -1.
+func positions(columns, layout []*expr.Column) []int {
+	found := make([]int, len(columns))
+	for i, c := range columns {
+		found[i] = slices.Index(layout, c)
+	}
+	return found
+}

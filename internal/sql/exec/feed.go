@@ -1,0 +1,46 @@
+package exec
+
+import (
+	"errors"
+
+	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/types"
+)
+
+// feed hands an input's rows to expressions. That is a whole batch at a time,
+// unless the values that they compute turn out to be large.
+type feed struct {
+	*run
+	input    operator
+	batch    *types.Batch
+	from, to int // The rows last handed out.
+	step     int
+}
+
+func (f *feed) open() error {
+	f.batch, f.step = nil, types.BatchRows
+	return f.input.open()
+}
+
+// rows returns the next rows, which have no batch at the end.
+func (f *feed) rows() (_ expr.Rows, err error) {
+	if f.batch == nil || f.to == f.batch.Len {
+		if f.batch, err = f.input.next(); f.batch == nil || err != nil {
+			return expr.Rows{}, err
+		}
+		f.to, f.step = 0, min(2*f.step, types.BatchRows)
+	} else if err := f.canceled(); err != nil {
+		return expr.Rows{}, err
+	}
+	f.from, f.to = f.to, min(f.to+f.step, f.batch.Len)
+	return expr.Rows{Batch: f.batch, Selected: expr.Range(f.from, f.to)}, nil
+}
+
+// retry reports whether err only asks for fewer rows, and then takes the last ones back.
+func (f *feed) retry(err error) bool {
+	if err == nil || !errors.Is(err, expr.ErrTooManyRows) {
+		return false
+	}
+	f.to, f.step = f.from, max(1, (f.to-f.from)/4)
+	return true
+}

@@ -1,0 +1,237 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/expr"
+)
+
+// Node is a step of a plan.
+type Node interface {
+	// Output returns the columns of the node's batches, in order.
+	Output() []*expr.Column
+	// prune drops what it can of the output that is not needed, and prunes the inputs.
+	prune(needed []*expr.Column)
+}
+
+// columns is the output of a node.
+type columns struct{ output []*expr.Column }
+
+func (c *columns) Output() []*expr.Column { return c.output }
+
+// prune serves the nodes that have no input and cost nothing per column.
+func (*columns) prune([]*expr.Column) {}
+
+func (c *columns) keep(needed []*expr.Column) {
+	c.output = slices.DeleteFunc(slices.Clone(c.output), func(c *expr.Column) bool { return !slices.Contains(needed, c) })
+}
+
+// readBy returns a set of columns with those added that some expressions read.
+func readBy(set []*expr.Column, exprs ...*expr.Expr) []*expr.Column {
+	set = slices.Clone(set)
+	for _, e := range exprs {
+		if e != nil {
+			set = e.AppendColumns(set)
+		}
+	}
+	return set
+}
+
+// Scan reads a table.
+type Scan struct {
+	columns
+	Table  *Table
+	Access *Access // Nil reads every row.
+}
+
+func (n *Scan) prune(needed []*expr.Column) { n.keep(needed) }
+
+// Values yields rows of expressions that read no column.
+type Values struct {
+	columns
+	Rows [][]*expr.Expr
+}
+
+// Series is generate_series over integers.
+type Series struct {
+	columns
+	Start, Stop, Step *expr.Expr
+}
+
+// Stats is the view firn_stats.
+type Stats struct{ columns }
+
+// Filter passes the rows for which a condition is true.
+type Filter struct {
+	columns
+	Input     Node
+	Condition *expr.Expr
+}
+
+func (n *Filter) prune(needed []*expr.Column) {
+	n.keep(needed)
+	n.Input.prune(readBy(needed, n.Condition))
+}
+
+// Project computes each of its columns from a row of its input.
+type Project struct {
+	columns
+	Input Node
+	Exprs []*expr.Expr
+}
+
+// add appends a column.
+func (n *Project) add(name string, e *expr.Expr) *expr.Column {
+	c := &expr.Column{Name: name, Type: e.Type}
+	n.output, n.Exprs = append(n.output, c), append(n.Exprs, e)
+	return c
+}
+
+// column returns the column that holds e, and adds one if there is none.
+func (n *Project) column(e *expr.Expr) *expr.Column {
+	if i := slices.IndexFunc(n.Exprs, e.Equal); i >= 0 {
+		return n.output[i]
+	}
+	return n.add("", e)
+}
+
+func (n *Project) prune(needed []*expr.Column) {
+	var exprs []*expr.Expr
+	for i, c := range n.output {
+		if slices.Contains(needed, c) {
+			exprs = append(exprs, n.Exprs[i])
+		}
+	}
+	n.keep(needed)
+	n.Exprs = exprs
+	n.Input.prune(readBy(nil, exprs...))
+}
+
+// Aggregate yields a row for each group: the keys, which are the first columns of
+// its input, and then the results of the calls. Without keys there is exactly one
+// group. Without calls it is DISTINCT.
+type Aggregate struct {
+	columns
+	Input Node
+	Keys  int
+	Calls []*expr.Expr // Each is an OpAggregate of at most one column of the input.
+}
+
+func (n *Aggregate) prune([]*expr.Column) { n.Input.prune(n.Input.Output()) }
+
+// Sort orders its input.
+type Sort struct {
+	columns
+	Input Node
+	Keys  []SortKey
+}
+
+// SortKey is one column to sort by.
+type SortKey struct {
+	Column                 *expr.Column
+	Descending, NullsFirst bool
+}
+
+func (n *Sort) prune(needed []*expr.Column) {
+	n.keep(needed)
+	for _, key := range n.Keys {
+		needed = readBy(needed, key.Column.Ref())
+	}
+	n.Input.prune(needed)
+}
+
+// Limit skips Offset rows and passes Count. Either may be nil.
+type Limit struct {
+	Input         Node
+	Count, Offset *expr.Expr
+}
+
+// Output implements [Node].
+func (n *Limit) Output() []*expr.Column { return n.Input.Output() }
+
+func (n *Limit) prune(needed []*expr.Column) { n.Input.prune(needed) }
+
+// Insert adds the rows of its input, which has every column of the table. Like
+// the other writes, it yields the rows that it wrote.
+type Insert struct {
+	columns
+	Table *Table
+	Input Node
+}
+
+func (n *Insert) prune(needed []*expr.Column) {
+	n.keep(needed)
+	n.Input.prune(n.Input.Output())
+}
+
+// Target is the rows that a statement is about to change or lock.
+type Target struct {
+	columns
+	Table *Table
+	Input Node // It has only columns of the table, and the key among them.
+	// Where is the whole condition, or nil. Under READ COMMITTED it is checked again
+	// on a row that has changed since it was read.
+	Where *expr.Expr
+}
+
+func (n *Target) prune(needed []*expr.Column) {
+	n.keep(needed)
+	n.Input.prune(readBy(needed, n.Table.Key.Ref()))
+}
+
+// Lock is FOR UPDATE.
+type Lock struct{ Target }
+
+// Delete deletes its target.
+type Delete struct{ Target }
+
+// Update changes its target.
+type Update struct {
+	Target
+	Set []Assignment
+}
+
+// Assignment gives a column a new value.
+type Assignment struct {
+	Column *expr.Column
+	Value  *expr.Expr
+	// With a Start, the assignment is overlay(Column placing Value from Start for
+	// Count), and does not read the column. Count may be nil.
+	Start, Count *expr.Expr
+}
+
+func (n *Update) prune(needed []*expr.Column) {
+	n.keep(needed)
+	read := slices.DeleteFunc(slices.Clone(needed), func(c *expr.Column) bool {
+		return c == n.Table.Tier || slices.ContainsFunc(n.Set, func(a Assignment) bool { return a.Column == c })
+	})
+	for i := range n.Set {
+		a := &n.Set[i]
+		if !slices.Contains(needed, a.Column) {
+			a.patchInPlace(n.Table)
+		}
+		read = readBy(read, a.Value, a.Start, a.Count)
+	}
+	n.Input.prune(readBy(read, n.Table.Key.Ref()))
+}
+
+// CreateTable creates a table with the indexes of its constraints.
+type CreateTable struct {
+	columns
+	Def *schema.Table
+}
+
+// CreateIndex creates an index.
+type CreateIndex struct {
+	columns
+	Table string
+	Def   *schema.Index
+}
+
+// Drop drops tables or indexes.
+type Drop struct {
+	columns
+	Index bool
+	Names []string
+}

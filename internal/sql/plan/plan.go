@@ -1,0 +1,102 @@
+// Package plan turns a syntax tree into a tree of operations on rows.
+//
+// It looks names up, gives every expression a type, chooses how each table is
+// read, and at last prunes the columns that nothing needs. For
+//
+//	SELECT carrier, count(*) FROM f WHERE origin = 'JFK' AND day < 8
+//	GROUP BY carrier ORDER BY 2 DESC LIMIT 1
+//
+// with an index on origin, the plan is
+//
+//	Limit 1
+//	  Sort count DESC
+//	    Project carrier, count
+//	      Aggregate count(*) by carrier
+//	        Project carrier
+//	          Filter day < 8
+//	            Scan f (day, carrier) by its index, for 'JFK'
+//
+// A finished plan is immutable. It holds no parameter values, so it serves every
+// run until one of its tables changes or an argument has another type.
+package plan
+
+import (
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/sql/parser"
+	"github.com/firndb/firn/internal/types"
+)
+
+// Plan is a planned statement.
+type Plan struct {
+	Root Node // Its output is the statement's result.
+
+	tables []*engine.Table
+	once   bool // The plan rests on which names are free, as DDL does.
+}
+
+// Build plans a query, a write or DDL, for arguments of the given kinds.
+func Build(st *engine.Statement, s parser.Statement, params []types.Kind) (*Plan, error) {
+	b := &builder{st: st, params: params, plan: new(Plan)}
+	root, err := b.statement(s)
+	if err != nil {
+		return nil, err
+	}
+	root.prune(root.Output())
+	b.plan.Root = root
+	return b.plan, nil
+}
+
+// Current reports whether the plan still fits the schema that st sees.
+func (p *Plan) Current(st *engine.Statement) bool {
+	for _, planned := range p.tables {
+		if t, err := st.Table(planned.Def.Name); err != nil || t != planned {
+			return false
+		}
+	}
+	return !p.once
+}
+
+type builder struct {
+	st     *engine.Statement
+	params []types.Kind
+	plan   *Plan
+}
+
+func (b *builder) statement(s parser.Statement) (Node, error) {
+	switch s := s.(type) {
+	case *parser.Select:
+		return b.query(s, nil)
+	case *parser.Insert:
+		return b.insert(s)
+	case *parser.Update:
+		return b.update(s)
+	case *parser.Delete:
+		return b.delete(s)
+	}
+	b.plan.once = true
+	switch s := s.(type) {
+	case *parser.CreateTable:
+		return b.createTable(s)
+	case *parser.CreateIndex:
+		return b.createIndex(s)
+	case *parser.Drop:
+		return b.drop(s)
+	default:
+		return nil, dberr.New(dberr.InternalError, "a %T has no plan", s)
+	}
+}
+
+// located is any part of a syntax tree that knows where it was written.
+type located interface{ Offset() int }
+
+func errorAt(at located, code dberr.Code, format string, args ...any) error {
+	return dberr.New(code, format, args...).At(at.Offset())
+}
+
+func unsupportedAt(at located, feature string) error {
+	return dberr.Unsupported(feature).At(at.Offset())
+}
+
+func locate(err error, at located) error { return expr.Locate(err, at.Offset()+1) }

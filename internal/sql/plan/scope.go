@@ -1,0 +1,121 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/sql/parser"
+)
+
+// tierColumn is the hidden column that says where a row is.
+const tierColumn = "_tier"
+
+// historyColumns are the names kept for the lifetime of a row's version.
+var historyColumns = []string{"_valid_from", "_valid_to"}
+
+// Table is one use of a stored table in a statement.
+type Table struct {
+	*engine.Table
+	Key, Tier *expr.Column
+
+	declared []*expr.Column // By ID.
+}
+
+// ID returns the stored column that c, a column of t, stands for.
+func (t *Table) ID(c *expr.Column) schema.ColumnID {
+	switch c {
+	case t.Key:
+		return schema.KeyColumn
+	case t.Tier:
+		return schema.TierColumn
+	default:
+		return schema.ColumnID(slices.Index(t.declared, c))
+	}
+}
+
+// IDs returns the ID of each column.
+func (t *Table) IDs(columns []*expr.Column) []schema.ColumnID {
+	ids := make([]schema.ColumnID, len(columns))
+	for i, c := range columns {
+		ids[i] = t.ID(c)
+	}
+	return ids
+}
+
+func (t *Table) all() columns {
+	return columns{append(slices.Clone(t.declared), t.Tier, t.Key)}
+}
+
+// relation is an item of FROM, as expressions can name it.
+type relation struct {
+	name    string
+	columns []*expr.Column // What * stands for.
+	table   *Table         // Nil unless it is stored.
+}
+
+// scope is the relations that an expression can see.
+type scope []*relation
+
+func (r *relation) rename(alias parser.Alias) error {
+	if alias.Name != "" {
+		r.name = alias.Name
+	}
+	for i, name := range alias.Columns {
+		if i == len(r.columns) {
+			return errorAt(name, dberr.InvalidColumnReference,
+				"table %q has %d columns available but %d columns specified", r.name, i, len(alias.Columns))
+		}
+		r.columns[i].Name = name.Text
+	}
+	return nil
+}
+
+// named returns the relations that a name qualified with table may come from.
+func (s scope) named(table string, at located) (scope, error) {
+	if table == "" {
+		return s, nil
+	}
+	if i := slices.IndexFunc(s, func(r *relation) bool { return r.name == table }); i >= 0 {
+		return s[i : i+1], nil
+	}
+	return nil, errorAt(at, dberr.UndefinedTable, "missing FROM-clause entry for table %q", table)
+}
+
+// matches returns the columns with the given name.
+func (s scope) matches(name string) (found []*expr.Column) {
+	for _, r := range s {
+		for _, c := range r.columns {
+			if c.Name == name {
+				found = append(found, c)
+			}
+		}
+		if r.table != nil && name == tierColumn {
+			found = append(found, r.table.Tier)
+		}
+	}
+	return found
+}
+
+func (s scope) column(ref *parser.ColumnRef) (*expr.Column, error) {
+	s, err := s.named(ref.Table, ref)
+	if err != nil {
+		return nil, err
+	}
+	switch found := s.matches(ref.Column); {
+	case len(found) == 1:
+		return found[0], nil
+	case len(found) > 1:
+		return nil, errorAt(ref, dberr.AmbiguousColumn, "column reference %q is ambiguous", ref.Column)
+	case slices.Contains(historyColumns, ref.Column):
+		return nil, unsupportedAt(ref, "the history column "+ref.Column)
+	case ref.Table != "":
+		return nil, errorAt(ref, dberr.UndefinedColumn, "column %s.%s does not exist", ref.Table, ref.Column)
+	case slices.ContainsFunc(s, func(r *relation) bool { return r.name == ref.Column }):
+		return nil, unsupportedAt(ref, "a whole row as a value")
+	default:
+		return nil, errorAt(ref, dberr.UndefinedColumn, "column %q does not exist", ref.Column)
+	}
+}

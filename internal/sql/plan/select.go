@@ -1,0 +1,187 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/sql/parser"
+	"github.com/firndb/firn/internal/types"
+)
+
+// maxSortKeys bounds ORDER BY and GROUP BY, as PostgreSQL does.
+const maxSortKeys = 1664
+
+// query is a SELECT whose clauses have been bound.
+type query struct {
+	*parser.Select
+	scope         scope
+	targets       targets
+	where, having *expr.Expr
+	groupBy       []*expr.Expr
+	orderBy       []*expr.Expr
+	count, offset *expr.Expr
+}
+
+// query plans a SELECT. See [binder.targets] for wanted.
+func (b *builder) query(s *parser.Select, wanted []types.Type) (Node, error) {
+	rows, in, err := b.from(s.From)
+	if err != nil {
+		return nil, err
+	}
+	q := &query{Select: s, scope: in}
+	if err := q.bind(b, wanted); err != nil {
+		return nil, err
+	}
+	if s.ForUpdate != nil && (s.Distinct || q.isGrouped()) {
+		return nil, errorAt(s.ForUpdate, dberr.FeatureNotSupported, "FOR UPDATE is not allowed with DISTINCT, GROUP BY or aggregates")
+	}
+	rows = restrict(rows, q.where)
+	if q.isGrouped() {
+		if rows, err = q.group(rows); err != nil {
+			return nil, err
+		}
+	}
+	switch {
+	case s.ForUpdate != nil && len(in) > 0 && in[0].table != nil:
+		return q.targets.project(q.limit(q.lock(rows, in[0].table))), nil
+	case s.Distinct || len(q.orderBy) > 0:
+		return q.limit(q.arrange(rows)), nil
+	default:
+		// The limit comes first, so that a row that is not returned cannot fail.
+		return q.targets.project(q.limit(rows)), nil
+	}
+}
+
+func (q *query) bind(b *builder, wanted []types.Type) (err error) {
+	if max(len(q.OrderBy), len(q.GroupBy)) > maxSortKeys {
+		return dberr.New(dberr.TooManyColumns, "ORDER BY and GROUP BY can have at most %d items", maxSortKeys)
+	}
+	results := b.binder(q.scope, "")
+	if q.targets, err = results.targets(q.Targets, wanted); err != nil {
+		return err
+	}
+	if q.where, err = b.binder(q.scope, "WHERE").condition(q.Where, "WHERE"); err != nil {
+		return err
+	}
+	if q.having, err = results.condition(q.Having, "HAVING"); err != nil {
+		return err
+	}
+	if err := q.bindOrder(results); err != nil {
+		return err
+	}
+	if err := q.bindGroups(results); err != nil {
+		return err
+	}
+	if q.count, err = b.rowCount(q.Limit, q.scope, "LIMIT"); err != nil {
+		return err
+	}
+	q.offset, err = b.rowCount(q.Offset, q.scope, "OFFSET")
+	return err
+}
+
+func (q *query) bindOrder(b *binder) error {
+	for _, item := range q.OrderBy {
+		e, err := q.targets.lookup(item.Expr, "ORDER BY")
+		if e == nil && err == nil {
+			e, err = b.typed(item.Expr)
+		}
+		if err != nil {
+			return err
+		}
+		if q.Distinct && !q.targets.has(e) {
+			return errorAt(item.Expr, dberr.InvalidColumnReference, "for SELECT DISTINCT, ORDER BY expressions must appear in select list")
+		}
+		q.orderBy = append(q.orderBy, e)
+	}
+	return nil
+}
+
+func (q *query) bindGroups(b *binder) (err error) {
+	for _, item := range q.GroupBy {
+		var e *expr.Expr
+		// Unlike in ORDER BY, a name means a column of the input if it can.
+		if ref, ok := item.(*parser.ColumnRef); !ok || q.scope.matches(ref.Column) == nil {
+			e, err = q.targets.lookup(item, "GROUP BY")
+		}
+		if e == nil && err == nil {
+			e, err = b.typed(item)
+		}
+		if err != nil {
+			return err
+		}
+		if call := e.Find(isAggregate); call != nil {
+			return call.Errorf(dberr.GroupingError, "aggregate functions are not allowed in GROUP BY")
+		}
+		q.groupBy = append(q.groupBy, e)
+	}
+	return nil
+}
+
+func (b *binder) typed(node parser.Expr) (*expr.Expr, error) {
+	e, err := b.bind(node)
+	if err != nil {
+		return nil, err
+	}
+	return expr.Typed(e)
+}
+
+func (b *builder) rowCount(node parser.Expr, in scope, clause string) (*expr.Expr, error) {
+	if node == nil {
+		return nil, nil
+	}
+	e, err := b.binder(in, clause).bind(node)
+	if err != nil {
+		return nil, err
+	}
+	if !expr.CanCast(e, types.Int8, expr.Assignment) {
+		return nil, e.Errorf(dberr.DatatypeMismatch, "argument of %s must be type bigint, not type %s", clause, e.Type.Kind)
+	}
+	if c := e.Find(isColumn); c != nil {
+		return nil, c.Errorf(dberr.InvalidColumnReference, "argument of %s must not contain variables", clause)
+	}
+	return expr.Cast(e, types.Type{Kind: types.Int8}, expr.Assignment)
+}
+
+// arrange computes the results, and then applies DISTINCT and ORDER BY to them.
+func (q *query) arrange(rows Node) Node {
+	results := q.targets.project(rows)
+	visible := columns{slices.Clone(results.output)}
+	keys := q.sortKeys(results)
+	if rows = results; q.Distinct {
+		rows = &Aggregate{columns: visible, Input: rows, Keys: len(visible.output)}
+	}
+	if len(keys) > 0 {
+		rows = &Sort{columns: visible, Input: rows, Keys: keys}
+	}
+	return rows
+}
+
+// sortKeys has p compute what ORDER BY needs.
+func (q *query) sortKeys(p *Project) (keys []SortKey) {
+	for i, e := range q.orderBy {
+		keys = append(keys, SortKey{p.column(e), q.OrderBy[i].Descending, q.OrderBy[i].NullsFirst})
+	}
+	return keys
+}
+
+// lock sorts the rows and then locks them, so that they are locked in order and
+// a limit stops the locking. The results are computed afterwards, from the
+// versions that were locked.
+func (q *query) lock(rows Node, t *Table) Node {
+	if len(q.orderBy) > 0 {
+		p := &Project{columns: t.all(), Input: rows}
+		for _, c := range p.output {
+			p.Exprs = append(p.Exprs, c.Ref())
+		}
+		rows = &Sort{columns: t.all(), Input: p, Keys: q.sortKeys(p)}
+	}
+	return &Lock{Target{t.all(), t, rows, q.where}}
+}
+
+func (q *query) limit(rows Node) Node {
+	if q.count == nil && q.offset == nil {
+		return rows
+	}
+	return &Limit{rows, q.count, q.offset}
+}

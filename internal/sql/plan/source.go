@@ -1,0 +1,104 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/sql/parser"
+	"github.com/firndb/firn/internal/types"
+)
+
+const statsView = "firn_stats"
+
+// systemViews are names that no table or index may take.
+var systemViews = []string{statsView, "firn_tables", "firn_indexes", "firn_runs"}
+
+func oneEmptyRow() Node { return &Values{Rows: [][]*expr.Expr{nil}} }
+
+// from plans the FROM clause.
+func (b *builder) from(source parser.Source) (Node, scope, error) {
+	switch s := source.(type) {
+	case *parser.Table:
+		if s.Text == statsView {
+			r := &relation{name: statsView, columns: []*expr.Column{
+				{Name: "name", Type: types.Type{Kind: types.Text}},
+				{Name: "value", Type: types.Type{Kind: types.Int8}},
+			}}
+			return &Stats{columns{r.columns}}, scope{r}, r.rename(s.Alias)
+		}
+		t, in, err := b.table(s)
+		if err != nil {
+			return nil, nil, err
+		}
+		return &Scan{columns: t.all(), Table: t}, in, nil
+	case *parser.TableFunc:
+		return b.series(s)
+	default:
+		return oneEmptyRow(), nil, nil
+	}
+}
+
+func (b *builder) stored(name parser.Name) (*engine.Table, error) {
+	t, err := b.st.Table(name.Text)
+	switch {
+	case err == nil:
+		b.plan.tables = append(b.plan.tables, t)
+		return t, nil
+	case dberr.CodeOf(err) != dberr.UndefinedTable:
+		return nil, err
+	case name.Text == statsView || b.st.Exists(name.Text):
+		return nil, errorAt(name, dberr.WrongObjectType, "%q is not a table", name.Text)
+	case slices.Contains(systemViews, name.Text):
+		return nil, unsupportedAt(name, "the view "+name.Text)
+	default:
+		return nil, locate(err, name)
+	}
+}
+
+func (b *builder) table(s *parser.Table) (*Table, scope, error) {
+	stored, err := b.stored(s.Name)
+	if err != nil {
+		return nil, nil, err
+	}
+	t := &Table{
+		Table: stored,
+		Key:   &expr.Column{Type: stored.Def.TypeOf(schema.KeyColumn)},
+		Tier:  &expr.Column{Name: tierColumn, Type: stored.Def.TypeOf(schema.TierColumn)},
+	}
+	for _, c := range stored.Def.Columns {
+		t.declared = append(t.declared, &expr.Column{Name: c.Name, Type: c.Type})
+	}
+	r := &relation{name: s.Text, columns: t.declared, table: t}
+	return t, scope{r}, r.rename(s.Alias)
+}
+
+func (b *builder) series(s *parser.TableFunc) (Node, scope, error) {
+	if s.Name != "generate_series" {
+		return nil, nil, unsupportedAt(s, "a function in FROM other than generate_series")
+	}
+	if len(s.Args) < 2 || len(s.Args) > 3 || s.Distinct {
+		return nil, nil, errorAt(s, dberr.UndefinedFunction, "generate_series takes a start, a stop and perhaps a step")
+	}
+	args, err := b.binder(nil, "functions in FROM").list(s.Args)
+	if err != nil {
+		return nil, nil, err
+	}
+	step := expr.Const(types.Type{Kind: types.Int4}, types.IntValue(1))
+	if slices.ContainsFunc(args, func(e *expr.Expr) bool { return !expr.CanCast(e, types.Int8, expr.Implicit) }) {
+		return nil, nil, unsupportedAt(s, "generate_series over anything but integers")
+	}
+	t, args, err := expr.Unify("generate_series", append(args, step))
+	if err != nil {
+		return nil, nil, err
+	} else if !t.Kind.IsInteger() {
+		return nil, nil, unsupportedAt(s, "generate_series over anything but integers")
+	}
+	r := &relation{name: s.Name, columns: []*expr.Column{{Name: s.Name, Type: t}}}
+	if s.Alias.Name != "" {
+		r.columns[0].Name = s.Alias.Name
+	}
+	return &Series{columns{r.columns}, args[0], args[1], args[2]}, scope{r}, r.rename(s.Alias)
+}

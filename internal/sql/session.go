@@ -1,0 +1,153 @@
+// Package sql runs SQL on the engine, one session at a time.
+//
+// A statement passes through four packages. parser turns its text into a tree.
+// plan looks its names up and chooses how to read each table, with the typed
+// expressions of expr. exec runs the plan over batches of columns. This package
+// puts a transaction around that, and keeps plans for prepared statements.
+//
+// A session, with its statements and results, serves one goroutine at a time.
+package sql
+
+import (
+	"context"
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
+)
+
+// State says whether a session is in a transaction.
+type State uint8
+
+// The states.
+const (
+	Idle State = iota
+	InTransaction
+	Failed // A statement failed, and only rolling back is accepted.
+)
+
+var (
+	errClosed = dberr.New(dberr.ConnectionClosed, "the session is closed")
+	errFailed = dberr.New(dberr.InFailedTransaction, "current transaction is aborted, commands ignored until end of transaction block")
+)
+
+// Session is what a connection is to a database server.
+type Session struct {
+	engine   *engine.Engine
+	settings settingsState
+	tx       *transaction // Nil while idle.
+	reading  []*Result    // Results that are still reading from the engine.
+	closed   bool
+}
+
+// NewSession returns an idle session.
+func NewSession(e *engine.Engine) *Session { return &Session{engine: e} }
+
+// Close ends the session's results and rolls its transaction back.
+func (s *Session) Close() error {
+	for _, r := range slices.Clone(s.reading) {
+		r.stop(errClosed)
+	}
+	err := s.Rollback()
+	s.closed = true
+	return err
+}
+
+// State returns the session's state.
+func (s *Session) State() State {
+	switch {
+	case s.tx == nil:
+		return Idle
+	case s.tx.failed:
+		return Failed
+	default:
+		return InTransaction
+	}
+}
+
+// ready refuses work that a closed session or a failed transaction cannot do.
+func (s *Session) ready() error {
+	switch {
+	case s.closed:
+		return errClosed
+	case s.State() == Failed:
+		return errFailed
+	}
+	return nil
+}
+
+// Do runs f as one atomic statement, in the open transaction or in its own. It
+// calls f only once, so it can fail with a conflict.
+func (s *Session) Do(ctx context.Context, f func(*engine.Statement) error) error {
+	err := s.ready()
+	if err == nil {
+		err = s.atomically(ctx, f)
+	}
+	return s.failOn(err)
+}
+
+// acquire returns the transaction that a statement runs in. Outside a transaction
+// block it is a new one, which the statement has to end.
+func (s *Session) acquire(readOnly bool) (tx *engine.Tx, own bool, err error) {
+	if s.tx != nil {
+		s.tx.used = true
+		return s.tx.engine, false, nil
+	}
+	if tx, err = s.engine.Begin(engine.TxOptions{Isolation: engine.ReadCommitted, ReadOnly: readOnly}); err != nil {
+		return nil, false, err
+	}
+	if !readOnly {
+		s.settings.current.applyTo(tx)
+	}
+	return tx, true, nil
+}
+
+// atomically runs f, and ends its transaction if it has one of its own.
+func (s *Session) atomically(ctx context.Context, f func(*engine.Statement) error) error {
+	tx, own, err := s.acquire(false)
+	if err != nil {
+		return err
+	}
+	st, err := tx.Statement(ctx)
+	if err == nil {
+		err = f(st)
+		st.Close()
+	}
+	switch {
+	case !own:
+		return err
+	case err != nil:
+		_ = tx.Rollback() // The statement's error is the cause. An engine that cannot undo stops all writes.
+		return err
+	default:
+		return tx.Commit()
+	}
+}
+
+// retrying is atomically, again and again while a new snapshot can cure the
+// error. A deadlock is cured only by giving up every lock.
+func (s *Session) retrying(ctx context.Context, f func(*engine.Statement) error) error {
+	readCommitted := s.tx != nil && s.tx.modes.isolation() == engine.ReadCommitted
+	for {
+		var before engine.Savepoint
+		if readCommitted {
+			before = s.tx.engine.Savepoint()
+		}
+		err := s.atomically(ctx, f)
+		if err == nil {
+			return nil
+		}
+		switch code := dberr.CodeOf(err); {
+		case s.tx == nil && (code == dberr.SerializationFailure || code == dberr.DeadlockDetected):
+		case readCommitted && code == dberr.SerializationFailure:
+			if err := s.tx.engine.RollbackTo(before); err != nil {
+				return err
+			}
+		default:
+			return err
+		}
+		if err := ctx.Err(); err != nil {
+			return dberr.From(err)
+		}
+	}
+}

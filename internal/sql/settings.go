@@ -1,0 +1,207 @@
+package sql
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/sql/parser"
+	"github.com/firndb/firn/internal/types"
+)
+
+// settings are the parameters of a session. The zero value has the defaults.
+type settings struct {
+	noSync      bool
+	lockTimeout time.Duration
+}
+
+// settingsState is what a rollback restores.
+type settingsState struct {
+	current settings
+	lasting settings // What holds after a commit: current without any SET LOCAL.
+}
+
+func (v settings) applyTo(tx *engine.Tx) {
+	tx.SetNoSync(v.noSync)
+	tx.SetLockTimeout(v.lockTimeout)
+}
+
+type parameter struct {
+	show func(settings) string
+	set  func(*settings, string) error
+}
+
+var parameters = map[string]parameter{
+	"synchronous_commit": {
+		show: func(v settings) string { return onOff(!v.noSync) },
+		set: func(v *settings, text string) error {
+			on, err := parseBool(text)
+			v.noSync = !on
+			return err
+		},
+	},
+	"lock_timeout": {
+		show: func(v settings) string { return formatTimeout(v.lockTimeout) },
+		set: func(v *settings, text string) (err error) {
+			v.lockTimeout, err = parseTimeout(text)
+			return err
+		},
+	},
+}
+
+// missingParameters are well-known ones of PostgreSQL and pgvector.
+var missingParameters = strings.Fields(`application_name bytea_output check_function_bodies
+	client_encoding client_min_messages datestyle default_table_access_method default_tablespace
+	default_transaction_isolation default_transaction_read_only enable_indexscan enable_seqscan
+	extra_float_digits hnsw.ef_search idle_in_transaction_session_timeout maintenance_work_mem
+	row_security search_path server_version standard_conforming_strings statement_timeout timezone
+	work_mem xmloption`)
+
+func findParameter(name parser.Name) (parameter, error) {
+	p, ok := parameters[name.Text]
+	switch {
+	case ok:
+		return p, nil
+	case slices.Contains(missingParameters, name.Text):
+		return p, dberr.Unsupported("the parameter " + name.Text).At(name.Offset())
+	default:
+		return p, dberr.New(dberr.UndefinedObject, "unrecognized configuration parameter %q", name.Text).At(name.Offset())
+	}
+}
+
+func errInvalidValue(s parser.Setting) error {
+	return dberr.New(dberr.InvalidParameterValue, "invalid value for parameter %q: %q", s.Name.Text, s.Value).At(s.Name.Offset())
+}
+
+func (s *Session) set(list []parser.Setting, local bool) error {
+	for _, setting := range list {
+		var err error
+		if name := setting.Name.Text; name == parser.TransactionIsolation || name == parser.TransactionReadOnly {
+			err = s.setMode(setting)
+		} else {
+			err = s.setParameter(setting, local)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Session) setParameter(setting parser.Setting, local bool) error {
+	p, err := findParameter(setting.Name)
+	if err != nil {
+		return err
+	} else if local && s.tx == nil {
+		return errOutsideBlock("SET LOCAL")
+	}
+	if setting.Default {
+		setting.Value = p.show(settings{})
+	}
+	next := s.settings
+	if p.set(&next.current, setting.Value) != nil || !local && p.set(&next.lasting, setting.Value) != nil {
+		return errInvalidValue(setting)
+	}
+	s.adopt(next)
+	return nil
+}
+
+func (s *Session) adopt(next settingsState) {
+	if s.settings = next; s.tx != nil {
+		next.current.applyTo(s.tx.engine)
+	}
+}
+
+func (s *Session) setMode(setting parser.Setting) (err error) {
+	if s.tx == nil {
+		return errOutsideBlock("SET TRANSACTION")
+	}
+	m := s.tx.modes
+	if setting.Name.Text == parser.TransactionIsolation {
+		m.level = strings.ToLower(setting.Value)
+	} else {
+		m.readOnly, err = parseBool(setting.Value)
+	}
+	if _, ok := isolationLevels[m.level]; !ok || err != nil {
+		return errInvalidValue(setting)
+	}
+	return s.setModes(m)
+}
+
+func (s *Session) reset(name parser.Name) error {
+	if name.Text == "" {
+		s.adopt(settingsState{})
+		return nil
+	}
+	return s.set([]parser.Setting{{Name: name, Default: true}}, false)
+}
+
+func (s *Session) show(name parser.Name) (string, error) {
+	m := modes{level: readCommitted}
+	if s.tx != nil {
+		m = s.tx.modes
+	}
+	switch name.Text {
+	case parser.TransactionIsolation:
+		return m.level, nil
+	case parser.TransactionReadOnly:
+		return onOff(m.readOnly), nil
+	}
+	p, err := findParameter(name)
+	if err != nil {
+		return "", err
+	}
+	return p.show(s.settings.current), nil
+}
+
+func parseBool(text string) (bool, error) {
+	v, err := types.Type{Kind: types.Bool}.Parse([]byte(text))
+	return v.Int != 0, err
+}
+
+func onOff(on bool) string {
+	if on {
+		return "on"
+	}
+	return "off"
+}
+
+// timeUnits go from the largest to the smallest.
+var timeUnits = []struct {
+	name string
+	size time.Duration
+}{{"d", 24 * time.Hour}, {"h", time.Hour}, {"min", time.Minute}, {"s", time.Second}, {"ms", time.Millisecond}, {"us", time.Microsecond}}
+
+var errTimeout = errors.New("invalid timeout")
+
+// parseTimeout reads a number of milliseconds, or of another unit, to the millisecond.
+func parseTimeout(text string) (time.Duration, error) {
+	text = strings.TrimSpace(text)
+	number := strings.TrimRight(text, "dhminsu")
+	unit := text[len(number):]
+	if unit == "" {
+		unit = "ms"
+	}
+	n, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+	for _, u := range timeUnits {
+		millis := math.RoundToEven(n * float64(u.size) / float64(time.Millisecond))
+		if u.name == unit && err == nil && millis >= 0 && millis <= math.MaxInt32 {
+			return time.Duration(millis) * time.Millisecond, nil
+		}
+	}
+	return 0, errTimeout
+}
+
+func formatTimeout(d time.Duration) string {
+	for _, u := range timeUnits {
+		if d > 0 && d%u.size == 0 {
+			return strconv.FormatInt(int64(d/u.size), 10) + u.name
+		}
+	}
+	return "0"
+}
