@@ -1,0 +1,63 @@
+package firn
+
+import (
+	"database/sql/driver"
+	"encoding/binary"
+	"math"
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/types"
+)
+
+// Vector is a value of the SQL type vector, to scan into or to pass as an
+// argument. A nil Vector is NULL.
+type Vector []float32
+
+var vectorType = types.Type{Kind: types.Vector}
+
+// Scan implements [database/sql.Scanner]. It always makes a new slice, so vectors
+// from earlier rows stay as they were.
+func (v *Vector) Scan(src any) error {
+	var text []byte
+	switch src := src.(type) {
+	case nil:
+		*v = nil
+		return nil
+	case string:
+		text = []byte(src)
+	case []byte:
+		text = src
+	default:
+		return dberr.New(dberr.DatatypeMismatch, "cannot scan a %T into a Vector", src)
+	}
+	stored, err := vectorType.Parse(text)
+	if err != nil {
+		return err
+	}
+	*v = make(Vector, types.Dimensions(stored.Bytes))
+	for i := range *v {
+		(*v)[i] = math.Float32frombits(binary.LittleEndian.Uint32(stored.Bytes[4*i:]))
+	}
+	return nil
+}
+
+// Value implements [driver.Valuer], with text such as "[1,2.5,3]".
+func (v Vector) Value() (driver.Value, error) {
+	if v == nil {
+		return nil, nil
+	}
+	stored := v.appendStored(nil)
+	if err := types.CheckVector(stored); err != nil {
+		return nil, err
+	}
+	return string(vectorType.AppendText(nil, types.BytesValue(stored))), nil
+}
+
+func (v Vector) appendStored(dst []byte) []byte {
+	dst = slices.Grow(dst, 4*len(v))
+	for _, f := range v {
+		dst = binary.LittleEndian.AppendUint32(dst, math.Float32bits(f))
+	}
+	return dst
+}
