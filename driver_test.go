@@ -230,7 +230,7 @@ func TestDriverReusesStatementsSafely(t *testing.T) {
 	}
 	_, err = insert.Exec()
 	db.wantState(err, "42P02", "arguments")
-	_, err = db.Prepare("SELECT FROM WHERE")
+	_, err = db.Prepare("SELECT 1 +")
 	db.wantState(err, "42601", "")
 
 	const query = "SELECT * FROM t WHERE a >= $1 ORDER BY a"
