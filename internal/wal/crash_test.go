@@ -234,3 +234,16 @@ func failAt(t *testing.T, n int, cause error) bool {
 	check(t, l.Close())
 	return failed != ""
 }
+
+func TestTrimmedSpareCannotReturnAndHideLaterRecords(t *testing.T) {
+	const segmentSize = 4 << 20
+	mem := disk.NewMem()
+	l := create(t, config(mem, segmentSize))
+	commit(t, l, 1, segmentSize)
+	from := l.End()
+	check(t, l.Trim())
+	check(t, l.Release(from)) // The spare now follows a short segment,
+	check(t, l.Trim())
+	want := commit(t, l, 2, minMargin) // which grows past the place where it began.
+	wantRecords(t, read(t, config(mem.Crash(nil), 0), from), want)
+}
