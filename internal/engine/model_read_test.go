@@ -1,0 +1,214 @@
+package engine
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+
+	"github.com/firndb/firn/internal/row"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
+)
+
+var allColumns = []schema.ColumnID{colID, colGroup, colTag, colBody}
+
+func (m *model) read() {
+	c := m.writing()
+	if i := m.rng.IntN(len(m.readers) + 1); i < len(m.readers) {
+		c = m.readers[i]
+	}
+	switch n := m.rng.IntN(10); {
+	case n < 2:
+		m.getRow(c)
+	case n < 4:
+		m.getValue(c)
+	case n < 6:
+		m.walk(c)
+	case n < 9:
+		m.scan(c)
+	default:
+		c.finishReads()
+	}
+}
+
+func (m *model) getRow(c *client) {
+	id := m.randomID()
+	var got types.Batch
+	m.must(m.statement(c, func(st *Statement) error { return st.Get(m.table(st), row.AppendInt(nil, id), allColumns, &got) }))
+	m.must(sameLines(batchLines(&got), c.sees.query(allColumns, func(r modelRow) bool { return r[colID].Int == id })))
+}
+
+func (m *model) getValue(c *client) {
+	key := m.randomKey()
+	want, exists := c.sees.bucket[string(key)]
+	got, err := m.bucket(c).Get(key)
+	if !exists && !errors.Is(err, ErrNotFound) || exists && (err != nil || !bytes.Equal(got, want)) {
+		m.Fatalf("Get(%q) = %d bytes, %v; want %d bytes, exists: %v", key, len(got), err, len(want), exists)
+	}
+	if exists {
+		offset, part := m.rng.IntN(len(want)+2), make([]byte, m.rng.IntN(len(want)+2))
+		n, size, err := m.bucket(c).ReadAt(key, part, int64(offset))
+		wantPart := want[min(offset, len(want)):min(offset+len(part), len(want))]
+		if !bytes.Equal(part[:n], wantPart) || int(size) != len(want) || (err != nil) != (n < len(part)) || err != nil && !errors.Is(err, io.EOF) {
+			m.Fatalf("ReadAt(%q, %d bytes, %d) = %d, %d, %v", key, len(part), offset, n, size, err)
+		}
+	}
+}
+
+// scan starts a random query, and may leave the rest of it for much later.
+func (m *model) scan(c *client) {
+	st, err := c.tx.Statement(m.Context())
+	m.must(err)
+	t := m.table(st)
+	scan := Scan{Columns: slices.DeleteFunc(slices.Clone(allColumns), func(schema.ColumnID) bool { return m.chance(2) })}
+	match := func(modelRow) bool { return true }
+	if i := m.rng.IntN(len(t.Def.Indexes) + 2); i <= len(t.Def.Indexes) {
+		if i < len(t.Def.Indexes) {
+			scan.Index = t.Def.Indexes[i]
+		}
+		scan.Spans, match = m.randomSpans(t.Def, scan.Index)
+	}
+	want := c.sees.query(scan.Columns, match)
+
+	scanner, err := st.Scan(t, scan)
+	m.must(err)
+	var got []string
+	next := func() bool {
+		batch, err := scanner.Next()
+		if m.must(err); batch != nil {
+			got = append(got, batchLines(batch)...)
+		}
+		return batch != nil
+	}
+	finish := func() {
+		for next() {
+		}
+		st.Close()
+		if err := sameLines(got, want); err != nil {
+			m.Fatalf("scan of columns %v by index %+v: %v", scan.Columns, scan.Index, err)
+		}
+	}
+	if m.chance(2) {
+		finish()
+		return
+	}
+	if m.chance(2) {
+		next()
+	}
+	c.pending = append(c.pending, finish)
+}
+
+// randomSpans returns two ranges of the first key column, and what they mean.
+func (m *model) randomSpans(def *schema.Table, x *schema.Index) ([]row.Span, func(modelRow) bool) {
+	first := schema.IndexColumn{Column: colID}
+	if x != nil {
+		first = x.Columns[0]
+	}
+	var bounds [4]int64
+	for i := range bounds {
+		if bounds[i] = m.randomID(); first.Column == colGroup {
+			bounds[i] = m.rng.Int64N(11)
+		}
+	}
+	slices.Sort(bounds[:])
+	key := func(i int) []byte {
+		switch {
+		case x == nil:
+			return row.AppendInt(nil, bounds[i])
+		case first.Descending:
+			return row.PrefixEnd(row.AppendIndexPart(nil, def.TypeOf(first.Column), true, types.IntValue(bounds[3-i])))
+		default:
+			return row.AppendIndexPart(nil, def.TypeOf(first.Column), false, types.IntValue(bounds[i]))
+		}
+	}
+	return []row.Span{{Low: key(0), High: key(1)}, {Low: key(2), High: key(3)}}, func(r modelRow) bool {
+		v := r[first.Column]
+		return v.Valid && (bounds[0] <= v.Int && v.Int < bounds[1] || bounds[2] <= v.Int && v.Int < bounds[3])
+	}
+}
+
+// walk moves a cursor to and fro, with writes and freezes in between.
+func (m *model) walk(c *client) {
+	cursor := Cursor{Bucket: m.bucket(c)}
+	defer cursor.Close()
+	keys := slices.Sorted(maps.Keys(c.sees.bucket))
+	at, forward, ok := len(keys)-1, m.chance(2), false
+	if m.chance(4) {
+		ok = cursor.Last()
+	} else {
+		from := m.randomKey()
+		ok = cursor.Seek(from)
+		at, _ = slices.BinarySearch(keys, string(from))
+	}
+	for range 40 {
+		if m.must(cursor.Err()); ok != (0 <= at && at < len(keys)) {
+			m.Fatalf("the cursor is on a key: %v, at position %d of %d", ok, at, len(keys))
+		} else if !ok {
+			return
+		}
+		key := keys[at]
+		if string(cursor.Key()) != key || !bytes.Equal(cursor.Value(), c.sees.bucket[key]) {
+			m.Fatalf("the cursor is on %q with %d bytes (%v), want %q", cursor.Key(), len(cursor.Value()), cursor.Err(), key)
+		}
+		switch n := m.rng.IntN(300); {
+		case n == 0:
+			m.must(m.e.Vacuum(m.Context(), "kv", true))
+		case n < 30:
+			forward = !forward
+		case n < 60 && c == m.writer:
+			other := []byte(keys[min(max(at+m.rng.IntN(5)-2, 0), len(keys)-1)])
+			m.must(cursor.Bucket.Delete(other))
+			delete(c.sees.bucket, string(other))
+			other, value := append(other, 'x')[:len(other)+m.rng.IntN(2)], m.randomBytes()
+			m.must(cursor.Bucket.Put(other, value))
+			c.sees.bucket[string(other)] = value
+			keys = slices.Sorted(maps.Keys(c.sees.bucket))
+		}
+		var present bool
+		if at, present = slices.BinarySearch(keys, key); !forward {
+			at--
+		} else if present {
+			at++
+		}
+		ok = cursor.Step(forward)
+	}
+}
+
+// compareAll reads the table, through each index too, and the bucket.
+func (m *model) compareAll(c *client) error {
+	err := m.statement(c, func(st *Statement) error {
+		t := m.table(st)
+		if len(t.Def.Indexes) != len(c.sees.indexes) {
+			return fmt.Errorf("%d indexes, want %v", len(t.Def.Indexes), c.sees.indexes)
+		}
+		for _, x := range append([]*schema.Index{nil}, t.Def.Indexes...) {
+			columns := allColumns
+			if x != nil {
+				columns = []schema.ColumnID{colID, x.Columns[0].Column}
+			}
+			got, err := scanLines(st, t, Scan{Columns: columns, Index: x})
+			if m.must(err); x != nil && !c.sees.indexes[x.Name] {
+				return fmt.Errorf("index %s should not exist", x.Name)
+			}
+			if err := sameLines(got, c.sees.query(columns, func(modelRow) bool { return true })); err != nil {
+				return fmt.Errorf("by index %+v: %w", x, err)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	got, cursor := map[string][]byte{}, Cursor{Bucket: m.bucket(c)}
+	defer cursor.Close()
+	for ok := cursor.Seek(nil); ok; ok = cursor.Step(true) {
+		got[string(cursor.Key())] = bytes.Clone(cursor.Value())
+	}
+	if m.must(cursor.Err()); !maps.EqualFunc(got, c.sees.bucket, bytes.Equal) {
+		return fmt.Errorf("the bucket differs: %d keys, want %d", len(got), len(c.sees.bucket))
+	}
+	return nil
+}
