@@ -132,14 +132,12 @@ func checkArgs(args []Arg) (err error) {
 
 func (p *Prepared) read(ctx context.Context, args []Arg) (_ *Result, err error) {
 	s := p.session
-	tx, own, err := s.acquire(true)
+	r := &Result{prepared: p, command: p.command}
+	tx, err := s.acquire(&r.tx, true)
 	if err != nil {
 		return nil, err
 	}
-	r := &Result{prepared: p, command: p.command}
-	if s.reading = append(s.reading, r); own {
-		r.ownTx = tx
-	}
+	s.reading, r.ownsTx = append(s.reading, r), tx == &r.tx
 	if r.statement, err = tx.Statement(ctx); err == nil {
 		err = p.start(ctx, r, r.statement, args)
 	}

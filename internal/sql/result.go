@@ -26,7 +26,8 @@ type Result struct {
 	execution *execution // Nil after the last row.
 	// A query holds these while it reads. It has its own transaction outside a block.
 	statement *engine.Statement
-	ownTx     *engine.Tx
+	tx        engine.Tx
+	ownsTx    bool
 }
 
 // Columns returns the columns, or nil if the statement returns no rows. The slice
@@ -48,8 +49,8 @@ func (r *Result) Next() (*types.Batch, error) {
 		}
 		return b, nil
 	}
-	inBlock := r.ownTx == nil
-	if r.stop(err); inBlock {
+	inBlock := !r.ownsTx
+	if r.stop(err); inBlock && err != nil {
 		return nil, r.prepared.session.failOn(err)
 	}
 	return nil, r.err
@@ -73,12 +74,12 @@ func (r *Result) stop(err error) {
 	if r.statement != nil {
 		r.statement.Close()
 	}
-	if r.ownTx != nil {
-		if ended := r.ownTx.Rollback(); err == nil { // It wrote nothing.
+	if r.ownsTx {
+		if ended := r.tx.Rollback(); err == nil { // It wrote nothing.
 			err = ended
 		}
 	}
-	if r.statement, r.ownTx, r.err = nil, nil, err; err != nil {
+	if r.statement, r.ownsTx, r.err = nil, false, err; err != nil {
 		r.execution = nil // Its last batch may still be in use, so it is not recycled.
 	}
 	r.finish()

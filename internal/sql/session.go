@@ -37,6 +37,7 @@ type Session struct {
 	settings settingsState
 	tx       *transaction // Nil while idle.
 	reading  []*Result    // Results that are still reading from the engine.
+	writer   engine.Tx    // Of a write outside a transaction block.
 	closed   bool
 }
 
@@ -87,24 +88,22 @@ func (s *Session) Do(ctx context.Context, f func(*engine.Statement) error) error
 }
 
 // acquire returns the transaction that a statement runs in. Outside a transaction
-// block it is a new one, which the statement has to end.
-func (s *Session) acquire(readOnly bool) (tx *engine.Tx, own bool, err error) {
+// block it begins own, which the statement then has to end.
+func (s *Session) acquire(own *engine.Tx, readOnly bool) (*engine.Tx, error) {
 	if s.tx != nil {
 		s.tx.used = true
-		return s.tx.engine, false, nil
+		return s.tx.engine, nil
 	}
-	if tx, err = s.engine.Begin(engine.TxOptions{Isolation: engine.ReadCommitted, ReadOnly: readOnly}); err != nil {
-		return nil, false, err
+	if err := s.engine.BeginIn(own, engine.TxOptions{Isolation: engine.ReadCommitted, ReadOnly: readOnly}); err != nil {
+		return nil, err
 	}
-	if !readOnly {
-		s.settings.current.applyTo(tx)
-	}
-	return tx, true, nil
+	s.settings.current.applyTo(own)
+	return own, nil
 }
 
 // atomically runs f, and ends its transaction if it has one of its own.
 func (s *Session) atomically(ctx context.Context, f func(*engine.Statement) error) error {
-	tx, own, err := s.acquire(false)
+	tx, err := s.acquire(&s.writer, false)
 	if err != nil {
 		return err
 	}
@@ -114,7 +113,7 @@ func (s *Session) atomically(ctx context.Context, f func(*engine.Statement) erro
 		st.Close()
 	}
 	switch {
-	case !own:
+	case tx != &s.writer:
 		return err
 	case err != nil:
 		_ = tx.Rollback() // The statement's error is the cause. An engine that cannot undo stops all writes.

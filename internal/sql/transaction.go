@@ -137,7 +137,7 @@ func (s *Session) leave() *transaction {
 // stopReading ends the results of the transaction block, other than those to keep.
 func (s *Session) stopReading(keep []*Result) {
 	for i := len(s.reading) - 1; i >= 0; i-- {
-		if r := s.reading[i]; r.ownTx == nil && !slices.Contains(keep, r) {
+		if r := s.reading[i]; !r.ownsTx && !slices.Contains(keep, r) {
 			r.stop(errResultEnded)
 		}
 	}

@@ -16,6 +16,7 @@ type aggregate struct {
 	keys   int
 	groups *groups // Nil without keys.
 	calls  []aggregateCall
+	part   view
 	held   int
 	filled bool
 
@@ -39,7 +40,7 @@ var (
 
 func newAggregate(r *run, n *plan.Aggregate) *aggregate {
 	layout := n.Input.Output()
-	a := &aggregate{run: r, input: r.build(n.Input), keys: n.Keys, out: newBuffer(n.Output())}
+	a := &aggregate{run: r, input: r.build(n.Input), keys: n.Keys, part: newView(layout, layout), out: newBuffer(n.Output())}
 	if n.Keys > 0 {
 		a.groups = newGroups(layout[:n.Keys])
 	}
@@ -107,7 +108,15 @@ func (a *aggregate) next() (*types.Batch, error) {
 	return a.out.batch(), a.canceled()
 }
 
-func (a *aggregate) absorb(b *types.Batch) error {
+func (a *aggregate) absorb(b *types.Batch) (err error) {
+	for rows := expr.Range(0, b.Len); len(rows) > 0 && err == nil; {
+		n := fitting(b, rows)
+		err, rows = a.add(a.part.of(b, rows[:n])), rows[n:]
+	}
+	return err
+}
+
+func (a *aggregate) add(b *types.Batch) error {
 	ids, size := soleGroup[:b.Len], 0
 	if a.groups != nil {
 		ids = a.groups.assign(b.Columns[:a.keys], b.Len)

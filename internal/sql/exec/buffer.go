@@ -46,10 +46,14 @@ const maxAppendBytes = 1 << 20
 // fitting returns how many of the first rows to append at once. A dictionary lets
 // a small batch stand for a great many bytes.
 func fitting(b *types.Batch, rows []uint16) int {
-	if batchBytes(b)*len(rows) <= maxAppendBytes {
+	bytes := 0
+	for i := range b.Columns {
+		bytes += mostBytes(&b.Columns[i], len(rows))
+	}
+	if bytes <= maxAppendBytes {
 		return len(rows)
 	}
-	bytes := 0
+	bytes = 0
 	for n, row := range rows {
 		for i := range b.Columns {
 			if c := &b.Columns[i]; c.Class == types.ClassBytes && !c.IsNull(int(row)) {
@@ -61,6 +65,18 @@ func fitting(b *types.Batch, rows []uint16) int {
 		}
 	}
 	return len(rows)
+}
+
+// mostBytes bounds the bytes in n rows of c without looking at the rows.
+func mostBytes(c *types.Column, n int) int {
+	if len(c.Codes) == 0 || len(c.Data) == 0 {
+		return len(c.Data)
+	}
+	longest := uint32(0)
+	for e, end := range c.Offsets[1:] {
+		longest = max(longest, end-c.Offsets[e])
+	}
+	return n * int(longest)
 }
 
 // batchBytes returns the size of the ClassBytes data of a batch.

@@ -43,9 +43,6 @@ func (in *insert) next() (*types.Batch, error) {
 		for id := range in.row {
 			in.row[id] = b.Columns[id].Value(i)
 		}
-		if err := in.canceled(); err != nil {
-			return nil, err
-		}
 		if err := in.statement.Insert(in.table, in.row); err != nil {
 			return nil, err
 		}

@@ -64,7 +64,7 @@ func (t *target) next() (_ *types.Batch, err error) {
 		if t.batch == nil || t.row == t.batch.Len {
 			t.batch, err = t.input.next()
 			t.row, t.done = 0, t.batch == nil
-		} else if err = t.canceled(); err == nil {
+		} else {
 			err = t.change(t.batch, t.row)
 			t.row++
 		}

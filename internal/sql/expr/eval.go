@@ -97,6 +97,9 @@ func Compile(e *Expr, layout []*Column, env *Env) Evaluator {
 	for i, arg := range e.Args {
 		args[i] = Compile(arg, layout, env)
 	}
+	if strict := e.Op == OpCompare || e.Op == OpCall && !e.Func.seesNulls; strict && slices.ContainsFunc(args, isNullConst) {
+		return &Scalar{expr: Const(e.Type, types.Value{}), env: env} // As in PostgreSQL, the others cannot fail.
+	}
 	var ev Evaluator
 	switch e.Op {
 	case OpAnd, OpOr:
@@ -115,6 +118,11 @@ func Compile(e *Expr, layout []*Column, env *Env) Evaluator {
 func isVarying(ev Evaluator) bool {
 	_, scalar := ev.(*Scalar)
 	return !scalar
+}
+
+func isNullConst(ev Evaluator) bool {
+	s, ok := ev.(*Scalar)
+	return ok && s.expr.Op == OpConst && !s.expr.Value.Valid
 }
 
 type columnRef struct {

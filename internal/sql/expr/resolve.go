@@ -17,10 +17,13 @@ func resolve(name string, args []*Expr, operator bool) (*Expr, error) {
 		}
 	}
 	candidates := choose(functions[name], kinds, operator)
-	if len(candidates) == 0 {
+	// Parameters give way in two steps: Go's int64 may be an integer, and then anything may be anything.
+	for step := 0; step < 2 && len(candidates) == 0; step++ {
 		for i, arg := range args {
-			if arg.isLoose() {
+			if arg.isLoose() && step == 1 {
 				kinds[i] = types.Unknown
+			} else if arg.isLoose() && kinds[i] == types.Int8 {
+				kinds[i] = types.Int4
 			}
 		}
 		candidates = choose(functions[name], kinds, operator)

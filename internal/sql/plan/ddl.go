@@ -165,9 +165,9 @@ func (b *builder) indexName(def *schema.Table, x *schema.Index, label string) st
 
 func (b *builder) drop(s *parser.Drop) (Node, error) {
 	n := &Drop{Index: s.Index}
-	kind, missing := "table", dberr.UndefinedTable
+	kind, aKind, missing := "table", "a table", dberr.UndefinedTable
 	if s.Index {
-		kind, missing = "index", dberr.UndefinedObject
+		kind, aKind, missing = "index", "an index", dberr.UndefinedObject
 	}
 	for _, name := range s.Names {
 		_, err := b.st.Table(name.Text)
@@ -177,7 +177,7 @@ func (b *builder) drop(s *parser.Drop) (Node, error) {
 				return nil, errorAt(name, missing, "%s %q does not exist", kind, name.Text)
 			}
 		case isTable == s.Index || !b.st.Exists(name.Text):
-			return nil, errorAt(name, dberr.WrongObjectType, "%q is no %s", name.Text, kind)
+			return nil, errorAt(name, dberr.WrongObjectType, "%q is not %s", name.Text, aKind)
 		case !slices.Contains(n.Names, name.Text):
 			n.Names = append(n.Names, name.Text)
 		}
