@@ -1,0 +1,162 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/firndb/firn/cmd/shell/internal/render"
+	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/importer"
+	"github.com/firndb/firn/internal/sql/parser"
+)
+
+// command is one backslash command.
+type command struct {
+	name, arguments, summary string
+	minArgs, maxArgs         int
+	timed                    bool // \timing applies.
+	run                      func(sh *shell, ctx context.Context, args []word) error
+}
+
+// commands lists them in the order of the help text.
+func commands() []command {
+	return []command{
+		{name: `\?`, summary: "list these commands", run: (*shell).help},
+		{name: `\q`, summary: "quit", run: func(*shell, context.Context, []word) error { return errQuit }},
+		{name: `\d`, arguments: "[NAME]", summary: "describe a table or an index, or list the tables", maxArgs: 1, run: (*shell).describe},
+		{name: `\dt`, summary: "list the tables", run: (*shell).listTables},
+		{name: `\di`, summary: "list the indexes", run: (*shell).listIndexes},
+		{name: `\stats`, summary: "show the engine's counters", run: (*shell).listStats},
+		{
+			name: `\import`, arguments: "FILE TABLE [OPTION=VALUE ...]", summary: "load CSV, TSV or .fvecs; creates the table if need be",
+			minArgs: 2, maxArgs: math.MaxInt, timed: true, run: (*shell).importFile,
+		},
+		{name: `\i`, arguments: "FILE", summary: "run a script", minArgs: 1, maxArgs: 1, run: (*shell).include},
+		{name: `\o`, arguments: "[FILE]", summary: "send results to a file, or back to standard output", maxArgs: 1, run: (*shell).redirect},
+		{name: `\echo`, arguments: "[TEXT]", summary: "write a line to standard output", maxArgs: math.MaxInt, run: (*shell).echo},
+		{name: `\x`, arguments: "[on|off]", summary: "show each row as a record", maxArgs: 1, run: (*shell).setExpanded},
+		{name: `\timing`, arguments: "[on|off]", summary: "say how long each statement takes", maxArgs: 1, run: (*shell).setTiming},
+	}
+}
+
+// runCommand returns the command that line names, if any, and how it ended.
+func (sh *shell) runCommand(ctx context.Context, line string) (*command, error) {
+	words, err := splitWords(line)
+	if err != nil {
+		return nil, err
+	}
+	all := commands()
+	i := slices.IndexFunc(all, func(c command) bool { return c.name == words[0].text })
+	if i < 0 {
+		return nil, fmt.Errorf(`unknown command %s; \? lists the commands`, words[0].text)
+	}
+	c, args := &all[i], words[1:]
+	if len(args) < c.minArgs || len(args) > c.maxArgs {
+		return c, errors.New(strings.TrimSpace("usage: " + c.name + " " + c.arguments))
+	}
+	return c, c.run(sh, ctx, args)
+}
+
+func (sh *shell) help(context.Context, []word) error {
+	var text strings.Builder
+	for _, c := range commands() {
+		syntax := c.name + " " + c.arguments
+		if len(syntax) > 18 {
+			syntax += "\n" + strings.Repeat(" ", 2+18)
+		}
+		fmt.Fprintf(&text, "  %-18s %s\n", syntax, c.summary)
+	}
+	_, err := fmt.Print("SQL statements end with a semicolon. Commands end with the line:\n\n", text.String(), `
+Import options: separator=';' encoding=windows-1252 header=on|off quotes=on|off
+skip=LINES null=WORD. Put an argument that has spaces in 'quotes'.
+`)
+	return err
+}
+
+func (sh *shell) echo(_ context.Context, args []word) error {
+	_, err := fmt.Println(render.Escape(strings.Join(texts(args), " ")))
+	return err
+}
+
+func (sh *shell) include(ctx context.Context, args []word) error {
+	return sh.runFile(ctx, args[0].path())
+}
+
+func (sh *shell) redirect(_ context.Context, args []word) error {
+	switch {
+	case len(args) == 0:
+		return sh.out.redirect("")
+	case strings.HasPrefix(args[0].text, "|"):
+		return errors.New(`\o to a program is not supported`)
+	default:
+		return sh.out.redirect(args[0].path())
+	}
+}
+
+func (sh *shell) setExpanded(_ context.Context, args []word) error {
+	expanded := sh.out.options.Format == render.Expanded
+	if err := sh.toggle("Expanded display", &expanded, args); err != nil {
+		return err
+	}
+	sh.out.options.Format = sh.out.unexpanded
+	if expanded {
+		sh.out.options.Format = render.Expanded
+	}
+	return nil
+}
+
+func (sh *shell) setTiming(_ context.Context, args []word) error {
+	return sh.toggle("Timing", &sh.timing, args)
+}
+
+// toggle flips a setting, or sets it as the argument says.
+func (sh *shell) toggle(title string, setting *bool, args []word) error {
+	state := "on"
+	if len(args) > 0 {
+		state = args[0].name
+	} else if *setting {
+		state = "off"
+	}
+	if state != "on" && state != "off" {
+		return fmt.Errorf("expected on or off, not %q", state)
+	}
+	*setting = state == "on"
+	sh.acknowledge(title + " is " + state + ".")
+	return nil
+}
+
+func (sh *shell) importFile(ctx context.Context, args []word) error {
+	path, table := args[0].path(), args[1].name
+	options, err := importer.ParseOptions(texts(args[2:]))
+	if err != nil {
+		return err
+	}
+	var report *importer.Report
+	err = sh.session.Do(ctx, func(st *engine.Statement) (err error) {
+		report, err = importer.Import(ctx, st, path, table, options)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	rows := "rows"
+	if report.Rows == 1 {
+		rows = "row"
+	}
+	inform("%s: imported %d %s into %s (%s)", path, report.Rows, rows, parser.QuoteIdent(table), report.Format)
+	if def := report.Created; def != nil {
+		columns := make([]string, len(def.Columns))
+		for i, c := range def.Columns {
+			columns[i] = parser.QuoteIdent(c.Name) + " " + c.Type.String()
+		}
+		inform("  created with columns %s", strings.Join(columns, ", "))
+	}
+	for _, note := range report.Notes {
+		inform("  %s", note)
+	}
+	return nil
+}

@@ -1,0 +1,146 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/parser"
+	"github.com/firndb/firn/internal/types"
+)
+
+// tables returns the definitions that the session's transaction sees.
+func (sh *shell) tables(ctx context.Context) ([]*schema.Table, error) {
+	var defs []*schema.Table
+	err := sh.session.Do(ctx, func(st *engine.Statement) error {
+		for _, t := range st.Tables() {
+			defs = append(defs, t.Def)
+		}
+		return nil
+	})
+	return defs, err
+}
+
+func (sh *shell) describe(ctx context.Context, args []word) error {
+	if len(args) == 0 {
+		return sh.listTables(ctx, nil)
+	}
+	defs, err := sh.tables(ctx)
+	if err != nil {
+		return err
+	}
+	name := args[0].name
+	for _, def := range defs {
+		indexes := newIndexListing()
+		for _, x := range def.Indexes {
+			if def.Name == name || x.Name == name {
+				addIndex(indexes, def, x)
+			}
+		}
+		if def.Name == name {
+			if err := sh.out.list(columnListing(def)); err != nil || indexes.batch.Len == 0 {
+				return err
+			}
+		}
+		if indexes.batch.Len > 0 {
+			return sh.out.list(indexes)
+		}
+	}
+	return dberr.New(dberr.UndefinedTable, "there is no table or index named %q", name)
+}
+
+func columnListing(def *schema.Table) *listing {
+	l := newListing(column("column", types.Text), column("type", types.Text), column("constraints", types.Text))
+	for id, c := range def.Columns {
+		var constraints []string
+		switch place := slices.Index(def.PrimaryKey, schema.ColumnID(id)); {
+		case place >= 0 && len(def.PrimaryKey) > 1:
+			constraints = append(constraints, fmt.Sprintf("primary key (%d of %d)", place+1, len(def.PrimaryKey)))
+		case place >= 0:
+			constraints = append(constraints, "primary key")
+		case c.NotNull:
+			constraints = append(constraints, "not null")
+		}
+		if c.Default != "" {
+			constraints = append(constraints, "default "+c.Default)
+		}
+		l.add(types.TextValue(c.Name), types.TextValue(c.Type.String()), types.TextValue(strings.Join(constraints, ", ")))
+	}
+	return l
+}
+
+func (sh *shell) listTables(ctx context.Context, _ []word) error {
+	defs, err := sh.tables(ctx)
+	if err != nil {
+		return err
+	}
+	l := newListing(column("table", types.Text), column("columns", types.Int8), column("indexes", types.Int8), column("primary_key", types.Text))
+	for _, def := range defs {
+		var key []string
+		for _, id := range def.PrimaryKey {
+			key = append(key, parser.QuoteIdent(def.Columns[id].Name))
+		}
+		l.add(types.TextValue(def.Name), types.IntValue(int64(len(def.Columns))), types.IntValue(int64(len(def.Indexes))),
+			types.TextValue(strings.Join(key, ", ")))
+	}
+	return sh.out.list(l)
+}
+
+func (sh *shell) listIndexes(ctx context.Context, _ []word) error {
+	defs, err := sh.tables(ctx)
+	if err != nil {
+		return err
+	}
+	l := newIndexListing()
+	for _, def := range defs {
+		for _, x := range def.Indexes {
+			addIndex(l, def, x)
+		}
+	}
+	return sh.out.list(l)
+}
+
+func newIndexListing() *listing {
+	return newListing(column("index", types.Text), column("table", types.Text), column("columns", types.Text), column("unique", types.Bool))
+}
+
+func addIndex(l *listing, def *schema.Table, x *schema.Index) {
+	parts := make([]string, len(x.Columns))
+	for i, c := range x.Columns {
+		if parts[i] = parser.QuoteIdent(def.Columns[c.Column].Name); c.Descending {
+			parts[i] += " DESC"
+		}
+	}
+	unique := types.IntValue(0)
+	if x.Unique {
+		unique = types.IntValue(1)
+	}
+	l.add(types.TextValue(x.Name), types.TextValue(def.Name), types.TextValue(strings.Join(parts, ", ")), unique)
+}
+
+func (sh *shell) listStats(context.Context, []word) error {
+	l := newListing(column("name", types.Text), column("value", types.Int8), column("size", types.Text))
+	for _, stat := range sh.db.Stats() {
+		size := ""
+		if strings.HasSuffix(stat.Name, "bytes") {
+			size = formatSize(stat.Value)
+		}
+		l.add(types.TextValue(stat.Name), types.IntValue(stat.Value), types.TextValue(size))
+	}
+	return sh.out.list(l)
+}
+
+// formatSize uses the binary units that the flags take.
+func formatSize(bytes int64) string {
+	text := fmt.Sprintf("%d B", bytes)
+	for i, unit := range []string{"KB", "MB", "GB", "TB"} {
+		if scale := int64(1) << (10 * (i + 1)); bytes >= scale {
+			text = fmt.Sprintf("%.1f %s", float64(bytes)/float64(scale), unit)
+		}
+	}
+	return text
+}

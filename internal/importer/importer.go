@@ -1,0 +1,135 @@
+// Package importer loads CSV, TSV and .fvecs files into tables.
+//
+// An import is lossless or it fails. Whatever it decides by itself it reports,
+// and where a file can be read in two ways it stops and names the option that
+// settles it. Memory use follows the longest row, not the file's size: a new
+// table's types are decided in a pass of their own before any row is loaded.
+package importer
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
+)
+
+// Report says what an import did.
+type Report struct {
+	Rows    int64
+	Format  string        // How the file was read: "UTF-8, separated by commas".
+	Created *schema.Table // Nil if the table existed.
+	Notes   []string      // Decisions that the user may want to overrule.
+}
+
+func (r *Report) note(format string, args ...any) {
+	r.Notes = append(r.Notes, fmt.Sprintf(format, args...))
+}
+
+// A source is a file in one format. Its errors say where in the file they arose.
+type source interface {
+	// design returns a table that holds the file without loss.
+	design() (*schema.Table, error)
+	// bind prepares to read the file from its start as rows of def, and returns
+	// the columns that it has values for.
+	bind(def *schema.Table) ([]schema.ColumnID, error)
+	// next sets the bound columns of row and says where the row stood, or returns
+	// io.EOF. The values are valid until the next call.
+	next(row []types.Value) (place int64, err error)
+	// describe words a place for a message. It may be called while next runs.
+	describe(place int64) string
+}
+
+// Import loads the file at path into a table, which it creates if there is none.
+// After an error the caller must undo the statement.
+func Import(ctx context.Context, st *engine.Statement, path, table string, o Options) (*Report, error) {
+	in, err := openInput(ctx, path)
+	if err != nil {
+		return nil, err
+	}
+	defer in.close()
+	report := new(Report)
+	if err := load(st, in, table, o, report); err != nil {
+		return nil, within(path, err)
+	}
+	return report, nil
+}
+
+func load(st *engine.Statement, in *input, name string, o Options, report *Report) error {
+	src, err := openSource(in, o, report)
+	if err != nil {
+		return err
+	}
+	table, err := st.Table(name)
+	if dberr.CodeOf(err) == dberr.UndefinedTable {
+		table, err = create(st, src, name, report)
+	}
+	if err != nil {
+		return err
+	}
+	bound, err := src.bind(table.Def)
+	if err != nil {
+		return err
+	}
+	if err := checkUnbound(table.Def, bound, report); err != nil {
+		return err
+	}
+	return eachRow(src, len(table.Def.Columns), func(row []types.Value, place int64) error {
+		if err := st.Insert(table, row); err != nil {
+			return within(src.describe(place), err)
+		}
+		report.Rows++
+		return nil
+	})
+}
+
+func openSource(in *input, o Options, report *Report) (source, error) {
+	switch ext := in.extension(); ext {
+	case ".fvecs":
+		return openVectors(in, o, report)
+	case ".json", ".jsonl", ".ndjson", ".xls", ".xlsx", ".ods", ".parquet", ".zip", ".ivecs", ".bvecs":
+		return nil, dberr.Unsupported("importing " + ext + " files")
+	default:
+		return openDelimited(in, o, report)
+	}
+}
+
+func create(st *engine.Statement, src source, name string, report *Report) (*engine.Table, error) {
+	def, err := src.design()
+	if err != nil {
+		return nil, err
+	}
+	def.Name = name
+	report.Created = def
+	return st.CreateTable(def)
+}
+
+// checkUnbound decides about the columns that the file has no values for.
+func checkUnbound(def *schema.Table, bound []schema.ColumnID, report *Report) error {
+	for id, c := range def.Columns {
+		switch {
+		case slices.Contains(bound, schema.ColumnID(id)):
+		case c.Default != "":
+			return dberr.New(dberr.FeatureNotSupported, "the file lacks column %q, and an import does not compute defaults; "+
+				"import into a new table, then use INSERT ... SELECT", c.Name)
+		case c.NotNull:
+			return dberr.New(dberr.NotNullViolation, "the file lacks column %q, which cannot be NULL", c.Name)
+		default:
+			report.note("the file lacks column %q, which is left NULL", c.Name)
+		}
+	}
+	return nil
+}
+
+// within puts a place before err's message, and keeps its code.
+func within(place string, err error) error {
+	err = dberr.From(err)
+	return dberr.New(dberr.CodeOf(err), "%s: %w", place, err)
+}
+
+func badFormat(format string, args ...any) error {
+	return dberr.New(dberr.BadCopyFormat, format, args...)
+}
