@@ -150,6 +150,8 @@ func TestFailuresStopTheRun(t *testing.T) {
 		{"INSERT INTO t VALUES (5), (1);", "23505"},
 		{`\import bad.csv t`, "line 3, column 1"},
 		{`\import absent.csv t`, "absent.csv"},
+		{`\import . t`, "is a directory"},
+		{`\import bad.csv firn_stats`, "system views"},
 		{`\tiers`, `unknown command \tiers`},
 		{`\dt t`, `usage: \dt`},
 		{`\d absent`, "no table or index"},

@@ -26,6 +26,7 @@ type splitter struct {
 	// keeps a statement of a million lines linear.
 	settled strings.Builder // Whole lines that end outside quotes and comments.
 	open    strings.Builder // Lines since then, ending inside one.
+	inText  bool            // That one is a 'string'.
 }
 
 // feed takes a line with its line end, and runs the units that it completes. It
@@ -36,7 +37,7 @@ func (s *splitter) feed(line string, run func(unit) error) error {
 		text := line
 		if s.inQuotes() {
 			s.open.WriteString(line)
-			if !strings.ContainsAny(line, `'"$*`) { // Nothing here could close it.
+			if !s.mayClose(line) {
 				return nil
 			}
 			text = s.open.String()
@@ -66,12 +67,22 @@ func (s *splitter) keep(text string) {
 		if !s.inQuotes() {
 			s.open.WriteString(text)
 		}
+		_, s.inText = parser.Split(text + "\n';")
 		return
 	}
 	s.open.Reset()
 	if !s.isIdle() || !parser.IsBlank(text) {
 		s.settled.WriteString(text)
 	}
+}
+
+// mayClose reports whether line could end the open quote or comment. Without this
+// a document of many lines in one string would be scanned again for each.
+func (s *splitter) mayClose(line string) bool {
+	if s.inText {
+		return strings.Contains(line, `\'`) || strings.Contains(strings.ReplaceAll(line, "''", ""), "'")
+	}
+	return strings.ContainsAny(line, `"$*`)
 }
 
 // flush runs the unfinished statement, if there is one.

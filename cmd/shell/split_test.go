@@ -21,6 +21,7 @@ func TestSplitter(t *testing.T) {
 		"a $q$;\n;\n$q$ \"x\n;\";":      {"1 a $q$;\n;\n$q$ \"x\n;\";"},
 		"/* a;\n/* b */;\n*/\nc; -- d":  {"4 c;"},
 		"a; \\x on\r\nb\n \\echo ;\nc;": {"1 a;", `1 \x on`, `3 \echo ;`, "2 b\nc;"},
+		"E'\n\\'';\n'\n''\n''';\n\\q":   {"1 E'\n\\'';", "3 '\n''\n''';", `6 \q`},
 		"a 'open\n":                     {"1 a 'open\n"},
 	} {
 		var got transcript

@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -147,6 +148,9 @@ func TestTerminalHistory(t *testing.T) {
 }
 
 func TestInterruptStopsAScript(t *testing.T) {
+	// A test run in the background ignores the signal, and firn would inherit that.
+	_, stop := signal.NotifyContext(t.Context(), os.Interrupt)
+	defer stop()
 	for _, rest := range []string{"", endlessQuery + "\nDROP TABLE t;\n"} {
 		w := newWorkspace(t)
 		cmd, stdin := w.hold("CREATE TABLE t (i int); BEGIN; INSERT INTO t VALUES (1);", "db", "--keep-going")

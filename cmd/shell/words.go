@@ -5,6 +5,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/firndb/firn/internal/sql/parser"
 )
 
 // word is one argument of a backslash command.
@@ -53,7 +55,7 @@ func cutWord(line string) (w word, rest string, err error) {
 	if quote != 0 {
 		return w, "", errors.New("a quote in the command is never closed")
 	}
-	return word{string(text), string(name)}, line[i:], nil
+	return word{string(text), parser.ClipName(string(name), parser.MaxNameLength)}, line[i:], nil
 }
 
 // path returns the word as a file's name, with ~/ standing for the home directory.

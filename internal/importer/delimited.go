@@ -157,6 +157,9 @@ func (d *delimited) bind(def *schema.Table) ([]schema.ColumnID, error) {
 			bound = append(bound, t.column)
 		}
 	}
+	if bound == nil {
+		return nil, badFormat("line %d names no column", d.headerLine)
+	}
 	return bound, nil
 }
 
@@ -199,14 +202,14 @@ func (d *delimited) next(row []types.Value) (int64, error) {
 	return int64(d.csv.line), err
 }
 
-func (d *delimited) convertRecord(fields []field, row []types.Value) (err error) {
-	for i, f := range fields {
-		t := &d.targets[i]
+func (d *delimited) convertRecord(fields []field, row []types.Value) error {
+	for i := range fields {
+		f, t := &fields[i], &d.targets[i]
 		if t.dropped {
 			if len(trimSpaces(f.text)) > 0 {
 				return badFormat("line %d, column %d has a value, but no name on line %d", d.csv.line, i+1, d.headerLine)
 			}
-		} else if row[t.column], err = d.convert(f, t); err != nil {
+		} else if err := d.convert(&row[t.column], f, t); err != nil {
 			return within(fmt.Sprintf("line %d, column %d (%s)", d.csv.line, i+1, t.name), err)
 		}
 	}
@@ -214,7 +217,7 @@ func (d *delimited) convertRecord(fields []field, row []types.Value) (err error)
 }
 
 // isNull reports whether a field is NULL in a column of any type.
-func (d *delimited) isNull(f field) bool {
+func (d *delimited) isNull(f *field) bool {
 	return !f.quoted && (len(f.text) == 0 || string(f.text) == d.options.null)
 }
 
@@ -230,29 +233,31 @@ func (d *delimited) isMissing(text []byte) bool {
 	return false
 }
 
-func (d *delimited) convert(f field, t *target) (types.Value, error) {
+// convert sets v in place: returning a Value for each field costs more than
+// parsing a number does.
+func (d *delimited) convert(v *types.Value, f *field, t *target) (err error) {
+	*v = types.Value{}
 	switch {
 	case d.isNull(f):
-		return types.Value{}, nil
+		return nil
 	case t.typ.Kind == types.Text:
-		return types.BytesValue(f.text), nil // The reader has checked the encoding.
+		v.Valid, v.Bytes = true, f.text // The reader has checked the encoding.
+		return nil
 	case t.typ.IsString():
-		return t.typ.Parse(f.text)
+		*v, err = t.typ.Parse(f.text)
+		return err
 	}
 	text := trimSpaces(f.text)
-	if t.typ.Kind == types.Int8 {
-		if n, ok := smallInteger(text); ok {
-			return types.IntValue(n), nil
-		}
-	}
-	if len(text) == 0 && !f.quoted {
-		return types.Value{}, nil
-	}
-	if d.isMissing(text) {
+	switch n, isSmall := smallInteger(text); {
+	case len(text) == 0 && !f.quoted:
+	case d.isMissing(text):
 		t.missing++
-		return types.Value{}, nil
+	case isSmall && t.typ.Kind == types.Int8:
+		v.Valid, v.Int = true, n
+	default:
+		*v, err = t.typ.Parse(text)
 	}
-	return t.typ.Parse(text)
+	return err
 }
 
 func isTotal(label []byte) bool {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/parser"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -57,7 +58,7 @@ func (d *delimited) design() (*schema.Table, error) {
 			continue
 		}
 		if d.header[i] != "" && name != foldName(d.header[i]) {
-			d.report.note("column %d repeats the name %q, and is called %q", i+1, d.header[i], name)
+			d.report.note("column %d is called %q, since the name %q is taken", i+1, name, d.header[i])
 		}
 		d.targets[i].column = schema.ColumnID(len(def.Columns))
 		def.Columns = append(def.Columns, schema.Column{Name: name, Type: types.Type{Kind: p.kind()}})
@@ -85,15 +86,15 @@ func (d *delimited) profile() ([]profile, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		for i, f := range fields {
-			if !d.isNull(f) {
+		for i := range fields {
+			if f := &fields[i]; !d.isNull(f) {
 				d.observe(&profiles[i], f)
 			}
 		}
 	}
 }
 
-func (d *delimited) observe(p *profile, f field) {
+func (d *delimited) observe(p *profile, f *field) {
 	text := trimSpaces(f.text)
 	if !f.quoted && len(text) < len(f.text) {
 		p.spaced++
@@ -149,14 +150,16 @@ func (d *delimited) checkHeader(profiles []profile) error {
 	return nil
 }
 
-// plainNames gives each field a column name that no other has.
+// plainNames gives each field a column name that no other has, nor any hidden column.
 func plainNames(header []string) []string {
-	names, taken := make([]string, len(header)), make(map[string]bool)
+	names := make([]string, len(header))
+	taken := map[string]bool{"_tier": true, "_valid_from": true, "_valid_to": true}
 	for i, written := range header {
 		base := cmp.Or(foldName(written), fmt.Sprintf("column%d", i+1))
 		names[i] = base
 		for n := 2; taken[names[i]]; n++ {
-			names[i] = fmt.Sprintf("%s_%d", base, n)
+			suffix := fmt.Sprintf("_%d", n)
+			names[i] = parser.ClipName(base, parser.MaxNameLength-len(suffix)) + suffix
 		}
 		taken[names[i]] = true
 	}
@@ -171,7 +174,7 @@ func foldName(name string) string {
 			return r + 'a' - 'A'
 		}
 		return r
-	}, name)
+	}, parser.ClipName(name, parser.MaxNameLength))
 }
 
 // localSpelling matches the likes of 12,5 and $1,200 and 31/01/2024 and 3 Jan 2024.

@@ -10,6 +10,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
@@ -98,6 +99,9 @@ func openSource(in *input, o Options, report *Report) (source, error) {
 }
 
 func create(st *engine.Statement, src source, name string, report *Report) (*engine.Table, error) {
+	if strings.HasPrefix(name, "firn_") {
+		return nil, dberr.New(dberr.InvalidName, "an import does not create %q: names that start with firn_ are for system views", name)
+	}
 	def, err := src.design()
 	if err != nil {
 		return nil, err

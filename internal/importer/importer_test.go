@@ -14,6 +14,8 @@ import (
 	"strings"
 	"testing"
 
+	"pgregory.net/rapid"
+
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/sql"
@@ -152,10 +154,12 @@ func TestSameTableHoweverItIsSaved(t *testing.T) {
 }
 
 func TestDecisions(t *testing.T) {
+	long := strings.Repeat("x", 63)
 	for _, c := range []struct{ name, content, options, want, note string }{
 		{"empty text is not NULL", "a,b\n1,\"\"\n2,\n3,4\n", "", "a int8|b text / 1| / 2|∅ / 3|4", `because of "" on line 2`},
 		{"NA stays in text", "a,b\nNA,NA\nDE,2\n", "", "a text|b int8 / DE|2 / NA|∅", "null=NA"},
 		{"null= reaches text", "a,b\nNA,1\n\"NA\",2\n", "null=NA", "a text|b int8 / NA|2 / ∅|1", ""},
+		{"a number as NULL", "a,b\n-999,1\n5,2\n", "null=-999", "a int8|b int8 / 5|2 / ∅|1", ""},
 		{"line ends in quotes", "a,b\r\n1,\"x\r\ny\"\"\"\r\n", "", "a int8|b text / 1|x\r\ny\"", ""},
 		{"a quote inside a bare field", "a,b\n1,5\" disk\n", "", "a int8|b text / 1|5\" disk", ""},
 		{"quotes as text", "a\tb\n1\t\"Hi\" there\n", "quotes=off", "a int8|b text / 1|\"Hi\" there", ""},
@@ -166,6 +170,8 @@ func TestDecisions(t *testing.T) {
 		{"years as names", "land,2023\nCH,5\n", "header=on", "land text|2023 int8 / CH|5", ""},
 		{"row labels", ",a\n0,x\n", "", "column1 int8|a text / 0|x", ""},
 		{"a repeated name", "a,A\n1,2\n", "", "a int8|a_2 int8 / 1|2", `called "a_2"`},
+		{"a hidden column's name", "_tier\nx\n", "", "_tier_2 text / x", `called "_tier_2"`},
+		{"long names", long + "y," + long + "z\n1,2\n", "", long + " int8|" + long[:61] + "_2 int8 / 1|2", "is taken"},
 		{"a total", "a,b\n1,2\n3,4\nTotal,6\n", "", "a text|b int8 / 1|2 / 3|4 / Total|6", `"Total" on line 4`},
 		{"a total under text", "a,b\nx,2\nTotal,2\n", "", "a text|b int8 / Total|2 / x|2", "looks like a total"},
 		{"decimal commas", "a;b\nx;1,5\n", "", "a text|b text / x|1,5", "not a plain number"},
@@ -266,6 +272,7 @@ func TestExistingTable(t *testing.T) {
 		{"a.csv", "id,ok\n1,t\n,t\n", "line 3", dberr.NotNullViolation},
 		{"a.csv", "id,nope\n1,2\n", `line 1, column 2: table "t" has no column "nope"`, dberr.UndefinedColumn},
 		{"a.csv", "id,\n1,2\n", "line 2, column 2 has a value, but no name", dberr.BadCopyFormat},
+		{"a.csv", "\"\"\n\n", "names no column", dberr.BadCopyFormat},
 		{"a.csv", "ok\nt\n", `lacks column "id"`, dberr.NotNullViolation},
 		{"a.fvecs", fvecs([]float32{1, 2, 3}), "the file holds vector(3)", dberr.DatatypeMismatch},
 	} {
@@ -282,6 +289,22 @@ func TestDefaultsAreNotSilentlyNull(t *testing.T) {
 	if _, err := f.load(f.write("a.csv", "a\n1\n"), ""); dberr.CodeOf(err) != dberr.FeatureNotSupported {
 		t.Errorf("got %v", err)
 	}
+}
+
+// Whatever the bytes, an import fails with a code or loads as many rows as it says.
+func TestArbitraryText(t *testing.T) {
+	pieces := []string{",", ",", ";", "\t", "\n", "\n", "\r", `"`, " ", "a", "1", "-", ".", "e", "NA", "sep=", "2024-01-31", "\xff\xfe"}
+	f := newFixture(t)
+	rapid.Check(t, func(t *rapid.T) {
+		content := strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 0, 20).Draw(t, "content"), "")
+		f.query("DROP TABLE IF EXISTS t")
+		report, err := f.load(f.write("a.csv", content), rapid.SampledFrom([]string{"", "header=on", "header=off"}).Draw(t, "options"))
+		if err == nil {
+			f.expect("SELECT count(*) FROM t", fmt.Sprint("count int8 / ", report.Rows))
+		} else if code := dberr.CodeOf(err); code == "" || code == dberr.InternalError || code == dberr.InvalidTextRepresentation {
+			t.Fatal(err)
+		}
+	})
 }
 
 func TestCancel(t *testing.T) {

@@ -32,7 +32,11 @@ func openInput(ctx context.Context, path string) (*input, error) {
 	}
 	in := &input{ctx: ctx, path: path, file: file}
 	info, err := file.Stat()
-	if err == nil && !info.Mode().IsRegular() {
+	switch {
+	case err != nil:
+	case info.IsDir():
+		err = dberr.New(dberr.WrongObjectType, "%s is a directory", path)
+	case !info.Mode().IsRegular():
 		err = in.spool()
 	}
 	if err != nil {

@@ -20,21 +20,22 @@ type chunk struct {
 }
 
 func (c *chunk) fill(src source, width int) {
-	c.values, c.data, c.places = c.values[:0], c.data[:0], c.places[:0]
-	row := make([]types.Value, width)
-	for len(c.values) < chunkValues && len(c.data) < chunkBytes {
+	c.data, c.places = c.data[:0], c.places[:0]
+	for row := range slices.Chunk(c.values, width) {
 		var place int64
 		if place, c.err = src.next(row); c.err != nil {
 			return
 		}
 		c.places = append(c.places, place)
-		for _, v := range row {
-			if v.Bytes != nil {
+		for i := range row {
+			if n := len(row[i].Bytes); n > 0 {
 				// If data moves as it grows, earlier values keep the old array.
-				c.data = append(c.data, v.Bytes...)
-				v.Bytes = slices.Clip(c.data[len(c.data)-len(v.Bytes):])
+				c.data = append(c.data, row[i].Bytes...)
+				row[i].Bytes = slices.Clip(c.data[len(c.data)-n:])
 			}
-			c.values = append(c.values, v)
+		}
+		if len(c.data) >= chunkBytes {
+			return
 		}
 	}
 }
@@ -45,7 +46,7 @@ func eachRow(src source, width int, use func(row []types.Value, place int64) err
 	const chunks = 3
 	empty, full := make(chan *chunk, chunks), make(chan *chunk, chunks)
 	for range chunks {
-		empty <- new(chunk)
+		empty <- &chunk{values: make([]types.Value, width*max(1, chunkValues/width))}
 	}
 	go func() {
 		defer close(full)
