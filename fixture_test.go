@@ -104,8 +104,8 @@ func (db testDB) fill(from, to int, value func(int) []byte) {
 // await waits for something that background work brings about.
 func (db testDB) await(what string, done func() bool) {
 	db.tb.Helper()
-	for giveUp := time.Now().Add(2 * time.Minute); !done(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(giveUp) {
+	for start := time.Now(); !done(); time.Sleep(min(time.Since(start)/4, 10*time.Millisecond)) {
+		if time.Since(start) > time.Minute {
 			db.tb.Fatalf("it never came about that %s: %v", what, db.Stats())
 		}
 	}

@@ -5,12 +5,13 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"testing"
+	"time"
 
 	"github.com/firndb/firn"
 )
 
 func TestSpaceComesBackWhileOpen(t *testing.T) {
-	const rows, rowBytes = 60_000, 8 + 500
+	const rows, rowBytes = 200_000, 8 + 108
 	for _, tier := range []string{"hot", "cold"} {
 		for _, pattern := range []string{"scattered", "range"} {
 			t.Run(tier+"/"+pattern, func(t *testing.T) {
@@ -31,6 +32,12 @@ func TestSpaceComesBackWhileOpen(t *testing.T) {
 						}
 						return err
 					}))
+				}
+				if pattern == "range" { // The database need not be idle.
+					defer meanwhile(t, func() error {
+						time.Sleep(10 * time.Millisecond)
+						return db.update(func(b *firn.Bucket) error { return b.Put(number(0), number(0)) })
+					})()
 				}
 				const live = rows / 10 * rowBytes
 				db.await("the files are at most twice the live data", func() bool { return db.diskBytes() <= 2*live })

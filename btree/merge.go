@@ -102,8 +102,7 @@ func (t *Tree) lowerRoot(parent, child *bufpool.Frame) bool {
 }
 
 // repack puts two or three adjacent children, from index first on, on one page
-// fewer, if they fit. The first keeps its page and the others are freed: a page that
-// gave keys to its left would mislead the searches on their way to it.
+// fewer, if they fit.
 func (t *Tree) repack(parent *bufpool.Frame, first int, group []*bufpool.Frame) (bool, error) {
 	limit, used := mergedFill, 0
 	for _, f := range group {
@@ -120,28 +119,12 @@ func (t *Tree) repack(parent *bufpool.Frame, first int, group []*bufpool.Frame) 
 	defer w.release()
 	w.unpack(group...)
 	w.measure()
-	if len(group) == 3 {
-		if done, err := t.repackInTwo(parent, first, group[0], w, limit); !done {
-			return false, err
-		}
-	} else {
+	if len(group) == 2 {
 		if w.size() > limit {
 			return false, nil
 		}
-		parent.MarkDirty()
-		nodeOf(parent).remove(first)
-		group[0].MarkDirty()
-		nodeOf(group[0]).build(&w.contents)
+		return t.replaceChildren(parent, first, group, []contents{w.contents})
 	}
-	for _, f := range group[1:] {
-		t.pool.Free(f.ID())
-	}
-	t.merges.Add(1)
-	return true, nil
-}
-
-// repackInTwo spreads the contents of three children over the first and a new page.
-func (t *Tree) repackInTwo(parent *bufpool.Frame, first int, kept *bufpool.Frame, w *workspace, limit int) (bool, error) {
 	if len(w.items) < 2 {
 		return false, nil
 	}
@@ -150,26 +133,48 @@ func (t *Tree) repackInTwo(parent *bufpool.Frame, first int, kept *bufpool.Frame
 		return false, nil
 	}
 	left, right := w.cut(i, w.separator(i))
+	return t.replaceChildren(parent, first, group, []contents{left, right})
+}
 
+// replaceChildren puts fewer pages in the place of adjacent children, from index
+// first on, unless their fences overfill the parent. The first child keeps its page
+// and the others are freed: a page that gave keys to its left would mislead the
+// searches on their way to it.
+func (t *Tree) replaceChildren(parent *bufpool.Frame, first int, group []*bufpool.Frame, pages []contents) (bool, error) {
 	above := newWorkspace()
 	defer above.release()
 	above.unpack(parent)
-	child := above.keepRef(0)
-	above.items = slices.Replace(above.items, first+1, first+3, item{key: right.low, value: child})
+	links := make([]item, len(pages)-1)
+	for i := range links {
+		links[i] = item{key: pages[i+1].low, value: make([]byte, refSize)}
+	}
+	above.items = slices.Replace(above.items, first+1, first+len(group), links...)
 	if above.measure(); above.size() > nodeSize {
 		return false, nil
 	}
-	added, err := t.pool.Allocate(t.owner)
-	if err != nil {
-		return false, err
+
+	frames := []*bufpool.Frame{group[0]}
+	for i := range links {
+		added, err := t.pool.Allocate(t.owner)
+		if err != nil {
+			for _, f := range frames[1:] {
+				t.pool.Free(f.ID())
+			}
+			return false, err
+		}
+		defer added.Release()
+		frames, pages[i].right = append(frames, added), added.Ref()
+		le.PutUint64(links[i].value, uint64(added.Ref()))
 	}
-	defer added.Release()
-	left.right = added.Ref()
-	le.PutUint64(child, uint64(added.Ref()))
 	parent.MarkDirty()
-	kept.MarkDirty()
+	group[0].MarkDirty()
 	nodeOf(parent).build(&above.contents)
-	nodeOf(kept).build(&left)
-	nodeOf(added).build(&right)
+	for i, f := range frames {
+		nodeOf(f).build(&pages[i])
+	}
+	for _, f := range group[1:] {
+		t.pool.Free(f.ID())
+	}
+	t.merges.Add(int64(len(group) - len(pages)))
 	return true, nil
 }

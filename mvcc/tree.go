@@ -29,6 +29,7 @@ type Tree struct {
 	queued atomic.Int32         // Transactions in the queues of its row locks.
 
 	counter counter
+	packed  atomic.Int64 // The count of page merges when it was last packed.
 }
 
 // counter hands out numbers that no crash can make it repeat. The log holds a

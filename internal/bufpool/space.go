@@ -94,7 +94,7 @@ func (p *Pool) shrink() {
 	p.mu.Lock()
 	have := p.slots.len()
 	size := max(p.slots.end(), have+p.shortfall(marginsWanted)+p.churnRoom())
-	worthwhile := have-size > 8+size/8
+	worthwhile := have-size > 8+size/16
 	if worthwhile {
 		p.slots.resize(size)
 	}
@@ -149,10 +149,10 @@ func (p *Pool) strays() (pages []Ref, manifest int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	packed := int(p.live.Load()) + 2*len(p.durable.manifest) + 1
-	if p.slots.end() <= packed+packed/2+16+p.churnRoom() {
+	if p.slots.end() <= packed+packed/8+16+p.churnRoom() {
 		return nil, 0
 	}
-	limit := slot(packed + packed/8)
+	limit := slot(packed + packed/32)
 	for id, at := range p.pages {
 		if at.slot >= limit {
 			pages = append(pages, makeRef(PageID(id), at.generation))

@@ -22,13 +22,8 @@ type checkpointer struct {
 
 	replayed int64 // Bytes of log that opening redid.
 
-	// The background job's view of whether the database is busy.
-	lastActivity activity
-	lastChange   time.Time
-	settled      bool // It has been shrunk since.
+	trend trend
 }
-
-type activity struct{ logged, live int64 }
 
 // atOnce tells a checkpoint not to pace itself.
 var atOnce = func() <-chan struct{} {
@@ -103,41 +98,60 @@ func (e *Engine) shrink(hurry <-chan struct{}, closing bool) error {
 }
 
 // slackFloor is how much spare space is not worth a checkpoint.
-const slackFloor = 2 << 20
+const slackFloor = 1 << 20
 
-// hasSlack reports whether the hot tier takes much more disk than its pages need.
+// hasSlack reports whether the hot tier takes much more disk than its pages need,
+// or more than its budget when they would fit.
 func (e *Engine) hasSlack() bool {
 	pages := e.pool.Stats()
-	return pages.FileBytes+e.log.Stats().DiskBytes > pages.LiveBytes+pages.LiveBytes/4+slackFloor
+	return pages.FileBytes+e.log.Stats().DiskBytes > pages.LiveBytes+pages.LiveBytes/4+slackFloor ||
+		pages.FileBytes > e.options.HotSize && !e.overfull()
 }
 
 // quietAfter is how long without a change counts as the end of a burst of work.
 const quietAfter = 500 * time.Millisecond
 
-// checkpointIfDue is the background job. While work goes on, it bounds the log and
-// the file. Once work stops, it gives the slack back, one time.
-func (e *Engine) checkpointIfDue(ctx context.Context) (again bool, err error) {
-	c, pages := &e.checkpoints, e.pool.Stats()
-	if now := (activity{e.log.Stats().Appended, pages.LiveBytes}); now != c.lastActivity {
-		c.lastActivity, c.lastChange, c.settled = now, time.Now(), false
+// trend is what the background job has seen of the load.
+type trend struct {
+	logged, live      int64
+	changedAt, fellAt time.Time
+	peak              int64 // Of the live pages, since space was last given back.
+	settled           bool  // Nothing has changed since then.
+}
+
+func (t *trend) observe(logged, live int64) {
+	now := time.Now()
+	if logged != t.logged || live != t.live {
+		t.changedAt, t.settled = now, false
 	}
-	// Copy-on-write alone can double the file, so only more than that is waste,
-	// unless the file is over its budget.
-	spare := pages.FileBytes - pages.LiveBytes
-	bloated := spare > 2*pages.LiveBytes+8*slackFloor ||
-		pages.FileBytes > e.options.HotSize && spare > max(pages.FileBytes/3, slackFloor)
+	if live < t.live-t.live/32 {
+		t.fellAt = now
+	}
+	t.logged, t.live, t.peak = logged, live, max(t.peak, live)
+}
+
+// checkpointIfDue is the background job. While work goes on, it bounds the log and
+// the file. When work stops, or a wave of deletions has passed, it gives space back.
+func (e *Engine) checkpointIfDue(ctx context.Context) (again bool, err error) {
+	t, pages := &e.checkpoints.trend, e.pool.Stats()
+	t.observe(e.log.Stats().Appended, pages.LiveBytes)
+	quiet := time.Since(t.changedAt) >= quietAfter
+	ebbed := t.peak > 2*t.live+slackFloor && time.Since(t.fellAt) >= quietAfter
+	overBudget := pages.FileBytes > e.options.HotSize && pages.FileBytes-pages.LiveBytes > max(pages.FileBytes/3, slackFloor)
 	switch {
-	case c.settled:
-		return false, nil
-	case time.Since(c.lastChange) >= quietAfter:
-		if e.hasSlack() || e.logTail() > slackFloor {
+	case t.settled:
+	case quiet || ebbed:
+		if err = e.hot.Pack(ctx, false); err == nil && (e.hasSlack() || e.logTail() > slackFloor) {
 			err = e.shrink(ctx.Done(), false)
 		}
-		c.settled = err == nil
-	case bloated:
+		if err == nil {
+			t.live = e.pool.LiveBytes()
+			t.peak, t.settled = t.live, quiet
+		}
+	case overBudget:
 		err = e.shrink(ctx.Done(), false)
 	case e.logTail() >= e.options.logLimit() || e.pool.Room() != nil && pages.ShadowBytes > 0:
 		err = e.checkpoint(ctx.Done(), false)
 	}
-	return !c.settled, err
+	return !t.settled, err
 }

@@ -114,6 +114,9 @@ func (e *Engine) Vacuum(ctx context.Context, table string, freeze bool) error {
 		if err := e.store.Vacuum(ctx, tables, freeze); err != nil {
 			return err
 		}
+		if err := e.hot.Pack(ctx, true); err != nil {
+			return err
+		}
 		return e.shrink(atOnce, false)
 	})
 }
@@ -128,6 +131,9 @@ func (e *Engine) finishUpkeep() error {
 	}
 	for moved := true; moved && err == nil && e.overfull(); {
 		moved, err = e.store.Drain(ctx)
+	}
+	if err == nil {
+		err = e.hot.Pack(ctx, false)
 	}
 	if e.logTail() > 0 || e.pool.Stats().DirtyBytes > 0 || e.hasSlack() {
 		err = errors.Join(err, e.shrink(atOnce, true))
