@@ -65,9 +65,8 @@ func loadFlights(b *testing.B, db *testDB) (rows int) {
 	if err != nil {
 		b.Fatal(err)
 	}
-	db.exec(`CREATE TABLE f (year int, month int, day int, dep_time int, sched_dep_time int, dep_delay int,
-		arr_time int, sched_arr_time int, arr_delay int, carrier text, flight int, tailnum text, origin text,
-		dest text, air_time int, distance int, hour int, minute int, time_hour timestamptz)`)
+	db.exec(`CREATE TABLE f (year int, month int, day int, dep_time int, dep_delay int, arr_time int, arr_delay int,
+		carrier text, tailnum text, flight int, origin text, dest text, air_time int, distance int, hour int, minute int)`)
 	args := make([]Arg, len(records[0]))
 	insert := db.prepare("INSERT INTO f VALUES (?" + strings.Repeat(", ?", len(args)-1) + ")")
 	db.exec("BEGIN")

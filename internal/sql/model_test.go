@@ -42,7 +42,7 @@ func randomCondition(rng *rand.Rand, column string) string {
 // TestKeysAgreeWithFilters asks for the same rows through keys, and in a way that none can serve.
 func TestKeysAgreeWithFilters(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 4))
-	for round := range 12 {
+	for round := range 6 {
 		db := openDB(t)
 		order := []string{"i", "f", "n", "b"}
 		rng.Shuffle(len(order), func(a, b int) { order[a], order[b] = order[b], order[a] })

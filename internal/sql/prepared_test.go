@@ -122,19 +122,17 @@ func TestResultsAreIndependent(t *testing.T) {
 }
 
 // drain runs a statement to its end without looking at the values.
-func drain(tb testing.TB, p *Prepared, args []Arg) (rows int) {
+func drain(tb testing.TB, p *Prepared, args []Arg) {
 	r, err := p.Run(context.Background(), args)
 	for err == nil {
 		var b *types.Batch
 		if b, err = r.Next(); b == nil {
 			break
 		}
-		rows += b.Len
 	}
 	if err != nil {
 		tb.Fatal(err)
 	}
-	return rows
 }
 
 func TestSmallStatementsHardlyAllocate(t *testing.T) {

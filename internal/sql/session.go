@@ -126,10 +126,11 @@ func (s *Session) atomically(ctx context.Context, f func(*engine.Statement) erro
 // retrying is atomically, again and again while a new snapshot can cure the
 // error. A deadlock is cured only by giving up every lock.
 func (s *Session) retrying(ctx context.Context, f func(*engine.Statement) error) error {
-	readCommitted := s.tx != nil && s.tx.modes.isolation() == engine.ReadCommitted
+	// Inside a block, only READ COMMITTED gives a statement a snapshot of its own.
+	canRestart := s.tx != nil && s.tx.modes.isolation() == engine.ReadCommitted
 	for {
 		var before engine.Savepoint
-		if readCommitted {
+		if canRestart {
 			before = s.tx.engine.Savepoint()
 		}
 		err := s.atomically(ctx, f)
@@ -138,7 +139,7 @@ func (s *Session) retrying(ctx context.Context, f func(*engine.Statement) error)
 		}
 		switch code := dberr.CodeOf(err); {
 		case s.tx == nil && (code == dberr.SerializationFailure || code == dberr.DeadlockDetected):
-		case readCommitted && code == dberr.SerializationFailure:
+		case canRestart && code == dberr.SerializationFailure:
 			if err := s.tx.engine.RollbackTo(before); err != nil {
 				return err
 			}

@@ -105,8 +105,8 @@ func TestWriteCommitsBeforeItsRowsAreRead(t *testing.T) {
 	db.exec("CREATE TABLE t (a int)")
 	r, err := db.prepare("INSERT INTO t SELECT * FROM generate_series(1, 10000) RETURNING a").Run(t.Context(), nil)
 	db.connect().want("10000", "SELECT count(*) FROM t")
-	if o, err := collect(r, err); err != nil || len(o.rows) != 10000 || o.rows[9999] != "10000" || o.tag != "INSERT 0 10000" {
-		t.Errorf("got %d rows, %q, %v", len(o.rows), o.tag, err)
+	if o, err := collect(r, err); err != nil || len(o.rows) != 10000 || o.rows[9999] != "10000" || r.RowsAffected() != 10000 {
+		t.Errorf("got %d rows of %d, %v", len(o.rows), r.RowsAffected(), err)
 	}
 }
 
@@ -218,6 +218,18 @@ func TestLargeValuesAreComputedAFewAtATime(t *testing.T) {
 	})
 	if bytes > 25<<20 {
 		t.Errorf("30 MB of values, twice over, took %d bytes", bytes)
+	}
+}
+
+func TestHugeExpressions(t *testing.T) {
+	db := openDB(t)
+	db.want("1802", "SELECT i"+strings.Repeat(" + i", 900)+" FROM generate_series(2, 2) i")
+	db.wantError(dberr.StatementTooComplex, "SELECT 1"+strings.Repeat(" + 1", 100000))
+	bytes := allocatedBy(func() {
+		db.want("1", "SELECT i FROM generate_series(1, 4096) i WHERE i = 1"+strings.Repeat(" OR i = 0", 2000))
+	})
+	if bytes > 50<<20 {
+		t.Errorf("2,000 comparisons took %d bytes", bytes)
 	}
 }
 

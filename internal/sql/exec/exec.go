@@ -92,7 +92,7 @@ func (q *Query) Complete() (rows int64, err error) {
 // Finish ends a run, and reports whether q is small enough to keep for another.
 func (q *Query) Finish() (reusable bool) {
 	q.ctx, q.statement = nil, nil
-	return q.Produced <= maxReusedBytes
+	return q.Produced+q.memory <= maxReusedBytes
 }
 
 func (r *run) build(node plan.Node) operator {

@@ -28,7 +28,7 @@ func (f *feed) rows() (_ expr.Rows, err error) {
 		if f.batch, err = f.input.next(); f.batch == nil || err != nil {
 			return expr.Rows{}, err
 		}
-		f.to, f.step = 0, min(2*f.step, types.BatchRows)
+		f.to, f.step = 0, min(2*f.step, f.MaxRows())
 	} else if err := f.canceled(); err != nil {
 		return expr.Rows{}, err
 	}

@@ -27,7 +27,7 @@ var comparisons = map[string]Orders{
 // Operator applies an operator, named as in the parser's trees.
 func Operator(name string, args ...*Expr) (*Expr, error) {
 	if accept, ok := comparisons[name]; ok {
-		args, err := comparablePair(name, integerBound(args[0], args[1], accept.Mirror()), integerBound(args[1], args[0], accept))
+		args, err := forComparison(name, integerBound(args[0], args[1], accept.Mirror()), integerBound(args[1], args[0], accept))
 		return &Expr{Op: OpCompare, Type: boolType, Accept: accept, Args: args}, err
 	}
 	switch name {
@@ -35,7 +35,7 @@ func Operator(name string, args ...*Expr) (*Expr, error) {
 		arg, err := Typed(args[0])
 		return &Expr{Op: OpIsNull, Type: boolType, Args: []*Expr{arg}}, err
 	case "IS DISTINCT FROM":
-		args, err := comparablePair("=", args[0], args[1])
+		args, err := forComparison("=", args[0], args[1])
 		return &Expr{Op: OpCall, Type: boolType, Func: distinctFunc, Args: args}, err
 	case "NOT", "IS TRUE", "IS FALSE", "IS UNKNOWN":
 		arg, err := Condition(args[0], name)
@@ -92,9 +92,12 @@ func concatenable(args []*Expr) []*Expr {
 func Call(name string, args ...*Expr) (*Expr, error) {
 	switch {
 	case name == "nullif" && len(args) == 2:
-		args, err := comparablePair("=", args[0], args[1])
+		args, err := forComparison("=", args[0], args[1])
 		if err != nil {
 			return nil, err
+		}
+		if args[0].Type.Kind == types.Varchar {
+			args[0] = relabeled(args[0], textType)
 		}
 		return &Expr{Op: OpCall, Type: args[0].Type, Func: nullIfFunc, Args: args}, nil
 	case len(args) == 0:
@@ -157,7 +160,14 @@ func In(arg *Expr, list []*Expr) (*Expr, error) {
 	if len(list) == 1 {
 		return Operator("=", arg, list[0])
 	}
-	args, err := comparableList(arg, list)
+	args := append([]*Expr{arg}, list...)
+	// PostgreSQL gives a list of constants one type with arg, so that the real 0.1
+	// is IN (0.1, 0.2) though it is not = 0.1.
+	if kind, misfit := commonKind(args); misfit == nil && !slices.ContainsFunc(list, func(e *Expr) bool { return !e.IsScalar() }) {
+		args, err := inBitsOf(kind, args)
+		return &Expr{Op: OpIn, Type: boolType, Args: args}, err
+	}
+	args, err := forComparison("=", args...)
 	return &Expr{Op: OpIn, Type: boolType, Args: args}, err
 }
 
@@ -174,7 +184,7 @@ func Case(subject *Expr, when, results []*Expr) (*Expr, error) {
 		if subject, err = Typed(subject); err != nil {
 			return nil, err
 		}
-		if when, err = comparableList(subject, when); err != nil {
+		if when, err = forComparison("=", append([]*Expr{subject}, when...)...); err != nil {
 			return nil, err
 		}
 		c.Op, c.Args, when = OpSwitch, when[:1:1], when[1:]

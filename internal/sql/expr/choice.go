@@ -10,8 +10,9 @@ type choice struct {
 	tests       []Evaluator // Nil for COALESCE. The last arm has none.
 	arms        []Evaluator
 
-	open    undecided
-	taken   []uint16        // The rows that passed the last test.
+	open, taken undecided
+	matches     types.Column // Of the subject with a test's values.
+	// Numbers go straight to their places. Bytes are put in order at the end.
 	results []*types.Column // By arm.
 	sources []source        // By place in the result.
 	out     types.Column
@@ -43,8 +44,10 @@ func (c *choice) Eval(in Rows) (_ *types.Column, err error) {
 			return nil, err
 		}
 	}
+	n := in.Len()
 	c.open.reset(in)
-	c.sources = Resize(c.sources, in.Len())
+	c.sources = Resize(c.sources, n)
+	prepare(&c.out, c.typ.Class(), n)
 	for arm := 0; arm < len(c.arms) && len(c.open.rows) > 0 && err == nil; arm++ {
 		if arm < len(c.tests) {
 			err = c.tryTest(in.Batch, arm, subject)
@@ -52,14 +55,12 @@ func (c *choice) Eval(in Rows) (_ *types.Column, err error) {
 			err = c.tryValue(in.Batch, arm)
 		}
 	}
+	for i := 0; i < n && c.out.Class == types.ClassBytes && err == nil; i++ {
+		s := c.sources[i]
+		err = put(&c.out, i, n, c.results[s.arm].Value(int(s.row)))
+	}
 	if err != nil {
 		return nil, err
-	}
-	prepare(&c.out, c.typ.Class(), len(c.sources))
-	for i, s := range c.sources {
-		if err := put(&c.out, i, len(c.sources), c.results[s.arm].Value(int(s.row))); err != nil {
-			return nil, err
-		}
 	}
 	return &c.out, nil
 }
@@ -70,42 +71,66 @@ func (c *choice) tryTest(b *types.Batch, arm int, subject *types.Column) error {
 	if err != nil {
 		return err
 	}
-	c.taken = c.taken[:0]
-	kept := 0
-	for i, place := range c.open.places {
-		if c.passes(test.Value(i), subject, int(place)) {
-			c.sources[place] = source{uint32(arm), uint16(len(c.taken))}
-			c.taken = append(c.taken, c.open.rows[i])
-		} else {
-			c.open.move(kept, i)
-			kept++
-		}
+	if subject != nil {
+		test = c.match(subject, test)
 	}
-	if c.open.truncate(kept); len(c.taken) > 0 {
-		c.results[arm], err = c.arms[arm].Eval(Rows{b, c.taken})
+	if c.open.split(&c.taken, test); len(c.taken.rows) == 0 {
+		return nil
 	}
-	return err
+	return c.take(b, arm, &c.taken)
 }
 
-func (c *choice) passes(test types.Value, subject *types.Column, place int) bool {
-	if subject == nil || !test.Valid {
-		return test.Int != 0
+func (c *choice) match(subject, values *types.Column) *types.Column {
+	c.matches.Ints = Resize(c.matches.Ints, len(c.open.places))
+	for i, place := range c.open.places {
+		x, y := subject.Value(int(place)), values.Value(i)
+		c.matches.Ints[i] = bit(x.Valid && y.Valid && c.subjectType.Compare(x, y) == 0)
 	}
-	return !subject.IsNull(place) && c.subjectType.Compare(subject.Value(place), test) == 0
+	return &c.matches
 }
 
 // tryValue gives an arm to all open rows, and keeps those open that get NULL.
-func (c *choice) tryValue(b *types.Batch, arm int) (err error) {
-	if c.results[arm], err = c.arms[arm].Eval(Rows{b, c.open.rows}); err != nil {
+func (c *choice) tryValue(b *types.Batch, arm int) error {
+	if err := c.take(b, arm, &c.open); err != nil {
 		return err
 	}
 	kept := 0
-	for i, place := range c.open.places {
-		if c.sources[place] = (source{uint32(arm), uint16(i)}); c.results[arm].IsNull(i) {
-			c.open.move(kept, i)
-			kept++
-		}
+	for i, null := range c.results[arm].Nulls {
+		c.open.move(kept, i)
+		kept += int(bit(null))
 	}
 	c.open.truncate(kept)
 	return nil
+}
+
+// take computes an arm for some rows.
+func (c *choice) take(b *types.Batch, arm int, u *undecided) error {
+	values, err := c.arms[arm].Eval(Rows{b, u.rows})
+	if err != nil {
+		return err
+	}
+	switch c.results[arm] = values; c.out.Class {
+	case types.ClassInt:
+		scatter(c.out.Ints, values.Ints, u.places)
+	case types.ClassFloat:
+		scatter(c.out.Floats, values.Floats, u.places)
+	default:
+		for i, place := range u.places {
+			c.sources[place] = source{uint32(arm), uint16(i)}
+		}
+		return nil
+	}
+	if len(values.Nulls)+len(c.out.Nulls) > 0 {
+		allowNulls(&c.out, len(c.sources))
+		for i, place := range u.places {
+			c.out.Nulls[place] = values.IsNull(i)
+		}
+	}
+	return nil
+}
+
+func scatter[T any](dst, src []T, places []uint16) {
+	for i, place := range places {
+		dst[place] = src[i]
+	}
 }

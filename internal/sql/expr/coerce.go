@@ -185,27 +185,17 @@ func Unify(construct string, exprs []*Expr) (types.Type, []*Expr, error) {
 	return t, unified, nil
 }
 
-// comparablePair prepares the operands of a comparison.
-func comparablePair(operator string, a, b *Expr) ([]*Expr, error) {
-	args := []*Expr{a, b}
+// forComparison prepares a value and those that it is compared with.
+func forComparison(operator string, args ...*Expr) ([]*Expr, error) {
 	kind, misfit := commonKind(args)
 	if misfit != nil {
-		return nil, errNoOperator(operator, args)
+		return nil, errNoOperator(operator, []*Expr{{Type: types.Type{Kind: kind}}, misfit})
 	}
-	if kind == types.Float4 && slices.ContainsFunc(args, func(e *Expr) bool { return e.Type.Kind.IsInteger() || e.Type.Kind == types.Numeric }) {
+	isExact := func(e *Expr) bool { return e.Type.Kind.IsInteger() || e.Type.Kind == types.Numeric }
+	if kind == types.Float4 && slices.ContainsFunc(args, isExact) {
 		kind = types.Float8
 	}
-	return inBitsOf(kind, args)
-}
-
-// comparableList prepares a value, and those that it is tested for equality with.
-func comparableList(arg *Expr, list []*Expr) ([]*Expr, error) {
-	args := append([]*Expr{arg}, list...)
-	kind, misfit := commonKind(args)
-	if misfit != nil {
-		return nil, errNoOperator("=", []*Expr{{Type: types.Type{Kind: kind}}, misfit})
-	}
-	return inBitsOf(kind, args)
+	return inBitsOf(kind, slices.Clone(args))
 }
 
 // inBitsOf casts only what needs it, which leaves a column bare for its indexes.

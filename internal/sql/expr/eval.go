@@ -17,12 +17,26 @@ type Env struct {
 	params []types.Value
 	now    int64
 	run    uint64
+	nodes  int // Compiled so far. Each has buffers as long as the rows it is given.
+}
+
+// maxBufferedValues bounds the values in all the buffers of a statement's expressions.
+const maxBufferedValues = 1 << 18
+
+// MaxRows returns how many rows to evaluate at once. It is a whole batch unless
+// the statement has a great many operators.
+func (env *Env) MaxRows() int {
+	if env.nodes <= maxBufferedValues/types.BatchRows {
+		return types.BatchRows
+	}
+	return max(1, maxBufferedValues/env.nodes)
 }
 
 // Start begins a run. now is the transaction's time in microseconds, or zero
 // for the time of its first use.
 func (env *Env) Start(params []types.Value, now int64) {
-	*env = Env{params: params, now: now, run: env.run + 1}
+	env.Produced, env.params, env.now = 0, params, now
+	env.run++
 }
 
 func (env *Env) time() int64 {
@@ -100,6 +114,7 @@ func Compile(e *Expr, layout []*Column, env *Env) Evaluator {
 	if strict := e.Op == OpCompare || e.Op == OpCall && !e.Func.seesNulls; strict && slices.ContainsFunc(args, isNullConst) {
 		return &Scalar{expr: Const(e.Type, types.Value{}), env: env} // As in PostgreSQL, the others cannot fail.
 	}
+	env.nodes++
 	var ev Evaluator
 	switch e.Op {
 	case OpAnd, OpOr:
@@ -188,11 +203,15 @@ func prepare(c *types.Column, class types.Class, n int) {
 
 // setNull marks row i of a column that will have n.
 func setNull(c *types.Column, i, n int) {
+	allowNulls(c, n)
+	c.Nulls[i] = true
+}
+
+func allowNulls(c *types.Column, n int) {
 	if len(c.Nulls) == 0 {
 		c.Nulls = Resize(c.Nulls, n)
 		clear(c.Nulls)
 	}
-	c.Nulls[i] = true
 }
 
 // endEntry closes the entry whose bytes were just appended to a column that will have n.

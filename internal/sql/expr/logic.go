@@ -18,6 +18,21 @@ func (u *undecided) move(to, from int) { u.rows[to], u.places[to] = u.rows[from]
 
 func (u *undecided) truncate(n int) { u.rows, u.places = u.rows[:n], u.places[:n] }
 
+// split moves the rows whose verdict is true to taken.
+func (u *undecided) split(taken *undecided, verdicts *types.Column) {
+	rows, places := u.rows, u.places[:len(u.rows)]
+	takenRows, takenPlaces := Resize(taken.rows, len(rows)), Resize(taken.places, len(rows))
+	moved := 0
+	for i, row := range rows {
+		place := places[i]
+		takenRows[moved], takenPlaces[moved] = row, place
+		rows[i-moved], places[i-moved] = row, place
+		moved += int(verdicts.Ints[i] & bit(!verdicts.IsNull(i)))
+	}
+	taken.rows, taken.places = takenRows[:moved], takenPlaces[:moved]
+	u.truncate(len(rows) - moved)
+}
+
 // logic is AND or OR.
 type logic struct {
 	args     []Evaluator
