@@ -66,10 +66,13 @@ func (c *chain) load() error {
 		if err != nil {
 			return err
 		}
+		c.segments = append(c.segments, s)
+		if err := c.checkHeader(s.file, c.path(start)); err != nil {
+			return err
+		}
 		if i+1 < len(starts) {
 			s.end = min(s.end, starts[i+1])
 		}
-		c.segments = append(c.segments, s)
 	}
 	return nil
 }
@@ -84,9 +87,6 @@ func (c *chain) open(start LSN) (*segment, error) {
 		return nil, err
 	}
 	size, err := f.Size()
-	if err == nil {
-		err = c.checkHeader(f, c.path(start))
-	}
 	if err != nil {
 		_ = f.Close() // Nothing was written.
 		return nil, err
