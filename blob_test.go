@@ -100,6 +100,44 @@ func TestWritersOfOneValueConflict(t *testing.T) {
 	wantError(t, err, firn.ErrConflict)
 }
 
+func TestAWriteOverANewerValueReadsBackWhole(t *testing.T) {
+	key, first := number(0), noise(1, 40_000)
+	for _, level := range []firn.Isolation{firn.Serializable, firn.ReadCommitted} {
+		db := openDB(t, firn.Options{NoSync: true})
+		check(t, db.update(func(b *firn.Bucket) error { return b.Put(key, first[:20_000]) }))
+		_, b := db.begin(firn.TxOptions{Isolation: level})
+		c := b.Cursor()
+		c.Seek(number(1))
+
+		want := append([]byte("theirs"), first...)
+		check(t, db.update(func(b *firn.Bucket) error { return b.Put(key, want) }))
+		copy(want[39_000:], "ours")
+		_, err := b.Blob(key).WriteAt([]byte("ours"), 39_000)
+		check(t, err)
+		if wantValue(t, b, key, want); !c.First() || !bytes.Equal(c.Value(), want) {
+			t.Errorf("a cursor reads other bytes (%v)", c.Err())
+		}
+	}
+}
+
+func TestACursorKeepsTheValueThatItCameTo(t *testing.T) {
+	db := openDB(t, firn.Options{NoSync: true})
+	value := noise(1, 5000)
+	for _, cold := range []bool{false, true} {
+		if check(t, db.update(func(b *firn.Bucket) error { return b.Put(number(0), value) })); cold {
+			db.freeze()
+		}
+		check(t, db.update(func(b *firn.Bucket) error {
+			c := b.Cursor()
+			c.First()
+			if _, err := b.Blob(c.Key()).WriteAt(make([]byte, 2000), 3500); !bytes.Equal(c.Value(), value) {
+				t.Errorf("the value changed under the cursor (%v, %v)", err, c.Err())
+			}
+			return nil
+		}))
+	}
+}
+
 func TestAValueStreamsThroughASmallMemory(t *testing.T) {
 	size := int64(40 << 20)
 	if os.Getenv("FIRN_SOAK") != "" {

@@ -32,7 +32,7 @@ func meanwhile(t *testing.T, fn func() error) (stop func()) {
 	var stopped atomic.Bool
 	var wg sync.WaitGroup
 	wg.Go(func() {
-		for !stopped.Load() {
+		for ; !stopped.Load(); time.Sleep(200 * time.Microsecond) { // The others need a processor too.
 			if err := fn(); err != nil {
 				t.Error(err)
 				return
@@ -284,7 +284,7 @@ func TestSerializableSeesInsertsIntoEmptyRanges(t *testing.T) {
 				tx2, b2 := db.begin(firn.TxOptions{})
 				for i, b := range []*firn.Bucket{b1, b2} {
 					c := b.Cursor()
-					if forward && !c.Seek(number(10*i+1)) || !forward && !(c.Seek(number(10*i+10)) && c.Prev()) || numberIn(c.Key())%10 != 0 {
+					if forward && !c.Seek(number(10*i+1)) || !forward && (!c.Seek(number(10*i+10)) || !c.Prev()) || numberIn(c.Key())%10 != 0 {
 						t.Fatalf("range %d is not empty: %v", i, c.Err())
 					}
 				}
@@ -294,6 +294,57 @@ func TestSerializableSeesInsertsIntoEmptyRanges(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestSerializableCannotDeleteAKeyAndStillSeeIt(t *testing.T) {
+	db := openDB(t, firn.Options{NoSync: true})
+	db.fill(0, 1, number)
+	_, b := db.begin(firn.TxOptions{})
+	check(t, db.update(func(b *firn.Bucket) error { return b.Delete(number(0)) }))
+	wantError(t, b.Delete(number(0)), firn.ErrConflict)
+}
+
+// A commit is visible before it has stamped its records. Here it stamps a row first
+// and the row's index entry last, and the row is frozen in between.
+func TestFreezingARowWhoseCommitIsStillStamping(t *testing.T) {
+	db := openDB(t, firn.Options{NoSync: true})
+	check(t, db.exec(`CREATE TABLE t (id int PRIMARY KEY, v int); CREATE INDEX ON t (v);
+		CREATE TABLE filler (id int PRIMARY KEY); INSERT INTO t VALUES (1, 10)`))
+	committed := make(chan error)
+	go func() {
+		committed <- db.exec(`BEGIN; SELECT * FROM t FOR UPDATE;
+			INSERT INTO filler SELECT * FROM generate_series(1, 400000); UPDATE t SET v = 20; COMMIT`)
+	}()
+	conn := db.SQL()
+	defer conn.Close()
+	count := func() (n int) {
+		check(t, conn.QueryRowContext(t.Context(), "SELECT count(*) FROM t WHERE v = 20").Scan(&n))
+		return n
+	}
+	for count() == 0 {
+		time.Sleep(100 * time.Microsecond)
+	}
+	check(t, errors.Join(db.exec("VACUUM FREEZE t"), <-committed))
+	if n := count(); n != 1 {
+		t.Errorf("the index has the row %d times", n)
+	}
+}
+
+func TestTablesComeAndGoBesideVacuums(t *testing.T) {
+	db := openAt(t, ":memory:", firn.Options{})
+	defer db.keepFreezing(t)()
+	defer db.keepFreezing(t)()
+	together(t, 3, func(worker int) (err error) {
+		for i := 0; i < 100 && err == nil; i++ {
+			err = db.exec(fmt.Sprintf(`CREATE TABLE t%[1]d (a int UNIQUE); INSERT INTO t%[1]d VALUES (1), (2);
+				CREATE INDEX x%[1]d ON t%[1]d (a); UPDATE t%[1]d SET a = -a; DROP INDEX x%[1]d; DROP TABLE t%[1]d`, worker))
+		}
+		return err
+	})
+	db.await("nothing is left of them", func() bool {
+		stats := db.Stats()
+		return stats["cold.bytes"] == 0 && stats["hot.live_bytes"] <= 2*16<<10
+	})
 }
 
 func TestADeadlockFailsOneTransaction(t *testing.T) {

@@ -6,7 +6,8 @@ import (
 )
 
 func pack(t *testing.T, tree *Tree) {
-	for from, err := []byte{}, error(nil); from != nil; {
+	for from := ([]byte{}); from != nil; {
+		var err error
 		from, err = tree.Pack(from)
 		must(t, err)
 	}

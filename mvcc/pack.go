@@ -8,13 +8,13 @@ import (
 
 // Pack fills the pages of the trees that have lost many since they were last
 // packed or, with all, of every tree. Others work on meanwhile.
-func (m *Manager) Pack(ctx context.Context, all bool) error {
+func (m *Manager) Pack(ctx context.Context, all bool) (err error) {
 	for _, t := range m.Trees() {
 		lost := t.btree.Merges() - t.packed.Load()
 		if !all && lost <= int64(m.pool.Pages(bufpool.Owner(t.id))/2) {
 			continue
 		}
-		for from, err := []byte{}, error(nil); from != nil; {
+		for from := ([]byte{}); from != nil; {
 			if from, err = t.packFrom(from); err != nil {
 				return err
 			}

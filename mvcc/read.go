@@ -101,7 +101,7 @@ func (r *Reader) stepBack(m *Manager, address undoAddress, v *Version) (version,
 	if err != nil {
 		return version{}, err
 	}
-	entry, _, err := r.undo.at(&l.undo, l.undo.offsetOf(address))
+	entry, err := r.undo.at(&l.undo, l.undo.offsetOf(address))
 	if err != nil {
 		return version{}, err
 	}
@@ -157,6 +157,7 @@ func (c *Cursor) forward(ok bool) bool {
 			return true
 		}
 	}
+	c.Version = Version{}
 	c.pages.Pause()
 	return false
 }
@@ -167,6 +168,7 @@ func (c *Cursor) backward(ok bool) bool {
 			return true
 		}
 	}
+	c.Version = Version{}
 	c.pages.Pause()
 	return false
 }

@@ -64,27 +64,29 @@ type View struct {
 	statement uint32 // Own writes with a lower tag are visible.
 }
 
-const allStatements = math.MaxUint32
-
 // Stamp returns the latest commit that the view sees.
 func (v View) Stamp() types.Stamp { return v.stamp }
 
-// WithOwnWrites returns the same snapshot, seeing each write of its transaction
-// as soon as it is made.
+// WithOwnWrites returns the view with all that its transaction has written so
+// far, and nothing of later statements.
 func (v View) WithOwnWrites() View {
-	v.statement = allStatements
+	v.statement = v.tx.statement + 1
+	return v
+}
+
+// WithAllCommits returns the view with all that is committed by now.
+func (v View) WithAllCommits() View {
+	v.stamp = types.Stamp(v.tx.m.visible.Load())
 	return v
 }
 
 // Latest returns a view of all that is committed by now, and of all own writes.
 // It lasts as long as v.
-func (v View) Latest() View {
-	return View{tx: v.tx, stamp: types.Stamp(v.tx.m.visible.Load()), statement: allStatements}
-}
+func (v View) Latest() View { return v.WithOwnWrites().WithAllCommits() }
 
 // View starts a statement. The caller ends it with [Tx.CloseView].
 func (tx *Tx) View() (View, error) {
-	if tx.statement == allStatements-1 {
+	if tx.statement == math.MaxUint32-1 {
 		return View{}, dberr.New(dberr.ProgramLimitExceeded, "a transaction can run at most %d statements", tx.statement)
 	}
 	if tx.oldestView.Load() == 0 {

@@ -143,8 +143,8 @@ func (r *undoReader) sizeAt(u *undoLog, at undoOffset) (undoOffset, error) {
 	return undoOffset(size), nil
 }
 
-// at returns the entry that starts at an offset, and its end.
-func (r *undoReader) at(u *undoLog, start undoOffset) (*undoEntry, undoOffset, error) {
+// at returns the entry that starts at an offset.
+func (r *undoReader) at(u *undoLog, start undoOffset) (*undoEntry, error) {
 	size, err := r.sizeAt(u, start)
 	if err == nil {
 		err = r.fill(u, start, size)
@@ -152,7 +152,7 @@ func (r *undoReader) at(u *undoLog, start undoOffset) (*undoEntry, undoOffset, e
 	if err == nil {
 		err = r.entry.parse(r.buf)
 	}
-	return &r.entry, start + size, err
+	return &r.entry, err
 }
 
 // before returns the entry that ends at an offset, and its start.
@@ -161,7 +161,7 @@ func (r *undoReader) before(u *undoLog, end undoOffset) (*undoEntry, undoOffset,
 	if err != nil {
 		return nil, 0, err
 	}
-	entry, _, err := r.at(u, end-size)
+	entry, err := r.at(u, end-size)
 	return entry, end - size, err
 }
 
@@ -173,7 +173,7 @@ func (r *undoReader) each(u *undoLog, start, end undoOffset, visit func(*undoEnt
 		}
 		if len(r.buf) < entrySizeSize || int(binary.LittleEndian.Uint32(r.buf)) > len(r.buf) {
 			// One entry that is larger than a page.
-			if _, _, err := r.at(u, at); err != nil {
+			if _, err := r.at(u, at); err != nil {
 				return err
 			}
 		}

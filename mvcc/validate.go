@@ -8,19 +8,19 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// Conflict is the cause of a serialization failure: the record that another
+// ConflictError is the cause of a serialization failure: the record that another
 // transaction changed. A retry can lock it first.
-type Conflict struct {
+type ConflictError struct {
 	Tree schema.ID
 	Key  []byte
 }
 
-func (*Conflict) Error() string { return "roll back and retry the transaction" }
+func (*ConflictError) Error() string { return "roll back and retry the transaction" }
 
-// ConflictError returns the serialization failure for a key.
-func ConflictError(tree schema.ID, key []byte, reason string) error {
+// Conflict returns the serialization failure for a key.
+func Conflict(tree schema.ID, key []byte, reason string) error {
 	return dberr.New(dberr.SerializationFailure, "could not serialize access due to %s; %w",
-		reason, &Conflict{Tree: tree, Key: bytes.Clone(key)})
+		reason, &ConflictError{Tree: tree, Key: bytes.Clone(key)})
 }
 
 // validator looks for a transaction's reads among the writes of later commits.
@@ -55,7 +55,7 @@ func (v *validator) collect(m *Manager, after types.Stamp) types.Stamp {
 func (v *validator) check(reads *readSet) error {
 	overlaps := func(e *undoEntry) error {
 		if e.op != opHold && reads.contains(e.tree, e.key) {
-			return ConflictError(e.tree, e.key, "a concurrent change to what this transaction read")
+			return Conflict(e.tree, e.key, "a concurrent change to what this transaction read")
 		}
 		return nil
 	}

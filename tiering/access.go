@@ -62,6 +62,9 @@ type found struct {
 	cold    bool
 }
 
+// own reports whether the version is the reader's own, and not yet committed.
+func (r found) own() bool { return r.stamp == 0 }
+
 // finder reads single rows. What it returns lasts until its next use.
 type finder struct {
 	hot     mvcc.Reader

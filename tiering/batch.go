@@ -52,7 +52,7 @@ func (st Statement) appendDecoded(b *types.Batch, t *Table, columns []schema.Col
 		case id == schema.KeyColumn:
 			v = types.BytesValue(key)
 		case id == schema.StampColumn:
-			v = types.Value{Valid: r.stamp != 0, Int: int64(r.stamp)}
+			v = types.Value{Valid: !r.own(), Int: int64(r.stamp)}
 		case r.cold:
 			v = types.BytesValue(coldTier)
 		default:
@@ -61,7 +61,7 @@ func (st Statement) appendDecoded(b *types.Batch, t *Table, columns []schema.Col
 		column := &b.Columns[i]
 		if v.Valid || len(st.decoded.Outline) == 0 {
 			column.Append(v)
-		} else if err := st.appendLarge(column, t, id); err != nil {
+		} else if err := st.appendLarge(column, t, id, r); err != nil {
 			return err
 		}
 	}
@@ -70,8 +70,9 @@ func (st Statement) appendDecoded(b *types.Batch, t *Table, columns []schema.Col
 }
 
 // appendLarge reads a value that may be large straight into a column.
-func (st Statement) appendLarge(column *types.Column, t *Table, id schema.ColumnID) (err error) {
+func (st Statement) appendLarge(column *types.Column, t *Table, id schema.ColumnID, r found) (err error) {
 	ref, ok := findLarge(st.decoded.Outline, id)
+	ref.own = r.own()
 	column.Append(types.Value{Valid: ok})
 	if ok {
 		column.Data, err = st.appendChunks(column.Data, t, ref)

@@ -40,6 +40,10 @@ func chunkTable(owner *schema.Table) *schema.Table {
 type largeRef struct {
 	column       schema.ColumnID
 	number, size int64
+
+	// own says that the reader's transaction wrote the owning row. It may have built
+	// on a commit after its snapshot, and its lock keeps out any later one.
+	own bool
 }
 
 func isLarge(def *schema.Table, column schema.ColumnID, v types.Value) bool {
@@ -47,7 +51,7 @@ func isLarge(def *schema.Table, column schema.ColumnID, v types.Value) bool {
 }
 
 func readLargeRef(r *codec.Reader) largeRef {
-	return largeRef{schema.ColumnID(r.Uint()), int64(r.Uint()), int64(min(r.Uint(), MaxValueSize))}
+	return largeRef{column: schema.ColumnID(r.Uint()), number: int64(r.Uint()), size: int64(min(r.Uint(), MaxValueSize))}
 }
 
 func parseOutline(outline []byte) (refs []largeRef) {
@@ -95,6 +99,9 @@ func errChunk(t *Table) error {
 // readChunk returns one chunk, until the next is read.
 func (st Statement) readChunk(t *Table, ref largeRef, chunk int64) ([]byte, error) {
 	f := &st.chunks
+	if ref.own {
+		st.View = st.View.WithAllCommits()
+	}
 	f.key = ref.appendChunkKey(f.key[:0], chunk)
 	r, ok, err := f.find(st.View, t.chunks, f.key)
 	if err = cmp.Or(err, dberr.From(st.Context.Err())); err != nil {

@@ -49,6 +49,7 @@ type coldCursor struct {
 	upTo    types.Stamp // Later rows are passed over.
 	forward bool
 	from    []byte
+	fromEnd bool
 
 	waiting []lsm.Member // Not yet reached; the nearest is last.
 	active  []*runCursor // Ordered by key; the current one is last.
@@ -68,10 +69,7 @@ type runCursor struct {
 // it. Backward, a nil key is past the end.
 func (c *coldCursor) seek(runs *lsm.Set, key []byte, forward bool) error {
 	c.close()
-	c.forward, c.from = forward, append(c.from[:0], key...)
-	if key == nil {
-		c.from = nil
-	}
+	c.forward, c.from, c.fromEnd = forward, append(c.from[:0], key...), !forward && key == nil
 	for run := range runs.All() {
 		if forward && bytes.Compare(run.MaxKey, key) >= 0 || !forward && (key == nil || bytes.Compare(run.MinKey, key) < 0) {
 			c.waiting = append(c.waiting, run)
@@ -114,7 +112,7 @@ func (c *coldCursor) admit() error {
 
 func (c *coldCursor) open(run lsm.Member) (err error) {
 	rid := run.Rows
-	if c.forward || c.from != nil {
+	if !c.fromEnd {
 		if rid, err = seekRun(run.Run, c.from); err != nil {
 			return err
 		}

@@ -20,7 +20,7 @@ func (st Statement) checkVacant(slot *mvcc.Slot, tree *mvcc.Tree, key []byte, du
 	switch {
 	case newer && (!slot.Live() || st.tx.HasRead(tree, key)):
 		// The snapshot may still show the old holder, or has shown the key as free.
-		return mvcc.ConflictError(tree.ID(), key, reasonConcurrentUpdate)
+		return mvcc.Conflict(tree.ID(), key, reasonConcurrentUpdate)
 	case slot.Live():
 		return duplicate()
 	default:

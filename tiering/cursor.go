@@ -31,13 +31,15 @@ type Cursor struct {
 
 // Init readies the cursor.
 func (c *Cursor) Init(st Statement, t *Table) {
-	st.View = st.View.WithOwnWrites()
 	c.st, c.table = st, t
 	c.cold.def, c.cold.upTo = t.Def, st.View.Stamp()
 }
 
 // SeekGE moves to the first row at or after key.
 func (c *Cursor) SeekGE(key []byte) (bool, error) { return c.seek(key, true) }
+
+// SeekLT moves to the last row before key, which is not nil.
+func (c *Cursor) SeekLT(key []byte) (bool, error) { return c.seek(key, false) }
 
 // Last moves to the last row.
 func (c *Cursor) Last() (bool, error) { return c.seek(nil, false) }
@@ -62,8 +64,9 @@ func (c *Cursor) Step(forward bool) (ok bool, err error) {
 }
 
 func (c *Cursor) seek(key []byte, forward bool) (bool, error) {
-	c.origin, key = c.leave(key)
-	c.fromEnd = key == nil
+	c.Close()
+	c.origin, c.fromEnd = append(c.origin[:0], key...), !forward && key == nil
+	c.st.View = c.st.View.WithOwnWrites()
 	c.set, c.changes = c.table.storage.acquire(), c.st.tx.Changes()
 	err := c.cold.seek(&c.set.Set, key, forward)
 	if err == nil {
@@ -75,18 +78,6 @@ func (c *Cursor) seek(key []byte, forward bool) (bool, error) {
 		}
 	}
 	return c.choose(err)
-}
-
-// leave gives up the position, and copies key, which may be the current one.
-func (c *Cursor) leave(key []byte) (origin, copied []byte) {
-	c.Close()
-	if origin = append(c.origin[:0], key...); key == nil {
-		return origin, nil
-	}
-	if origin == nil {
-		origin = []byte{}
-	}
-	return origin, origin
 }
 
 func (c *Cursor) stepHot() bool {
@@ -149,15 +140,17 @@ func (c *Cursor) note(key []byte, toEnd bool) {
 // Key returns the current row's key, until the cursor moves.
 func (c *Cursor) Key() []byte { return c.key }
 
-// Bytes returns a string column of the current row, until the cursor moves.
+// Bytes returns a string column of the current row, as it was when the cursor came
+// to it. The result lasts until the cursor moves.
 func (c *Cursor) Bytes(column schema.ColumnID) (value []byte, err error) {
-	payload := c.hot.Payload
+	r := found{payload: c.hot.Payload, stamp: c.hot.Stamp}
 	if c.onCold {
-		if payload, err = c.cold.readPayload(); err != nil {
+		r.stamp = c.cold.head().stamp
+		if r.payload, err = c.cold.readPayload(); err != nil {
 			return nil, err
 		}
 	}
-	s, err := c.st.stringIn(c.table, c.key, payload, column)
+	s, err := c.st.stringIn(c.table, c.key, r, column)
 	if err != nil || !s.isLarge {
 		return s.inline, err
 	}

@@ -48,10 +48,10 @@ func (t *storage) demote(ctx context.Context) (rows uint32, err error) {
 	defer t.setDemotion(nil)
 	defer d.writer.abort()
 
-	batch, more := keyBatch{from: bytes.Clone(t.hand)}, true
-	for more && !d.writer.full() {
-		if more, err = batch.fill(t.rows, nil); err == nil {
-			err = cmp.Or(ctx.Err(), t.move(func() error { return t.mark(d, batch.keys) }))
+	batch := keyBatch{from: bytes.Clone(t.hand)}
+	for !batch.done && !d.writer.full() {
+		if err = batch.fill(t.rows, nil); err == nil {
+			err = cmp.Or(ctx.Err(), t.move(func() error { return t.mark(d, &batch) }))
 		}
 		for _, r := range d.marked {
 			if err == nil {
@@ -62,7 +62,7 @@ func (t *storage) demote(ctx context.Context) (rows uint32, err error) {
 			return 0, err
 		}
 	}
-	if t.hand = nil; more {
+	if t.hand = nil; !batch.done {
 		t.hand = batch.from
 	}
 	if d.writer.rows == 0 {
@@ -99,12 +99,16 @@ func (t *storage) publish(r replacement) {
 }
 
 // mark marks and copies those of some rows that can leave.
-func (t *storage) mark(d *demotion, keys [][]byte) (err error) {
+func (t *storage) mark(d *demotion, batch *keyBatch) (err error) {
 	d.marked, d.payloads = d.marked[:0], d.payloads[:0]
 	set, mark := t.set.Load(), markOf(d.run, d.writer.rows)
 	record := codec.AppendUint([]byte{byte(moveMark)}, mark)
 	var list keyList
-	for _, key := range keys {
+	for _, key := range batch.keys {
+		if len(d.payloads) >= batchBytes {
+			batch.from, batch.done = append(batch.from[:0], key...), false
+			break
+		}
 		err = t.inspect(key, func(v *mvcc.Mover) error {
 			if !v.Live() || v.Stamp() == 0 || set.isCopy(v.Mark()) ||
 				v.Stamp() > d.horizon && (v.HasHistory() || !d.youngMayLeave) {

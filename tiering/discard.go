@@ -1,7 +1,6 @@
 package tiering
 
 import (
-	"bytes"
 	"context"
 
 	"github.com/RoaringBitmap/roaring/v2"
@@ -34,8 +33,8 @@ func (s *Store) collectDiscarded(ctx context.Context) (left bool, err error) {
 	list, horizon := &storage{store: s, rows: s.discarded}, s.Hot.Horizon()
 	ripe := func(v *mvcc.Mover) bool { return v.Stamp() != 0 && v.Stamp() <= horizon }
 	var batch keyBatch
-	for more := true; more; {
-		if more, err = batch.fill(s.discarded, nil); err != nil {
+	for !batch.done {
+		if err := batch.fill(s.discarded, nil); err != nil {
 			return true, err
 		}
 		for _, key := range batch.keys {
@@ -65,13 +64,11 @@ func (s *Store) freeChunks(ctx context.Context, key []byte) error {
 	if t == nil {
 		return nil
 	}
-	t.upkeep.Lock()
-	defer t.upkeep.Unlock()
-	if t.def == nil {
-		return nil
-	}
+	return t.withUpkeep(func() error { return t.obliterate(ctx, row.Span{Low: prefix, High: row.PrefixEnd(prefix)}) })
+}
 
-	span := row.Span{Low: bytes.Clone(prefix), High: row.PrefixEnd(prefix)}
+// obliterate takes rows that no view can reach out of both tiers.
+func (t *storage) obliterate(ctx context.Context, span row.Span) error {
 	if err := t.removeRows(ctx, span, always); err != nil {
 		return err
 	}

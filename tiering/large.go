@@ -41,11 +41,13 @@ func (s storedString) size() int64 {
 	return int64(len(s.inline))
 }
 
-func (st Statement) stringIn(t *Table, key, payload []byte, column schema.ColumnID) (storedString, error) {
-	if err := st.decoded.Decode(t.Def, key, payload); err != nil {
+func (st Statement) stringIn(t *Table, key []byte, r found, column schema.ColumnID) (storedString, error) {
+	if err := st.decoded.Decode(t.Def, key, r.payload); err != nil {
 		return storedString{}, err
 	}
-	return stringOf(&st.decoded, column), nil
+	s := stringOf(&st.decoded, column)
+	s.large.own = r.own()
+	return s, nil
 }
 
 func (st Statement) lookUpString(t *Table, key []byte, column schema.ColumnID) (storedString, bool, error) {
@@ -53,7 +55,7 @@ func (st Statement) lookUpString(t *Table, key []byte, column schema.ColumnID) (
 	if !ok || err != nil {
 		return storedString{}, false, err
 	}
-	s, err := st.stringIn(t, key, r.payload, column)
+	s, err := st.stringIn(t, key, r, column)
 	return s, err == nil, err
 }
 

@@ -71,7 +71,7 @@ func (r replacement) append(b []byte) []byte {
 	}
 	b = codec.AppendUint(b, len(r.added))
 	for _, run := range r.added {
-		b = appendBitmap(run.RunInfo.Append(b), run.Dead.Bitmap())
+		b = appendBitmap(run.Append(b), run.Dead.Bitmap())
 	}
 	return b
 }

@@ -61,8 +61,8 @@ func always(*mvcc.Mover) (bool, error) { return true, nil }
 // index entries.
 func (t *storage) removeRows(ctx context.Context, span row.Span, chosen condition) (err error) {
 	batch := keyBatch{from: bytes.Clone(span.Low)}
-	for more := true; more && err == nil; {
-		if more, err = batch.fill(t.rows, span.High); err == nil {
+	for !batch.done && err == nil {
+		if err = batch.fill(t.rows, span.High); err == nil {
 			err = cmp.Or(ctx.Err(), t.move(func() error { return t.removeBatch(batch.keys, chosen) }))
 		}
 	}
@@ -110,9 +110,10 @@ func (t *storage) removeBatch(keys [][]byte, chosen condition) error {
 			if e.tree == t.rows {
 				return true, nil
 			}
-			// A dropped unique index may have given the entry to another row.
+			// A dropped unique index may have given the entry to another row. A writer's
+			// name on it is that of a commit that is still stamping its records.
 			payload, err := v.Payload()
-			return v.Live() && v.Stamp() != 0 && bytes.Equal(payload, e.payload), err
+			return v.Live() && bytes.Equal(payload, e.payload), err
 		})
 		if err != nil {
 			return err
@@ -154,16 +155,17 @@ func (t *storage) withRecord(tree *mvcc.Tree, key []byte, fn func(*mvcc.Mover) e
 // mutex only briefly.
 type keyBatch struct {
 	from []byte // Where the next batch starts.
+	done bool   // There is none.
 	keys [][]byte
 	data []byte
 }
 
 const moveBatchKeys = 256
 
-// fill takes the next keys below a bound, and reports whether more may follow.
-func (b *keyBatch) fill(tree *mvcc.Tree, below []byte) (more bool, err error) {
+// fill takes the next keys below a bound.
+func (b *keyBatch) fill(tree *mvcc.Tree, below []byte) error {
 	b.keys, b.data = b.keys[:0], b.data[:0]
-	err = tree.Keys(row.Span{Low: b.from, High: below}, func(key []byte) bool {
+	err := tree.Keys(row.Span{Low: b.from, High: below}, func(key []byte) bool {
 		start := len(b.data)
 		b.data = append(b.data, key...)
 		b.keys = append(b.keys, b.data[start:len(b.data):len(b.data)])
@@ -172,5 +174,6 @@ func (b *keyBatch) fill(tree *mvcc.Tree, below []byte) (more bool, err error) {
 	if n := len(b.keys); n > 0 {
 		b.from = append(append(b.from[:0], b.keys[n-1]...), 0)
 	}
-	return len(b.keys) == moveBatchKeys, err
+	b.done = len(b.keys) < moveBatchKeys
+	return err
 }

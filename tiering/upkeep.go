@@ -16,6 +16,19 @@ const (
 // withUpkeep runs a long job, unless the table has been dropped.
 func (t *storage) withUpkeep(job func() error) error {
 	t.upkeep.Lock()
+	return t.keepUp(job)
+}
+
+// ifIdle is withUpkeep for background work, which passes a busy table by: one
+// index build must not stop all the others from draining.
+func (t *storage) ifIdle(job func() error) (busy bool, err error) {
+	if !t.upkeep.TryLock() {
+		return true, nil
+	}
+	return false, t.keepUp(job)
+}
+
+func (t *storage) keepUp(job func() error) error {
 	defer t.upkeep.Unlock()
 	if t.def == nil {
 		return nil
@@ -36,7 +49,7 @@ func (s *Store) Drain(ctx context.Context) (moved bool, err error) {
 		if sizes[t] < s.RunBytes/minRunShare {
 			break // Its runs would be tiny, and its pages are not the trouble.
 		}
-		err := t.withUpkeep(func() (err error) {
+		_, err := t.ifIdle(func() (err error) {
 			moved, err = t.drain(ctx)
 			return err
 		})
@@ -79,11 +92,12 @@ func (t *storage) drain(ctx context.Context) (moved bool, err error) {
 func (s *Store) Reclaim(ctx context.Context) (left bool, err error) {
 	left, err = s.collectDiscarded(ctx)
 	for _, t := range s.storages() {
-		err = errors.Join(err, t.withUpkeep(func() error {
-			held, err := t.reclaim(ctx)
-			left = left || held
+		var held bool
+		busy, failed := t.ifIdle(func() (err error) {
+			held, err = t.reclaim(ctx)
 			return err
-		}))
+		})
+		left, err = left || busy || held, errors.Join(err, failed)
 	}
 	return left, errors.Join(err, s.deleteDoomed())
 }
@@ -91,11 +105,12 @@ func (s *Store) Reclaim(ctx context.Context) (left bool, err error) {
 // Merge does at most one merge for each table, and reports whether it did any.
 func (s *Store) Merge(ctx context.Context) (merged bool, err error) {
 	for _, t := range s.storages() {
-		err = errors.Join(err, t.withUpkeep(func() error {
+		_, failed := t.ifIdle(func() error {
 			did, err := t.mergeOnce(ctx, backgroundDeadShare)
 			merged = merged || did
 			return err
-		}))
+		})
+		err = errors.Join(err, failed)
 	}
 	return merged, err
 }
@@ -111,7 +126,7 @@ func (t *storage) mergeOnce(ctx context.Context, deadShare float64) (merged bool
 // Vacuum merges and frees all that it can of some tables, now. With freeze, it
 // first demotes every row that can leave.
 func (s *Store) Vacuum(ctx context.Context, tables []*Table, freeze bool) error {
-	if _, err := s.Reclaim(ctx); err != nil {
+	if _, err := s.collectDiscarded(ctx); err != nil {
 		return err
 	}
 	for _, table := range tables {
@@ -122,8 +137,7 @@ func (s *Store) Vacuum(ctx context.Context, tables []*Table, freeze bool) error 
 			}
 		}
 	}
-	_, err := s.Reclaim(ctx)
-	return err
+	return s.deleteDoomed()
 }
 
 func (t *storage) vacuum(ctx context.Context, freeze bool) (err error) {
@@ -139,7 +153,9 @@ func (t *storage) vacuum(ctx context.Context, freeze bool) (err error) {
 		}
 	}
 	for merged := true; merged && err == nil; {
-		merged, err = t.mergeOnce(ctx, vacuumDeadShare)
+		if _, err = t.reclaim(ctx); err == nil {
+			merged, err = t.mergeOnce(ctx, vacuumDeadShare)
+		}
 	}
 	return err
 }

@@ -64,7 +64,7 @@ func (st Statement) lockSeen(t *Table, key []byte) (*mvcc.Slot, Outcome, error) 
 	case !newer && slot.Live():
 		return slot, Done, nil
 	case newer && (st.tx.Isolation != mvcc.ReadCommitted || slot.Rekeyed()):
-		err = mvcc.ConflictError(t.Def.ID, key, reasonConcurrentUpdate)
+		err = mvcc.Conflict(t.Def.ID, key, reasonConcurrentUpdate)
 	case slot.Live():
 		outcome, err = Changed, slot.Hold()
 	}
@@ -82,7 +82,7 @@ func (st Statement) lockUnseen(t *Table, key []byte) (*mvcc.Slot, error) {
 	// what it has not read.
 	if slot.Newer(st.View) && (st.tx.Isolation == mvcc.RepeatableRead || st.tx.HasRead(t.storage.rows, key)) {
 		slot.Release()
-		return nil, mvcc.ConflictError(t.Def.ID, key, reasonConcurrentUpdate)
+		return nil, mvcc.Conflict(t.Def.ID, key, reasonConcurrentUpdate)
 	}
 	return slot, nil
 }
@@ -169,7 +169,12 @@ func (st Statement) Remove(t *Table, key []byte) error {
 		return err
 	}
 	if !slot.Live() {
+		// The snapshot may still have the row, and no own write would hide it.
+		newer := slot.Newer(st.View) && st.tx.Isolation == mvcc.Serializable
 		slot.Release()
+		if newer {
+			return mvcc.Conflict(t.Def.ID, key, reasonConcurrentUpdate)
+		}
 		st.tx.NoteKey(t.storage.rows, key) // Doing nothing depended on its absence.
 		return nil
 	}

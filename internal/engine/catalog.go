@@ -122,11 +122,10 @@ func (g *graveyard) bury(graves ...grave) {
 
 // clearGraves frees what no view can reach, and reports whether more is left.
 func (e *Engine) clearGraves() (left bool, err error) {
-	horizon := e.hot.Horizon()
-	e.catalogAt(horizon).older.Store(nil)
-
 	g := &e.graveyard
 	g.mu.Lock()
+	horizon := e.hot.Horizon() // Under the mutex, or a later caller could cut the chain above it.
+	e.catalogAt(horizon).older.Store(nil)
 	graves := g.graves
 	g.graves = nil
 	g.mu.Unlock()

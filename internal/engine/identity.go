@@ -49,7 +49,7 @@ func readIdentity(fs disk.FS, path string) (identity, error) {
 	return identity{}, dberr.Corrupt("%s fails its checksum", path)
 }
 
-func (i identity) write(fs disk.FS, dir, name string) error {
+func (i identity) writeIdentity(fs disk.FS, dir, name string) error {
 	b := append(disk.AppendHeader(nil, identityMagic, i.id), i.coldPath...)
 	b = binary.LittleEndian.AppendUint32(b, disk.Checksum(0, b[disk.HeaderSize:]))
 	f, err := fs.OpenFile(fs.PathJoin(dir, name), disk.Create)

@@ -135,7 +135,8 @@ func (m *model) walk(c *client) {
 	cursor := Cursor{Bucket: m.bucket(c)}
 	defer cursor.Close()
 	keys := slices.Sorted(maps.Keys(c.sees.bucket))
-	at, forward, ok := len(keys)-1, m.chance(2), false
+	at, forward := len(keys)-1, m.chance(2)
+	var ok bool
 	if m.chance(4) {
 		ok = cursor.Last()
 	} else {

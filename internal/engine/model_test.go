@@ -5,7 +5,6 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"testing"
 
@@ -19,10 +18,7 @@ var modelSeed = flag.Uint64("seed", 0, "run the model test with this seed only")
 // and merged, snapshots and half-read scans stay open, and the database is
 // reopened and crashed. The budgets are tiny, so the workers are always busy too.
 func TestModel(t *testing.T) {
-	first, last := uint64(1), uint64(12)
-	if os.Getenv("FIRN_SOAK") != "" {
-		last = 1000
-	}
+	first, last := uint64(1), uint64(rounds(9))
 	if *modelSeed != 0 {
 		first, last = *modelSeed, *modelSeed
 	}
@@ -41,10 +37,11 @@ func TestModel(t *testing.T) {
 // model is a database and what it should hold.
 type model struct {
 	*testing.T
-	rng  *rand.Rand
-	fs   *disk.Mem
-	e    *Engine
-	keys int64 // How many distinct keys are in play.
+	rng   *rand.Rand
+	fs    *disk.Mem
+	e     *Engine
+	steps int
+	keys  int64 // How many distinct keys are in play.
 
 	// recent is the last state known to be durable, and then each commit since.
 	recent  []state
@@ -85,7 +82,7 @@ func newModel(t *testing.T, seed uint64) *model {
 func (m *model) must(err error) {
 	if err != nil {
 		m.Helper()
-		m.Fatal(err)
+		m.Fatalf("step %d: %v", m.steps, err)
 	}
 }
 
@@ -108,6 +105,7 @@ func (m *model) begin(o TxOptions) *client {
 func (m *model) chance(n int) bool { return m.rng.IntN(n) == 0 }
 
 func (m *model) step() {
+	m.steps++
 	switch n := m.rng.IntN(1000); {
 	case n < 560:
 		m.write()

@@ -125,7 +125,7 @@ func (o *opener) open() (err error) {
 	if err := o.recover(); err != nil || !moved || o.options.ReadOnly {
 		return err
 	}
-	if err := o.identity.write(o.fs, o.dir, rewritingName); err != nil {
+	if err := o.writeIdentity(o.fs, o.dir, rewritingName); err != nil {
 		return err
 	}
 	return adoptIdentity(o.fs, o.dir, rewritingName)
@@ -213,7 +213,7 @@ func (o *opener) claimDirectory() (err error) {
 		return nil
 	case err == nil:
 		o.coldPath = o.coldSetting()
-		if err := o.identity.write(o.fs, o.dir, rewritingName); err != nil {
+		if err := o.writeIdentity(o.fs, o.dir, rewritingName); err != nil {
 			return err
 		}
 		return o.fs.Rename(o.path(rewritingName), o.path(creatingName))
@@ -230,7 +230,7 @@ func (o *opener) claimDirectory() (err error) {
 	}
 	o.identity = identity{coldPath: o.coldSetting()}
 	_, _ = rand.Read(o.id[:]) // It never fails.
-	return o.identity.write(o.fs, o.dir, creatingName)
+	return o.writeIdentity(o.fs, o.dir, creatingName)
 }
 
 // recover loads the checkpoint, redoes the log after it, and undoes what never

@@ -18,7 +18,7 @@ import (
 // takes its snapshot only when it holds them. One that keeps losing on new keys
 // reads ranges that others write, and takes those tables' locks instead.
 type Retry struct {
-	lost []*mvcc.Conflict // Sorted, so that retries do not deadlock with each other.
+	lost []*mvcc.ConflictError // Sorted, so that retries do not deadlock with each other.
 }
 
 const maxReservedKeys = 8
@@ -28,8 +28,8 @@ func (r *Retry) Again(err error) bool {
 	if err == nil {
 		return false
 	}
-	if conflict, ok := errors.AsType[*mvcc.Conflict](err); ok {
-		i, found := slices.BinarySearchFunc(r.lost, conflict, func(a, b *mvcc.Conflict) int {
+	if conflict, ok := errors.AsType[*mvcc.ConflictError](err); ok {
+		i, found := slices.BinarySearchFunc(r.lost, conflict, func(a, b *mvcc.ConflictError) int {
 			return cmp.Or(cmp.Compare(a.Tree, b.Tree), bytes.Compare(a.Key, b.Key))
 		})
 		if !found {
