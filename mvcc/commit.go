@@ -1,6 +1,7 @@
 package mvcc
 
 import (
+	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/internal/wal"
@@ -13,6 +14,28 @@ type Participant interface {
 	Validate() error
 	// Stamped runs before any view can have the stamp.
 	Stamped(types.Stamp)
+}
+
+// MoveAtCommit makes a move part of the commit: rows that were written straight to
+// the cold tier appear with it, or not at all. Move runs inside the gate and under
+// the commit mutex, before the stamp is visible, and returns the record that
+// [Manager.Replay] hands back. Any read of the given trees conflicts with the
+// commit. It is the transaction's last call before Commit.
+func (tx *Tx) MoveAtCommit(trees []*Tree, move func(types.Stamp) []byte) error {
+	l, err := tx.writing()
+	if err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, t := range trees {
+		if _, err := l.appendUndo(&undoEntry{op: opMove, tree: t.id}); err != nil {
+			return err
+		}
+		l.changes++
+	}
+	tx.moveTree, tx.move = trees[0], move
+	return nil
 }
 
 // Commit ends the transaction. After an error it has been rolled back, unless
@@ -78,6 +101,10 @@ func (tx *Tx) decide(p Participant) (stamp types.Stamp, durable wal.LSN, err err
 	stamp = max(now, m.lastStamp+1)
 	m.lastStamp = stamp
 	l.commitAt(stamp)
+	if tx.moveTree != nil {
+		l.logOp(opMove, uint64(tx.moveTree.id))
+		l.redo = codec.AppendBytes(l.redo, tx.move(stamp))
+	}
 	l.logOp(opCommit, uint64(stamp))
 	if end := m.flush(l); !tx.NoSync {
 		m.lastSync = end

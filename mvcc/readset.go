@@ -123,3 +123,7 @@ func (s *readSet) contains(tree schema.ID, key []byte) bool {
 	}
 	return i >= 0 && s.spans[i].tree == tree && s.spans[i].EndsAfter(key)
 }
+
+func (s *readSet) touches(tree schema.ID) bool {
+	return slices.ContainsFunc(s.spans, func(span readSpan) bool { return span.tree == tree })
+}

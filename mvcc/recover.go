@@ -20,7 +20,7 @@ func (m *Manager) Replay(record []byte, move func(*Tree, []byte) error) error {
 	kind, subject := recordKind(r.Uint()), r.Uint()
 	switch kind {
 	case recordChanges:
-		return m.replayChanges(subject, &r)
+		return m.replayChanges(subject, &r, move)
 	case recordCreateTree:
 		_, err := m.createTree(schema.ID(subject))
 		return err
@@ -67,15 +67,23 @@ func (m *Manager) laneFor(id uint64) (*lane, error) {
 	return m.lanes.get(laneID(id))
 }
 
-func (m *Manager) replayChanges(id uint64, r *codec.Reader) error {
+func (m *Manager) replayChanges(id uint64, r *codec.Reader, move func(*Tree, []byte) error) error {
 	l, err := m.laneFor(id)
 	for err == nil && r.More() {
 		l.logged = true
 		switch kind, number := op(r.Uint()), r.Uint(); kind {
 		case opCommit:
 			m.advance(types.Stamp(number))
-			l.commitAt(types.Stamp(number))
+			if l.changes > 0 { // A commit that is only a move has no undo here.
+				l.commitAt(types.Stamp(number))
+			}
 			err = m.settle(l)
+		case opMove:
+			t := m.Tree(schema.ID(number))
+			if t == nil {
+				return errLog
+			}
+			err = move(t, r.Bytes())
 		case opAbort:
 			l.rewind = rewind{pending: true}
 			err = m.settle(l)

@@ -11,6 +11,7 @@ import (
 //
 //	changes      lane   a list of: op, tree, key, data   (put: payload; patch: delta; else empty)
 //	                           or: op, number            (rewind: changes kept; commit: stamp; abort: 0)
+//	                           or: op, tree, body        (a move that is part of the commit)
 //	create tree  tree
 //	reserve      tree   the counter's new limit
 //	load         tree   a list of: key, record

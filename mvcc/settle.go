@@ -81,7 +81,7 @@ func (m *Manager) stampRecord(l *lane, e *undoEntry, stamp types.Stamp) error {
 // tree is gone. The caller is inside the gate.
 func (m *Manager) withRecord(p *place, e *undoEntry, fn func(*place) error) error {
 	t := m.Tree(e.tree)
-	if t == nil {
+	if t == nil || e.op == opMove {
 		return nil
 	}
 	err := p.open(t, e.key, e.leaf)

@@ -43,6 +43,8 @@ type Tx struct {
 	openViews int
 	reads     readSet
 	validator validator
+	moveTree  *Tree
+	move      func(types.Stamp) []byte
 
 	oldestView atomic.Uint64 // At or below every open view; zero without one.
 	_          cacheLine
@@ -172,7 +174,7 @@ func (tx *Tx) Rollback() {
 // end readies tx for the next transaction, and settles its lane.
 func (tx *Tx) end() {
 	tx.dropSnapshot()
-	tx.statement, tx.openViews = 0, 0
+	tx.statement, tx.openViews, tx.moveTree, tx.move = 0, 0, nil, nil
 	tx.reads.reset()
 	if l := tx.lane; l != nil {
 		tx.lane = nil

@@ -38,6 +38,7 @@ const (
 	opRewind
 	opAbort
 	opCommit
+	opMove
 )
 
 type preface struct {

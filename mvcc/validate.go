@@ -54,7 +54,7 @@ func (v *validator) collect(m *Manager, after types.Stamp) types.Stamp {
 // check fails if a collected commit wrote into the read set.
 func (v *validator) check(reads *readSet) error {
 	overlaps := func(e *undoEntry) error {
-		if e.op != opHold && reads.contains(e.tree, e.key) {
+		if e.op == opMove && reads.touches(e.tree) || e.op != opHold && reads.contains(e.tree, e.key) {
 			return Conflict(e.tree, e.key, "a concurrent change to what this transaction read")
 		}
 		return nil

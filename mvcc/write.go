@@ -152,19 +152,14 @@ func (s *Slot) Hold() error {
 // change writes undo, the record and redo, or none of them.
 func (s *Slot) change(kind op, set flags, undo, redo, payload []byte) error {
 	l := s.lane
-	l.entry = l.entry[:0]
-	if l.undo.end == l.start {
-		p := preface{previousStamp: l.newest.stamp, previousStart: l.newest.start}.encode()
-		l.entry = append(l.entry, p[:]...)
-	}
 	end, next := l.undo.end, version{flags: set, writer: s.writer}
 	entry := undoEntry{op: kind, tree: s.tree.id, leaf: s.spot.Leaf(), key: s.key, existed: s.Stored(), before: s.version, delta: undo}
-	if entry.existed {
-		next.link = uint64(l.address(end + undoOffset(len(l.entry))))
-	}
-	l.entry = entry.append(l.entry)
-	if err := l.undo.append(l.entry); err != nil {
+	address, err := l.appendUndo(&entry)
+	if err != nil {
 		return err
+	}
+	if entry.existed {
+		next.link = uint64(address)
 	}
 	if entry.existed && len(undo) == 0 {
 		s.setVersion(next)
@@ -177,4 +172,16 @@ func (s *Slot) change(kind op, set flags, undo, redo, payload []byte) error {
 	l.deletes = l.deletes || entry.deletes()
 	l.logChange(kind, s.tree.id, s.key, redo)
 	return nil
+}
+
+// appendUndo adds an entry, after the preface if it is the transaction's first.
+func (l *lane) appendUndo(e *undoEntry) (undoAddress, error) {
+	l.entry = l.entry[:0]
+	if l.undo.end == l.start {
+		p := preface{previousStamp: l.newest.stamp, previousStart: l.newest.start}.encode()
+		l.entry = append(l.entry, p[:]...)
+	}
+	address := l.address(l.undo.end + undoOffset(len(l.entry)))
+	l.entry = e.append(l.entry)
+	return address, l.undo.append(l.entry)
 }

@@ -41,7 +41,7 @@ func (s *Store) Cut() (Catalog, error) {
 		return c, dberr.New(dberr.IOError, "no checkpoint can be taken until a failed move has been taken back")
 	}
 	for _, t := range s.storages() {
-		if set := t.set.Load(); set.Len() > 0 || set.moves > 0 {
+		if set := t.set.Load(); set.Len() > 0 || set.moves > 0 || set.expired > 0 {
 			c.trees, c.sets = append(c.trees, t.rows.ID()), append(c.sets, set)
 		}
 	}
@@ -51,7 +51,7 @@ func (s *Store) Cut() (Catalog, error) {
 // Append appends the catalog for [Store.Restore].
 func (c Catalog) Append(b []byte) []byte {
 	for i, set := range c.sets {
-		swept, unswept := replacement{}, replacement{demoted: true}
+		swept, unswept := replacement{expired: set.expired}, replacement{demoted: true}
 		for run := range set.All() {
 			if set.isUnswept(run.ID) {
 				unswept.added = append(unswept.added, run)

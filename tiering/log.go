@@ -17,7 +17,7 @@ import (
 // so recovery needs neither a schema nor the cold tier. Numbers are uvarints.
 //
 //	mark     first mark, keys                    consecutive RIDs
-//	replace  demoted, count, run ids, count, (run, dead list)...
+//	replace  demoted, expired, count, run ids, count, (run, dead list)...
 //	remove   (tree, key)...                      copies and their index entries
 //	swept    run
 //	thaw     run, RID, move, stamp, (tree, key, payload)...      the row comes last
@@ -59,13 +59,14 @@ func (l *keyList) read(r *codec.Reader) []byte {
 
 // replacement swaps runs: a demotion only adds, and a merge does both.
 type replacement struct {
-	demoted bool // The added rows have hot copies.
+	demoted bool        // The added rows have hot copies.
+	expired types.Stamp // Raises [coldSet.expired].
 	removed []lsm.RunID
 	added   []lsm.Member
 }
 
 func (r replacement) append(b []byte) []byte {
-	b = codec.AppendUint(codec.AppendBool(b, r.demoted), len(r.removed))
+	b = codec.AppendUint(codec.AppendUint(codec.AppendBool(b, r.demoted), r.expired), len(r.removed))
 	for _, id := range r.removed {
 		b = codec.AppendUint(b, id)
 	}
@@ -77,7 +78,7 @@ func (r replacement) append(b []byte) []byte {
 }
 
 func (s *Store) readReplacement(r *codec.Reader) (replacement, error) {
-	out := replacement{demoted: r.Bool()}
+	out := replacement{demoted: r.Bool(), expired: types.Stamp(r.Uint())}
 	for range r.Count() {
 		out.removed = append(out.removed, lsm.RunID(r.Uint()))
 	}

@@ -10,13 +10,6 @@ import (
 	"github.com/firndb/firn/mvcc"
 )
 
-// Scan says which rows and columns to read.
-type Scan struct {
-	Columns []schema.ColumnID
-	Index   *schema.Index // What Spans refer to; nil for the primary key.
-	Spans   []row.Span    // Sorted and disjoint. Nil is everything.
-}
-
 // Scanner reads a table in batches: run by run, and then the hot tree. It holds
 // no latch between calls.
 type Scanner struct {

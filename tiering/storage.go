@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
 )
@@ -41,6 +42,7 @@ type coldSet struct {
 	*layout
 	moves   mvcc.Move // Thaws so far.
 	unswept []unsweptRun
+	expired types.Stamp // Of past versions: those that ended up to here may be gone.
 }
 
 // layout is shared by the cold sets that have the same runs.
@@ -142,6 +144,7 @@ func (t *storage) replaceRuns(r replacement) {
 			old.retired = append(old.retired, run.Run)
 		}
 	}
+	next.expired = max(old.expired, r.expired)
 	if r.demoted {
 		for _, run := range r.added {
 			next.unswept = append(slices.Clip(next.unswept), unsweptRun{run.Run, next.number})

@@ -24,6 +24,9 @@ type session struct {
 	tx     *mvcc.Tx
 	access *tiering.Access
 
+	oneStatement bool
+	atEnd        []func() // Run when the transaction has ended, either way.
+
 	edits    []edit
 	unborn   []grave  // Made by edits that were rolled back.
 	writable *Table   // The last table that passed [session.prepareWrite].
@@ -137,6 +140,10 @@ func (s *session) revertEdits(keep int) {
 }
 
 func (s *session) finish(wrote bool) {
+	for _, fn := range s.atEnd {
+		fn()
+	}
+	s.atEnd = nil
 	if len(s.unborn) > 0 {
 		s.e.graveyard.bury(s.unborn...)
 		s.unborn, wrote = nil, true

@@ -12,10 +12,8 @@ import (
 	"github.com/firndb/firn/tiering"
 )
 
-// The arguments and results of reads and writes are the tiering layer's.
+// The arguments and results of writes are the tiering layer's.
 type (
-	// Scan says which rows and columns to read.
-	Scan = tiering.Scan
 	// Change sets one column.
 	Change = tiering.Change
 	// Overlay makes a Change replace only some bytes.
@@ -207,51 +205,6 @@ func (s *session) prepareWrite(ctx context.Context, t *Table) error {
 func (s *session) afterWrite() {
 	s.e.purger.wake() // A long transaction needs checkpoints and room too.
 	s.e.pace(&s.debt, s.tx.TakeWritten())
-}
-
-// Scanner reads a table in batches, in no promised order.
-type Scanner struct {
-	st   *Statement
-	s    *session // Nil once it is closed.
-	rows *tiering.Scanner
-}
-
-// Scan starts a scan over both tiers.
-func (st *Statement) Scan(t *Table, scan Scan) (*Scanner, error) {
-	s, err := st.enter()
-	if err != nil {
-		return nil, err
-	}
-	defer s.mu.Unlock()
-	scanner := &Scanner{st: st, s: s, rows: st.rows.Scan(t, scan)}
-	s.scanners = append(s.scanners, scanner)
-	return scanner, nil
-}
-
-// Next returns the next rows, or nil at the end.
-func (c *Scanner) Next() (*types.Batch, error) {
-	s, err := c.st.enter()
-	if err != nil {
-		return nil, err
-	}
-	defer s.mu.Unlock()
-	batch, err := c.rows.Next()
-	return batch, dberr.From(err)
-}
-
-// Close ends the scan. It may be called again.
-func (c *Scanner) Close() {
-	if s, err := c.st.enter(); err == nil {
-		c.close()
-		s.mu.Unlock()
-	}
-}
-
-func (c *Scanner) close() {
-	if c.s != nil {
-		c.rows.Close()
-		c.s.scanners, c.s = without(c.s.scanners, c), nil
-	}
 }
 
 // without removes an item, which is usually the last.

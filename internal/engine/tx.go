@@ -23,6 +23,9 @@ type TxOptions struct {
 	Isolation Isolation
 	ReadOnly  bool
 	NoSync    bool
+	// OneStatement promises that the transaction ends right after its first
+	// statement, which lets a large load go straight to the cold tier.
+	OneStatement bool
 }
 
 // ErrTxDone reports the use of a transaction that has ended.
@@ -51,6 +54,7 @@ func (e *Engine) BeginIn(tx *Tx, o TxOptions) (err error) {
 	if tx.s, err = e.sessions.take(e); err != nil {
 		return err
 	}
+	tx.s.oneStatement = o.OneStatement
 	tx.s.tx.Options = mvcc.Options{
 		Isolation: o.Isolation, ReadOnly: o.ReadOnly || e.options.ReadOnly, NoSync: o.NoSync || e.options.NoSync,
 	}

@@ -5,7 +5,9 @@
 package schema
 
 import (
+	"math"
 	"slices"
+	"time"
 
 	"github.com/firndb/firn/internal/types"
 )
@@ -27,6 +29,10 @@ const (
 	StampColumn   ColumnID = -2 // bigint: the version's commit stamp; NULL before the commit.
 	OutlineColumn ColumnID = -3 // bytea: where the row's large values are; NULL without any.
 	TierColumn    ColumnID = -4 // text: "hot" or "cold".
+
+	// A version's lifetime. Only a scan of versions has these.
+	ValidFromColumn ColumnID = -5 // timestamptz: NULL before the commit.
+	ValidToColumn   ColumnID = -6 // timestamptz: NULL while the version is current.
 )
 
 // Column is one declared column.
@@ -35,6 +41,10 @@ type Column struct {
 	Type    types.Type `json:"type"`
 	NotNull bool       `json:"not_null,omitempty"`
 	Default string     `json:"default,omitempty"` // A SQL expression.
+	// Missing is the value in the rows that were written before the column was added.
+	Missing types.Value `json:"missing,omitzero"`
+	// Dropped columns keep their place, have no name, and are written as NULL.
+	Dropped bool `json:"dropped,omitempty"`
 }
 
 // Table is a table's definition.
@@ -46,7 +56,42 @@ type Table struct {
 	// PrimaryKey orders the rows. Where it is empty, a hidden counter does.
 	PrimaryKey []ColumnID `json:"primary_key,omitempty"`
 	Indexes    []*Index   `json:"indexes,omitempty"`
+
+	// A foreign key is listed on both its tables.
+	ForeignKeys  []*ForeignKey `json:"foreign_keys,omitempty"`
+	ReferencedBy []*ForeignKey `json:"referenced_by,omitempty"`
+
+	// History is how long past versions are kept: zero, a duration or [Forever].
+	History    time.Duration `json:"history,omitempty"`
+	Past       ID            `json:"past,omitempty"`        // The hidden table that holds them,
+	PastChunks ID            `json:"past_chunks,omitempty"` // and the one for past chunks.
 }
+
+// Forever is the History of a table whose versions never expire.
+const Forever time.Duration = math.MaxInt64
+
+// ForeignKey says that some columns of one table name a row of another.
+type ForeignKey struct {
+	Name          string     `json:"name"`
+	Child         string     `json:"child"`
+	Columns       []ColumnID `json:"columns"`
+	Parent        string     `json:"parent"`
+	ParentColumns []ColumnID `json:"parent_columns"` // Its primary key, or a unique index.
+	OnDelete      Action     `json:"on_delete,omitempty"`
+	OnUpdate      Action     `json:"on_update,omitempty"`
+}
+
+// Action is what becomes of the rows that name a row which goes.
+type Action uint8
+
+// The actions. The numbers are stored.
+const (
+	NoAction Action = iota
+	Restrict
+	Cascade
+	SetNull
+	SetDefault
+)
 
 // Index is a secondary index's definition.
 type Index struct {
@@ -54,6 +99,7 @@ type Index struct {
 	Name    string        `json:"name"`
 	Columns []IndexColumn `json:"columns"`
 	Unique  bool          `json:"unique,omitempty"`
+	Past    ID            `json:"past,omitempty"` // Its twin over the table's past versions.
 }
 
 // IndexColumn is one part of an index key.
@@ -64,7 +110,7 @@ type IndexColumn struct {
 
 // Find returns the declared column with the given name.
 func (t *Table) Find(name string) (ColumnID, bool) {
-	i := slices.IndexFunc(t.Columns, func(c Column) bool { return c.Name == name })
+	i := slices.IndexFunc(t.Columns, func(c Column) bool { return c.Name == name && !c.Dropped })
 	return ColumnID(i), i >= 0
 }
 
@@ -75,6 +121,8 @@ func (t *Table) TypeOf(id ColumnID) types.Type {
 		return types.Type{Kind: types.Bytea}
 	case StampColumn:
 		return types.Type{Kind: types.Int8}
+	case ValidFromColumn, ValidToColumn:
+		return types.Type{Kind: types.TimestampTZ}
 	case TierColumn:
 		return types.Type{Kind: types.Text}
 	default:

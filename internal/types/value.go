@@ -4,9 +4,9 @@ import "math"
 
 // Value is one datum. It does not know its type, and the zero Value is NULL.
 type Value struct {
-	Valid bool   // False for NULL.
-	Int   int64  // A ClassInt value, or the bits of a ClassFloat one.
-	Bytes []byte // A ClassBytes value. It is borrowed unless a function says otherwise.
+	Valid bool   `json:"valid,omitempty"` // False for NULL.
+	Int   int64  `json:"int,omitempty"`   // A ClassInt value, or the bits of a ClassFloat one.
+	Bytes []byte `json:"bytes,omitempty"` // A ClassBytes value. It is borrowed unless a function says otherwise.
 }
 
 // IntValue returns a ClassInt value.
