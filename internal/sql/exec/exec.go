@@ -7,7 +7,6 @@ package exec
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -115,18 +114,8 @@ func (r *run) build(node plan.Node) operator {
 		return newSorter(r, n)
 	case *plan.Limit:
 		return newLimit(r, n)
-	case *plan.Lock:
-		return newLock(r, n)
-	case *plan.Insert:
-		return newInsert(r, n)
-	case *plan.Update:
-		return newUpdate(r, n)
-	case *plan.Delete:
-		return newDelete(r, n)
-	case *plan.CreateTable, *plan.CreateIndex, *plan.Drop:
-		return &ddl{r, n}
 	default:
-		panic(fmt.Sprintf("exec: no operator for %T", n))
+		return r.buildWrite(n)
 	}
 }
 

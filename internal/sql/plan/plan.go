@@ -65,27 +65,10 @@ type builder struct {
 }
 
 func (b *builder) statement(s parser.Statement) (Node, error) {
-	switch s := s.(type) {
-	case *parser.Select:
+	if s, ok := s.(*parser.Select); ok {
 		return b.query(s, nil)
-	case *parser.Insert:
-		return b.insert(s)
-	case *parser.Update:
-		return b.update(s)
-	case *parser.Delete:
-		return b.delete(s)
 	}
-	b.plan.once = true
-	switch s := s.(type) {
-	case *parser.CreateTable:
-		return b.createTable(s)
-	case *parser.CreateIndex:
-		return b.createIndex(s)
-	case *parser.Drop:
-		return b.drop(s)
-	default:
-		return nil, dberr.New(dberr.InternalError, "a %T has no plan", s)
-	}
+	return b.write(s)
 }
 
 // located is any part of a syntax tree that knows where it was written.

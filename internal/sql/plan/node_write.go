@@ -1,0 +1,92 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/expr"
+)
+
+// Insert adds the rows of its input, which has every column of the table. Like
+// the other writes, it yields the rows that it wrote.
+type Insert struct {
+	columns
+	Table *Table
+	Input Node
+}
+
+func (n *Insert) prune(needed []*expr.Column) {
+	n.keep(needed)
+	n.Input.prune(n.Input.Output())
+}
+
+// Target is the rows that a statement is about to change or lock.
+type Target struct {
+	columns
+	Table *Table
+	Input Node // It has only columns of the table, and the key among them.
+	// Where is the whole condition, or nil. Under READ COMMITTED it is checked again
+	// on a row that has changed since it was read.
+	Where *expr.Expr
+}
+
+func (n *Target) prune(needed []*expr.Column) {
+	n.keep(needed)
+	n.Input.prune(readBy(needed, n.Table.Key.Ref()))
+}
+
+// Lock is FOR UPDATE.
+type Lock struct{ Target }
+
+// Delete deletes its target.
+type Delete struct{ Target }
+
+// Update changes its target.
+type Update struct {
+	Target
+	Set []Assignment
+}
+
+// Assignment gives a column a new value.
+type Assignment struct {
+	Column *expr.Column
+	Value  *expr.Expr
+	// With a Start, the assignment is overlay(Column placing Value from Start for
+	// Count), and does not read the column. Count may be nil.
+	Start, Count *expr.Expr
+}
+
+func (n *Update) prune(needed []*expr.Column) {
+	n.keep(needed)
+	read := slices.DeleteFunc(slices.Clone(needed), func(c *expr.Column) bool {
+		return c == n.Table.Tier || slices.ContainsFunc(n.Set, func(a Assignment) bool { return a.Column == c })
+	})
+	for i := range n.Set {
+		a := &n.Set[i]
+		if !slices.Contains(needed, a.Column) {
+			a.patchInPlace(n.Table)
+		}
+		read = readBy(read, a.Value, a.Start, a.Count)
+	}
+	n.Input.prune(readBy(read, n.Table.Key.Ref()))
+}
+
+// CreateTable creates a table with the indexes of its constraints.
+type CreateTable struct {
+	columns
+	Def *schema.Table
+}
+
+// CreateIndex creates an index.
+type CreateIndex struct {
+	columns
+	Table string
+	Def   *schema.Index
+}
+
+// Drop drops tables or indexes.
+type Drop struct {
+	columns
+	Index bool
+	Names []string
+}
