@@ -3,8 +3,10 @@ package firn
 import (
 	"context"
 	"log/slog"
+	"time"
 
 	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/schema"
 )
 
 // Options configures [Open]. The zero value is durable and needs no tuning.
@@ -22,6 +24,11 @@ type Options struct {
 	// tier to keep it. Zero means 1 GiB.
 	HotSize int64
 
+	// History is how long the tables and buckets created from now on keep their past
+	// versions: not at all, for a duration, or [Forever]. Each remembers its own,
+	// which SQL's ALTER TABLE changes.
+	History time.Duration
+
 	// NoSync lets every commit return before it is on the disk. A crash then loses
 	// at most the last moments' commits, whole and newest first.
 	NoSync bool
@@ -33,6 +40,9 @@ type Options struct {
 	// Logger receives the failures of background work. Nil discards them.
 	Logger *slog.Logger
 }
+
+// Forever is the [Options.History] that never expires.
+const Forever = schema.Forever
 
 // DB is an open database. It is safe for concurrent use.
 type DB struct {
@@ -51,7 +61,8 @@ func Open(dir string, options *Options) (*DB, error) {
 		dir = ""
 	}
 	e, err := engine.Open(dir, engine.Options{
-		Cold: o.Cold, Memory: o.Memory, HotSize: o.HotSize, NoSync: o.NoSync, ReadOnly: o.ReadOnly, Logger: o.Logger,
+		Cold: o.Cold, Memory: o.Memory, HotSize: o.HotSize, History: o.History,
+		NoSync: o.NoSync, ReadOnly: o.ReadOnly, Logger: o.Logger,
 	})
 	if err != nil {
 		return nil, err
@@ -81,7 +92,9 @@ func (db *DB) Begin(ctx context.Context, options TxOptions) (*Tx, error) {
 
 func (db *DB) begin(ctx context.Context, o TxOptions, retry *engine.Retry) (*Tx, error) {
 	tx := &Tx{ctx: ctx}
-	err := db.engine.BeginIn(&tx.tx, engine.TxOptions{Isolation: engine.Isolation(o.Isolation), ReadOnly: o.ReadOnly, NoSync: o.NoSync})
+	err := db.engine.BeginIn(&tx.tx, engine.TxOptions{
+		Isolation: engine.Isolation(o.Isolation), ReadOnly: o.ReadOnly, NoSync: o.NoSync, AsOf: o.AsOf,
+	})
 	if err != nil {
 		return nil, err
 	}

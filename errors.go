@@ -35,6 +35,10 @@ var (
 	// ErrLimit (54000) reports a key, value, row or name that is too large.
 	ErrLimit error = dberr.New(dberr.ProgramLimitExceeded, "limit exceeded")
 
+	// ErrTooOld (72000) reports a time for which a table has no history. The message
+	// names the oldest time that it has.
+	ErrTooOld error = dberr.New(dberr.SnapshotTooOld, "no history for that time")
+
 	// ErrReadOnly (25006) reports a write in a read-only transaction or database.
 	ErrReadOnly error = dberr.New(dberr.ReadOnlyTransaction, "read-only transaction")
 

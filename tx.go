@@ -2,6 +2,7 @@ package firn
 
 import (
 	"context"
+	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
@@ -30,6 +31,11 @@ type TxOptions struct {
 	Isolation Isolation
 	ReadOnly  bool
 	NoSync    bool // Like [Options.NoSync], for this commit alone.
+
+	// AsOf, unless it is zero, makes the transaction read-only and shows buckets as
+	// they were at that time. One whose history does not reach back so far gives
+	// [ErrTooOld].
+	AsOf time.Time
 }
 
 // Tx is a transaction. It, its buckets and its cursors serve one goroutine at a

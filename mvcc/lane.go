@@ -27,14 +27,14 @@ type lane struct {
 	mu      sync.Mutex
 	undo    undoLog
 	start   undoOffset
-	changes uint64  // Entries in the open transaction's undo.
-	written int64   // Roughly the bytes that changes have added to pages; see [Tx.TakeWritten].
-	deletes bool    // Purge has records to remove for it.
-	rewind  rewind  // A rollback that is logged and not yet done.
-	redo    []byte  // Changes not yet handed to the log.
-	logged  bool    // The log knows of the transaction, so it must hear of its end.
-	shared  []*Tree // Table locks.
-	owned   []*Tree
+	changes uint64 // Entries in the open transaction's undo.
+	written int64  // Roughly the bytes that changes have added to pages; see [Tx.TakeWritten].
+	deletes bool   // Purge has records to remove for it.
+	rewind  rewind // A rollback that is logged and not yet done.
+	redo    []byte // Changes not yet handed to the log.
+	logged  bool   // The log knows of the transaction, so it must hear of its end.
+	shared  []*lock
+	owned   []*lock
 
 	// stamp is the open transaction's commit stamp, from the moment it has one.
 	stamp atomic.Uint64

@@ -61,6 +61,11 @@ func (m *Manager) advance(stamp types.Stamp) {
 	m.visible.Store(uint64(m.lastStamp))
 }
 
+// Now returns the time in microseconds, which is never before a visible commit.
+func (m *Manager) Now() int64 {
+	return max(m.now().UnixMicro(), types.Stamp(m.visible.Load()).Micros())
+}
+
 // Enter opens a stretch of changes that a checkpoint sees all or none of. The
 // caller holds no latch, and does not enter twice.
 func (m *Manager) Enter() { m.gate.RLock() }

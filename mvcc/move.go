@@ -84,6 +84,19 @@ func (t *Tree) Keys(span row.Span, fn func(key []byte) bool) error {
 	return c.Err()
 }
 
+// HasSettled reports whether some record was committed at or before a stamp.
+func (t *Tree) HasSettled(stamp types.Stamp) (bool, error) {
+	var c btree.Cursor
+	c.Init(t.btree)
+	defer c.Close()
+	for ok := c.First(); ok; ok = c.Next() {
+		if h, err := parseHeader(c.Head()); err != nil || h.settled(stamp) {
+			return err == nil, err
+		}
+	}
+	return false, c.Err()
+}
+
 // Loader fills a new tree from the bottom up, with records that every view sees.
 type Loader struct {
 	tree *Tree

@@ -47,7 +47,7 @@ func (m *Manager) settle(l *lane) (err error) {
 		l.stamp.Store(0)
 	}
 	l.changes, l.deletes, l.logged = 0, false, false
-	l.unlockTables()
+	l.unlockAll()
 	l.shedBuffers()
 	return nil
 }

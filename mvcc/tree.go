@@ -25,8 +25,9 @@ type Tree struct {
 	m     *Manager
 	btree *btree.Tree
 
-	owner  atomic.Pointer[lane] // Holds or awaits the exclusive table lock.
-	queued atomic.Int32         // Transactions in the queues of its row locks.
+	lock     lock
+	keyLocks atomic.Pointer[keyLocks]
+	queued   atomic.Int32 // Transactions in the queues of its row locks.
 
 	counter counter
 	packed  atomic.Int64 // The count of page merges when it was last packed.

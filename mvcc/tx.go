@@ -82,6 +82,25 @@ func (v View) WithAllCommits() View {
 	return v
 }
 
+// Through returns the view with at least the commits up to a stamp, which is not in
+// the future. It waits for those still in flight and forces later ones above it, so
+// what the database was at that stamp never changes again.
+func (v View) Through(stamp types.Stamp) (View, error) {
+	m := v.tx.m
+	if types.Stamp(m.visible.Load()) < stamp {
+		m.commitMu.Lock()
+		m.lastStamp = max(m.lastStamp, stamp)
+		durable := m.lastSync
+		m.commitMu.Unlock()
+		if err := m.log.Sync(durable); err != nil {
+			return v, err
+		}
+		raise(&m.visible, uint64(stamp))
+	}
+	v.stamp = max(v.stamp, stamp)
+	return v, nil
+}
+
 // Latest returns a view of all that is committed by now, and of all own writes.
 // It lasts as long as v.
 func (v View) Latest() View { return v.WithOwnWrites().WithAllCommits() }

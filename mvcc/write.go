@@ -102,6 +102,24 @@ func (s *Slot) Newer(view View) bool {
 	return !s.header.writer.open() && types.Stamp(s.header.writer) > view.stamp
 }
 
+// Committed returns the stamp of the version that a change would end, or zero if
+// that is the transaction's own.
+func (s *Slot) Committed() (types.Stamp, error) {
+	v := s.version
+	if v.is(flagHeld) && v.older() != 0 {
+		u := &s.lane.undo
+		entry, err := s.lane.reader.at(u, u.offsetOf(v.older()))
+		if err != nil {
+			return 0, err
+		}
+		v = entry.before
+	}
+	if v.writer.open() {
+		return 0, nil
+	}
+	return types.Stamp(v.writer), nil
+}
+
 // Rekeyed reports whether the record was deleted by a change of its key.
 func (s *Slot) Rekeyed() bool { return s.is(flagRekeyed) }
 

@@ -21,9 +21,10 @@ type Access struct {
 
 	rows, chunks finder // Apart, so that a row outlasts the reading of its chunks.
 	decoded      row.Row
-	large        []byte
 
 	old, next                                    row.Row
+	oldStamp                                     types.Stamp // When old was committed, for a table with history.
+	archived                                     archiveBuffers
 	inserted                                     []Change
 	key, oldPayload, payload, oldEntry, newEntry []byte
 }
@@ -43,7 +44,7 @@ const maxIdleBuffer = 1 << 20
 
 // Reset lets go of what one transaction left behind.
 func (a *Access) Reset() {
-	if cap(a.large) > maxIdleBuffer || cap(a.payload) > maxIdleBuffer {
+	if cap(a.payload) > maxIdleBuffer {
 		*a = Access{Counts: a.Counts, store: a.store, tx: a.tx}
 	}
 }
@@ -53,6 +54,9 @@ type Statement struct {
 	*Access
 	Context context.Context //nolint:containedctx // A Statement lasts for one call of the user's.
 	View    mvcc.View
+	// AsOf, if set, makes GetBytes and ReadAt read the version of that stamp, which
+	// the view includes.
+	AsOf types.Stamp
 }
 
 // found is a row that a view sees.

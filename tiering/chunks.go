@@ -10,13 +10,14 @@ import (
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/mvcc"
 )
 
 // A string longer than one chunk is a large value. Its chunks are the rows of a
 // hidden table, so each is versioned, logged and tiered by itself. The owning row
 // holds NULL in the column, and names the value in its outline, a list of uvarints:
 //
-//	column, value number, size
+//	column, value number, size, since
 //
 // Numbers are never reused. Whoever changes a chunk holds the owning row's lock
 // and writes that row too, so conflicts are found on rows alone.
@@ -31,7 +32,7 @@ const (
 func chunkTable(owner *schema.Table) *schema.Table {
 	number := types.Type{Kind: types.Int8}
 	return &schema.Table{
-		ID: owner.Chunks, Name: owner.Name, PrimaryKey: []schema.ColumnID{0, 1},
+		ID: owner.Chunks, Past: owner.PastChunks, Name: owner.Name, PrimaryKey: []schema.ColumnID{0, 1},
 		Columns: []schema.Column{{Name: "value", Type: number}, {Name: "chunk", Type: number}, {Name: "data", Type: types.Type{Kind: types.Bytea}}},
 	}
 }
@@ -40,6 +41,7 @@ func chunkTable(owner *schema.Table) *schema.Table {
 type largeRef struct {
 	column       schema.ColumnID
 	number, size int64
+	since        types.Stamp // In a past version: when it began. Later chunks are not its own.
 
 	// own says that the reader's transaction wrote the owning row. It may have built
 	// on a commit after its snapshot, and its lock keeps out any later one.
@@ -51,7 +53,7 @@ func isLarge(def *schema.Table, column schema.ColumnID, v types.Value) bool {
 }
 
 func readLargeRef(r *codec.Reader) largeRef {
-	return largeRef{column: schema.ColumnID(r.Uint()), number: int64(r.Uint()), size: int64(min(r.Uint(), MaxValueSize))}
+	return largeRef{column: schema.ColumnID(r.Uint()), number: int64(r.Uint()), size: int64(min(r.Uint(), MaxValueSize)), since: types.Stamp(r.Uint())}
 }
 
 func parseOutline(outline []byte) (refs []largeRef) {
@@ -73,6 +75,7 @@ func findLarge(outline []byte, column schema.ColumnID) (largeRef, bool) {
 func appendOutline(dst []byte, refs []largeRef) []byte {
 	for _, ref := range refs {
 		dst = codec.AppendUint(codec.AppendUint(codec.AppendUint(dst, ref.column), ref.number), ref.size)
+		dst = codec.AppendUint(dst, ref.since)
 	}
 	return dst
 }
@@ -107,7 +110,14 @@ func (st Statement) readChunk(t *Table, ref largeRef, chunk int64) ([]byte, erro
 	if err = cmp.Or(err, dberr.From(st.Context.Err())); err != nil {
 		return nil, err
 	}
-	data, err := dataOfChunk(t, r.payload)
+	var data []byte
+	if ok && ref.since != 0 && (r.own() || r.stamp > ref.since) {
+		if data, ok, err = st.readPastChunk(t.chunks, f.key, ref.since); err != nil {
+			return nil, err
+		}
+	} else {
+		data, err = dataOfChunk(t, r.payload)
+	}
 	if !ok || err != nil || int64(len(data)) != min(chunkSize, ref.size-chunk*chunkSize) {
 		return nil, errChunk(t)
 	}
@@ -141,36 +151,56 @@ func (st Statement) writeChunks(t *Table, ref largeRef, p []byte, offset int64) 
 	if err := checkValueSize(end); err != nil {
 		return ref, err
 	}
-	var key, data, payload []byte
+	var w chunkWriter
 	for at := min(offset, ref.size) / chunkSize * chunkSize; at < end; at += chunkSize {
 		if err := st.Context.Err(); err != nil {
 			return ref, dberr.From(err)
 		}
-		key = ref.appendChunkKey(key[:0], at/chunkSize)
-		slot, err := st.lock(t.chunks, key)
-		if err != nil {
-			return ref, err
-		}
-		var old []byte
-		if at < ref.size {
-			if old, err = slot.Payload(); err == nil {
-				old, err = dataOfChunk(t, old)
-			}
-		}
-		if err == nil {
-			data = append(data[:0], old...)
-			data = append(data, make([]byte, max(0, int(min(end-at, chunkSize))-len(old)))...)
-			if offset < at+chunkSize {
-				copy(data[max(offset-at, 0):], p[max(at-offset, 0):])
-			}
-			payload = row.AppendField(append(payload[:0], chunkPrefix...), types.ClassBytes, types.BytesValue(data))
-			err = slot.Put(payload)
-		}
-		slot.Release()
-		if err != nil {
+		size := int(min(end-at, chunkSize))
+		part := p[min(max(at-offset, 0), int64(len(p))):]
+		if err := w.write(st, t, ref, at/chunkSize, size, part, int(min(max(offset-at, 0), chunkSize))); err != nil {
 			return ref, err
 		}
 	}
 	ref.size = max(ref.size, end)
 	return ref, nil
+}
+
+// chunkWriter has the buffers for writing one chunk after another.
+type chunkWriter struct{ key, old, data, payload []byte }
+
+// write makes a chunk at least size bytes long, and copies what fits of p into it.
+func (w *chunkWriter) write(st Statement, t *Table, ref largeRef, chunk int64, size int, p []byte, offset int) error {
+	w.key = ref.appendChunkKey(w.key[:0], chunk)
+	slot, err := st.lock(t.chunks, w.key)
+	if err != nil {
+		return err
+	}
+	since, err := w.load(t, slot, chunk*chunkSize < ref.size)
+	if err == nil {
+		w.data = append(append(w.data[:0], w.old...), make([]byte, max(0, size-len(w.old)))...)
+		copy(w.data[min(offset, len(w.data)):], p)
+		w.payload = row.AppendField(append(w.payload[:0], chunkPrefix...), types.ClassBytes, types.BytesValue(w.data))
+		err = slot.Put(w.payload)
+	}
+	if slot.Release(); err != nil || since == 0 {
+		return err
+	}
+	old := row.Row{Values: []types.Value{types.IntValue(ref.number), types.IntValue(chunk), types.BytesValue(w.old)}}
+	return st.archive(t.chunks, w.key, &old, since)
+}
+
+// load copies the chunk that is there, and returns its stamp if it must be archived.
+func (w *chunkWriter) load(t *Table, slot *mvcc.Slot, exists bool) (types.Stamp, error) {
+	if w.old = w.old[:0]; !exists {
+		return 0, nil
+	}
+	old, err := slot.Payload()
+	if err == nil {
+		old, err = dataOfChunk(t, old)
+	}
+	if w.old = append(w.old, old...); err != nil || t.past == nil {
+		return 0, err
+	}
+	return slot.Committed()
 }

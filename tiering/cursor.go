@@ -5,6 +5,8 @@ import (
 
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
 )
 
@@ -68,7 +70,7 @@ func (c *Cursor) seek(key []byte, forward bool) (bool, error) {
 	c.origin, c.fromEnd = append(c.origin[:0], key...), !forward && key == nil
 	c.st.View = c.st.View.WithOwnWrites()
 	c.set, c.changes = c.table.storage.acquire(), c.st.tx.Changes()
-	err := c.cold.seek(&c.set.Set, key, forward)
+	err := c.cold.seek(c.runs(), key, forward)
 	if err == nil {
 		c.hot.Init(c.st.View, c.table.storage.rows, row.Span{})
 		if forward {
@@ -78,6 +80,16 @@ func (c *Cursor) seek(key []byte, forward bool) (bool, error) {
 		}
 	}
 	return c.choose(err)
+}
+
+// runs returns the runs to walk. In the past, those whose versions had all ended by
+// the statement's time have nothing for it.
+func (c *Cursor) runs() *lsm.Set {
+	if !c.table.Def.Versions || c.st.AsOf == 0 {
+		return &c.set.Set
+	}
+	runs := c.set.Replace(c.set.endedBy(c.st.AsOf), nil)
+	return &runs
 }
 
 func (c *Cursor) stepHot() bool {
@@ -140,15 +152,26 @@ func (c *Cursor) note(key []byte, toEnd bool) {
 // Key returns the current row's key, until the cursor moves.
 func (c *Cursor) Key() []byte { return c.key }
 
+func (c *Cursor) stamp() types.Stamp {
+	if c.onCold {
+		return c.cold.head().stamp
+	}
+	return c.hot.Stamp
+}
+
+func (c *Cursor) row() (r found, err error) {
+	if r = (found{payload: c.hot.Payload, stamp: c.stamp(), cold: c.onCold}); c.onCold {
+		r.payload, err = c.cold.readPayload()
+	}
+	return r, err
+}
+
 // Bytes returns a string column of the current row, as it was when the cursor came
 // to it. The result lasts until the cursor moves.
 func (c *Cursor) Bytes(column schema.ColumnID) (value []byte, err error) {
-	r := found{payload: c.hot.Payload, stamp: c.hot.Stamp}
-	if c.onCold {
-		r.stamp = c.cold.head().stamp
-		if r.payload, err = c.cold.readPayload(); err != nil {
-			return nil, err
-		}
+	r, err := c.row()
+	if err != nil {
+		return nil, err
 	}
 	s, err := c.st.stringIn(c.table, c.key, r, column)
 	if err != nil || !s.isLarge {

@@ -9,6 +9,7 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 
 	"github.com/firndb/firn/internal/codec"
+	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
@@ -39,6 +40,10 @@ type markedRow struct {
 // onward. At the end of the table it leaves the hand nil. The caller holds the
 // upkeep mutex.
 func (t *storage) demote(ctx context.Context) (rows uint32, err error) {
+	if t.history.held.Load() > 0 {
+		t.hand = nil
+		return 0, nil
+	}
 	d := &demotion{
 		run: t.store.newRunID(), dead: roaring.New(), horizon: t.store.Hot.Horizon(),
 		youngMayLeave: !slices.ContainsFunc(t.indexes, func(x *index) bool { return x.Unique }),
@@ -136,11 +141,12 @@ func (t *storage) mark(d *demotion, batch *keyBatch) (err error) {
 
 // runWriter writes one run of a table, starting with its first row.
 type runWriter struct {
-	table *storage
-	id    lsm.RunID
-	out   *lsm.Writer
-	rows  uint32
-	bytes int64
+	table  *storage
+	id     lsm.RunID
+	out    *lsm.Writer
+	rows   uint32
+	bytes  int64
+	padded []byte
 }
 
 func (w *runWriter) full() bool { return w.rows >= maxRunRows || w.bytes >= w.table.store.RunBytes }
@@ -153,7 +159,7 @@ func (w *runWriter) add(key []byte, stamp types.Stamp, payload []byte) (err erro
 	}
 	w.rows++
 	w.bytes += int64(len(key) + len(payload))
-	return w.out.Add(key, stamp, payload)
+	return w.out.Add(key, stamp, row.Pad(&w.padded, w.table.def, payload))
 }
 
 func (w *runWriter) finish() (*lsm.Run, error) {

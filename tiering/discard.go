@@ -1,6 +1,7 @@
 package tiering
 
 import (
+	"bytes"
 	"context"
 
 	"github.com/RoaringBitmap/roaring/v2"
@@ -8,63 +9,81 @@ import (
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
 )
 
-// A transaction that drops a large value leaves its chunks alone, and only adds
-// the key (chunk table, value number) to the discarded tree. When every view
-// sees that, no row leads to the chunks any more, and they are taken out where
-// they lie: nothing thaws, and no undo is written.
+// A transaction that drops a large value leaves its chunks alone, and only adds a
+// record to the discarded tree:
+//
+//	key: chunk table, serial number    payload: the chunks' common key prefix
+//
+// When every view sees that, and the versions that had the value have expired, the
+// chunks are taken out where they lie: nothing thaws, and no undo is written.
 
 func (st Statement) discard(t *Table, ref largeRef) error {
-	key := row.AppendInt(row.AppendInt(nil, int64(t.Def.Chunks)), ref.number)
+	key := row.AppendInt(row.AppendInt(nil, int64(t.Def.Chunks)), int64(t.chunks.storage.rows.NextNumber()))
 	slot, err := st.tx.Lock(st.Context, st.store.discarded, key)
 	if err != nil {
 		return err
 	}
 	defer slot.Release()
-	return slot.Put(nil)
+	return slot.Put(row.AppendInt(nil, ref.number))
 }
 
-// collectDiscarded frees the discarded values that no view can reach, and
-// reports whether others are left.
+// collectDiscarded frees the discarded values that nothing can reach, and reports
+// whether views hold up others. A table's values are freed in order, so a long
+// history costs one look each time.
 func (s *Store) collectDiscarded(ctx context.Context) (left bool, err error) {
 	list, horizon := &storage{store: s, rows: s.discarded}, s.Hot.Horizon()
-	ripe := func(v *mvcc.Mover) bool { return v.Stamp() != 0 && v.Stamp() <= horizon }
-	var batch keyBatch
-	for !batch.done {
-		if err := batch.fill(s.discarded, nil); err != nil {
+	for from := []byte(nil); ; {
+		d, err := list.nextDiscarded(from)
+		if d.key == nil || err != nil {
+			return left, err
+		}
+		id, serial, _ := row.CutInt(d.key)
+		s.mu.Lock()
+		t := s.tables[schema.ID(id)]
+		s.mu.Unlock()
+		if seen := d.stamp != 0 && d.stamp <= horizon; !seen || t != nil && t.history.keeps(d.stamp) {
+			from, left = row.PrefixEnd(d.key[:len(d.key)-len(serial)]), left || !seen
+			continue
+		}
+		if t != nil {
+			err = t.withUpkeep(func() error { return t.obliterate(ctx, row.Span{Low: d.prefix, High: row.PrefixEnd(d.prefix)}) })
+		}
+		if err == nil {
+			// Unlogged: after a crash the value is freed again, and found gone.
+			err = list.move(func() error { _, err := list.removeIf(list.rows, d.key, always); return err })
+		}
+		if from = d.key; err != nil {
 			return true, err
 		}
-		for _, key := range batch.keys {
-			var ok bool
-			err := list.move(func() error { return list.inspect(key, func(v *mvcc.Mover) error { ok = ripe(v); return nil }) })
-			if ok && err == nil {
-				err = s.freeChunks(ctx, key)
-			}
-			if ok && err == nil {
-				// Unlogged: after a crash the value is freed again, and found gone.
-				err = list.move(func() error { _, err := list.removeIf(s.discarded, key, always); return err })
-			}
-			if err != nil {
-				return true, err
-			}
-			left = left || !ok
-		}
 	}
-	return left, nil
 }
 
-func (s *Store) freeChunks(ctx context.Context, key []byte) error {
-	id, prefix, _ := row.CutInt(key)
-	s.mu.Lock()
-	t := s.tables[schema.ID(id)]
-	s.mu.Unlock()
-	if t == nil {
-		return nil
+type discardedValue struct {
+	key, prefix []byte
+	stamp       types.Stamp // Zero while its transaction is open.
+}
+
+func (t *storage) nextDiscarded(from []byte) (d discardedValue, err error) {
+	err = t.rows.Keys(row.Span{Low: from}, func(key []byte) bool {
+		d.key = bytes.Clone(key)
+		return false
+	})
+	if d.key == nil || err != nil {
+		return d, err
 	}
-	return t.withUpkeep(func() error { return t.obliterate(ctx, row.Span{Low: prefix, High: row.PrefixEnd(prefix)}) })
+	err = t.move(func() error {
+		return t.inspect(d.key, func(v *mvcc.Mover) error {
+			prefix, err := v.Payload()
+			d.prefix, d.stamp = bytes.Clone(prefix), v.Stamp()
+			return err
+		})
+	})
+	return d, err
 }
 
 // obliterate takes rows that no view can reach out of both tiers.

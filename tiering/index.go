@@ -80,51 +80,30 @@ func (t *storage) entriesOf(key, payload []byte, stamp types.Stamp) ([]entry, er
 	return entries, nil
 }
 
-func (t *storage) indexDefs() []*schema.Index {
-	defs := make([]*schema.Index, len(t.indexes))
-	for i, x := range t.indexes {
-		defs[i] = x.Index
+// Unborn is the stamp at which an index that was rolled back is retired.
+const Unborn types.Stamp = 1
+
+// indexDefs returns the indexes that a new run gets.
+func (t *storage) indexDefs() (defs []*schema.Index) {
+	for _, x := range t.indexes {
+		if types.Stamp(x.droppedAt.Load()) != Unborn {
+			defs = append(defs, x.Index)
+		}
 	}
 	return defs
 }
 
-func (t *Table) index(id schema.ID) *index {
-	if i := slices.IndexFunc(t.indexes, func(x *index) bool { return x.ID == id }); i >= 0 {
-		return t.indexes[i]
+func (t *Table) index(id schema.ID) *index { return findIndex(t.indexes, id) }
+
+func findIndex(indexes []*index, id schema.ID) *index {
+	if i := slices.IndexFunc(indexes, func(x *index) bool { return x.ID == id }); i >= 0 {
+		return indexes[i]
 	}
 	return nil
 }
 
-// withIndexes returns the table with other indexes.
-func (t *Table) withIndexes(indexes []*index) *Table {
-	next, def := *t, *t.Def
-	next.Def, next.indexes, def.Indexes = &def, indexes, nil
-	for _, x := range indexes {
-		def.Indexes = append(def.Indexes, x.Index)
-	}
-	return &next
-}
-
-// WithoutIndex returns the table without one index. The index itself lives on
-// until [Table.RetireIndex] and [Table.DestroyIndex].
-func (t *Table) WithoutIndex(id schema.ID) *Table {
-	return t.withIndexes(slices.DeleteFunc(slices.Clone(t.indexes), func(x *index) bool { return x.ID == id }))
-}
-
-// RetireIndex says that rows committed at or after a stamp have no entry.
-func (t *Table) RetireIndex(id schema.ID, at types.Stamp) { t.index(id).droppedAt.Store(uint64(at)) }
-
-// DestroyIndex frees a retired index that no view can reach.
-func (t *Table) DestroyIndex(id schema.ID) error {
-	t.storage.upkeep.Lock()
-	defer t.storage.upkeep.Unlock()
-	return t.storage.destroyIndex(t.index(id))
-}
-
+// destroyIndex frees a retired index. The caller holds the upkeep mutex.
 func (t *storage) destroyIndex(x *index) error {
-	if t.def == nil {
-		return nil
-	}
 	// Once runs lack it, recovery must not end in a state that has it.
 	if err := t.store.Hot.SyncLog(); err != nil {
 		return err

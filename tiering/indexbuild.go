@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"slices"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/extsort"
@@ -12,34 +11,26 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// BuildIndex sets def's ID and returns the table with that index, built on both
-// tiers. The transaction owns the table's lock, and the statement sees every
-// commit to the table. If the transaction rolls back, it retires and destroys
-// the index.
-func (st Statement) BuildIndex(t *Table, def *schema.Index) (*Table, error) {
-	s := t.storage
-	s.upkeep.Lock()
-	defer s.upkeep.Unlock()
-	entries, err := st.store.Hot.CreateTree()
-	if err != nil {
-		return nil, err
+// BuildIndex fills a new index of t on both tiers, and its twin over the past. The
+// transaction owns the table's lock, and the statement sees every commit to it.
+func (st Statement) BuildIndex(t *Table, def *schema.Index) error {
+	err := st.buildIndex(t, t.index(def.ID))
+	if err == nil && t.past != nil {
+		err = st.buildIndex(t.past, t.past.index(def.Past))
 	}
-	def.ID = entries.ID()
-	x := &index{Index: def, entries: entries}
+	return err
+}
 
-	err = st.loadEntries(t, x)
-	for run := range s.set.Load().All() {
-		if err = cmp.Or(err, st.Context.Err()); err == nil {
-			err = st.store.Cold.AddIndex(run.Run, t.Def, def)
+func (st Statement) buildIndex(t *Table, x *index) error {
+	return t.storage.withUpkeep(func() error {
+		err := st.loadEntries(t, x)
+		for run := range t.storage.set.Load().All() {
+			if err = cmp.Or(err, st.Context.Err()); err == nil {
+				err = st.store.Cold.AddIndex(run.Run, t.Def, x.Index)
+			}
 		}
-	}
-	if err != nil {
-		// Local indexes that this fails to remove go at the next opening.
-		_ = s.destroyIndex(x)
-		return nil, err
-	}
-	s.reshape(s.def, append(slices.Clip(s.indexes), x))
-	return t.withIndexes(append(slices.Clip(t.indexes), x)), nil
+		return err
+	})
 }
 
 // loadEntries sorts the hot rows' entries and fills the tree from the bottom up.

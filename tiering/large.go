@@ -52,6 +52,11 @@ func (st Statement) stringIn(t *Table, key []byte, r found, column schema.Column
 
 func (st Statement) lookUpString(t *Table, key []byte, column schema.ColumnID) (storedString, bool, error) {
 	r, ok, err := st.lookUp(t, key)
+	if err == nil && st.AsOf != 0 && (!ok || r.stamp > st.AsOf) {
+		t, column = t.past, column+pastColumns
+		key, r, ok, err = st.findPast(t, key, st.AsOf)
+		ok = ok && r.stamp > st.AsOf
+	}
 	if !ok || err != nil {
 		return storedString{}, false, err
 	}

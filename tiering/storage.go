@@ -18,6 +18,8 @@ type storage struct {
 	rows  *mvcc.Tree
 	set   atomic.Pointer[coldSet] // Replaced under the move mutex, inside the gate.
 
+	history historyState
+
 	// upkeep admits one long job at a time: a demotion, sweep, merge or index build.
 	upkeep sync.Mutex
 	hand   []byte // Where the next demotion starts.

@@ -2,10 +2,12 @@ package tiering
 
 import (
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/mvcc"
 )
 
@@ -17,60 +19,177 @@ type Table struct {
 	storage *storage
 	indexes []*index // As in Def.
 	chunks  *Table   // Holds the large values; nil where no column can have any.
+	past    *Table   // Holds the past versions; nil without history.
 }
 
 // Rows returns the tree of the table's hot rows, which also carries its table lock.
 func (t *Table) Rows() *mvcc.Tree { return t.storage.rows }
 
-// parts returns the table and its chunk table.
-func (t *Table) parts() []*Table {
-	if t.chunks == nil {
-		return []*Table{t}
+// parts returns the table and its hidden tables. A nil table has none.
+func (t *Table) parts() (parts []*Table) {
+	if t != nil {
+		parts = append(append(parts, t), t.chunks.parts()...)
+		if t.past != nil {
+			parts = append(parts, t.past) // Its chunks are the table's.
+		}
 	}
-	return []*Table{t, t.chunks}
+	return parts
 }
 
-// Create makes the storage for a new table without indexes, and sets def's IDs.
-func (s *Store) Create(def *schema.Table) (*Table, error) {
-	rows, err := s.Hot.CreateTree()
-	if err != nil {
-		return nil, err
-	}
-	def.ID = rows.ID()
-	if slices.ContainsFunc(def.Columns, func(c schema.Column) bool { return c.Type.IsString() }) {
-		chunks, err := s.Hot.CreateTree()
-		if err != nil {
-			s.Hot.DropTree(rows)
-			return nil, err
+// Define returns the table for a new or changed definition, and takes def over. A
+// zero ID in it gets an empty tree.
+func (s *Store) Define(def *schema.Table) (*Table, error) {
+	var created []*mvcc.Tree
+	var err error
+	provide := func(id *schema.ID, wanted bool) {
+		if !wanted {
+			*id = 0
+		} else if *id == 0 && err == nil {
+			var tree *mvcc.Tree
+			if tree, err = s.Hot.CreateTree(); err == nil {
+				*id, created = tree.ID(), append(created, tree)
+			}
 		}
-		def.Chunks = chunks.ID()
+	}
+	provide(&def.ID, true)
+	provide(&def.Chunks, slices.ContainsFunc(def.Columns, func(c schema.Column) bool { return c.Type.IsString() }))
+	provide(&def.Past, def.History != 0)
+	provide(&def.PastChunks, def.History != 0 && def.Chunks != 0)
+	for _, x := range def.Indexes {
+		provide(&x.ID, true)
+		provide(&x.Past, def.History != 0)
+	}
+	if err != nil {
+		for _, tree := range created {
+			s.Hot.DropTree(tree)
+		}
+		return nil, err
 	}
 	return s.Attach(def)
 }
 
-// Attach returns the table for a stored definition.
-func (s *Store) Attach(def *schema.Table) (t *Table, err error) {
-	t = &Table{Def: def}
-	if def.Chunks != 0 {
-		if t.chunks, err = s.Attach(chunkTable(def)); err != nil {
-			return nil, err
+// Attach returns the table for a definition whose trees exist, and makes it the one
+// that moves go by.
+func (s *Store) Attach(def *schema.Table) (*Table, error) {
+	t, err := s.assemble(def)
+	if err == nil && def.Chunks != 0 {
+		t.chunks, err = s.assemble(chunkTable(def))
+	}
+	for _, part := range t.parts() {
+		if err == nil && part.Def.Past != 0 {
+			if part.past, err = s.assemble(pastTable(part.Def)); err == nil {
+				part.past.chunks = part.chunks
+			}
 		}
 	}
-	rows := s.Hot.Tree(def.ID)
-	complete := rows != nil
-	for _, x := range def.Indexes {
-		entries := s.Hot.Tree(x.ID)
-		complete = complete && entries != nil
-		t.indexes = append(t.indexes, &index{Index: x, entries: entries})
+	if err != nil {
+		return nil, err
 	}
-	if !complete {
-		return nil, dberr.Corrupt("the page file lacks a tree of table %q", def.Name)
-	}
-	t.storage = s.storageOf(rows)
-	t.storage.upkeep.Lock()
-	defer t.storage.upkeep.Unlock()
-	t.storage.reshape(def, t.indexes)
+	t.govern(nil)
 	return t, nil
+}
+
+// assemble finds the storage and the indexes of one part of a table.
+func (s *Store) assemble(def *schema.Table) (*Table, error) {
+	missing := func() error { return dberr.Corrupt("the page file lacks a tree of table %q", def.Name) }
+	rows := s.Hot.Tree(def.ID)
+	if rows == nil {
+		return nil, missing()
+	}
+	t := &Table{Def: def, storage: s.storageOf(rows)}
+	t.storage.moves.Lock()
+	defer t.storage.moves.Unlock()
+	for _, x := range def.Indexes {
+		known := findIndex(t.storage.indexes, x.ID)
+		if known == nil {
+			known = &index{Index: x, entries: s.Hot.Tree(x.ID)}
+		}
+		if t.indexes = append(t.indexes, known); known.entries == nil {
+			return nil, missing()
+		}
+	}
+	return t, nil
+}
+
+// govern makes t's definition the one that moves go by: of every part or, given a
+// table that is being taken back, of those that still go by that one.
+func (t *Table) govern(instead *Table) {
+	for _, part := range t.parts() {
+		s := part.storage
+		s.upkeep.Lock()
+		if instead == nil || slices.ContainsFunc(instead.parts(), func(p *Table) bool { return p.Def == s.def }) {
+			indexes := slices.Clone(s.indexes)
+			for _, x := range part.indexes {
+				if !slices.Contains(indexes, x) {
+					indexes = append(indexes, x)
+				}
+			}
+			s.reshape(part.Def, indexes)
+		}
+		s.upkeep.Unlock()
+	}
+	if t.past != nil && t.chunks != nil {
+		t.chunks.storage.history.keeper.Store(t.past.storage)
+	}
+}
+
+// Reinstate takes back the change that turned t into another table.
+func (t *Table) Reinstate(changed *Table) { t.govern(changed) }
+
+// HoldRuns keeps new runs from being written until the result is called. A column
+// that is being added must not reach a run: if it is rolled back, another may take
+// its place.
+func (t *Table) HoldRuns() (release func()) {
+	parts := t.parts()
+	for _, part := range parts {
+		part.storage.history.held.Add(1)
+	}
+	return func() {
+		for _, part := range parts {
+			part.storage.history.held.Add(-1)
+		}
+	}
+}
+
+// Remains are the hidden tables and indexes that a change of schema left without
+// a name.
+type Remains struct {
+	storages []*storage
+	indexes  map[*index]*storage
+}
+
+// Retire returns what t has and its successor, which may be nil, lacks. Rows
+// committed at or after the stamp have no entries in those indexes.
+func (t *Table) Retire(successor *Table, at types.Stamp) (r Remains, some bool) {
+	kept := successor.parts()
+	r.indexes = map[*index]*storage{}
+	for _, part := range t.parts() {
+		i := slices.IndexFunc(kept, func(p *Table) bool { return p.storage == part.storage })
+		if i < 0 {
+			r.storages = append(r.storages, part.storage)
+			continue
+		}
+		for _, x := range part.indexes {
+			if !slices.Contains(kept[i].indexes, x) {
+				x.droppedAt.Store(uint64(at))
+				r.indexes[x] = part.storage
+			}
+		}
+	}
+	return r, len(r.storages)+len(r.indexes) > 0
+}
+
+// Destroy frees remains that no view can reach. After an error it can be repeated.
+func (r Remains) Destroy() error {
+	for _, t := range r.storages {
+		t.destroy()
+	}
+	for x, t := range r.indexes {
+		if err := t.withUpkeep(func() error { return t.destroyIndex(x) }); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // reshape changes what moves maintain. The caller holds the upkeep mutex.
@@ -78,13 +197,6 @@ func (t *storage) reshape(def *schema.Table, indexes []*index) {
 	t.moves.Lock()
 	defer t.moves.Unlock()
 	t.def, t.indexes = def, indexes
-}
-
-// Destroy frees a table that no view can reach.
-func (t *Table) Destroy() {
-	for _, part := range t.parts() {
-		part.storage.destroy()
-	}
 }
 
 func (t *storage) destroy() {
@@ -95,6 +207,7 @@ func (t *storage) destroy() {
 	}
 	s, indexes := t.store, t.indexes
 	t.reshape(nil, nil)
+	t.history.unneeded.Store(math.MaxUint64)
 	t.forgetStrays(func(entry) bool { return true })
 	s.mu.Lock()
 	delete(s.tables, t.rows.ID())
@@ -116,9 +229,9 @@ func (t *storage) destroy() {
 func (t *Table) Check() (err error) {
 	for _, part := range t.parts() {
 		err = errors.Join(err, part.storage.rows.Check())
-	}
-	for _, x := range t.indexes {
-		err = errors.Join(err, x.entries.Check())
+		for _, x := range part.indexes {
+			err = errors.Join(err, x.entries.Check())
+		}
 	}
 	return err
 }

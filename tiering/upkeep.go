@@ -116,6 +116,9 @@ func (s *Store) Merge(ctx context.Context) (merged bool, err error) {
 }
 
 func (t *storage) mergeOnce(ctx context.Context, deadShare float64) (merged bool, err error) {
+	if t.def.Versions || t.history.held.Load() > 0 {
+		return false, nil // Runs of past versions stay grouped by when those ended.
+	}
 	sources := t.set.Load().pickMerge(deadShare)
 	if len(sources) == 0 {
 		return false, nil
@@ -123,9 +126,14 @@ func (t *storage) mergeOnce(ctx context.Context, deadShare float64) (merged bool
 	return true, t.merge(ctx, sources)
 }
 
-// Vacuum merges and frees all that it can of some tables, now. With freeze, it
-// first demotes every row that can leave.
+// Vacuum merges and frees all that it can of some tables, now. It first
+// demotes their past versions and, with freeze, every row that can leave.
 func (s *Store) Vacuum(ctx context.Context, tables []*Table, freeze bool) error {
+	for _, table := range tables {
+		if err := table.expire(ctx, true); err != nil {
+			return err
+		}
+	}
 	if _, err := s.collectDiscarded(ctx); err != nil {
 		return err
 	}
@@ -140,17 +148,21 @@ func (s *Store) Vacuum(ctx context.Context, tables []*Table, freeze bool) error 
 	return s.deleteDoomed()
 }
 
+// demoteAll demotes every row that can leave.
+func (t *storage) demoteAll(ctx context.Context) (err error) {
+	for t.hand = nil; ; {
+		if _, err = t.demote(ctx); err == nil {
+			_, err = t.reclaim(ctx)
+		}
+		if err != nil || t.hand == nil {
+			return err
+		}
+	}
+}
+
 func (t *storage) vacuum(ctx context.Context, freeze bool) (err error) {
 	if freeze {
-		t.hand = nil
-	}
-	for more := freeze; more; more = t.hand != nil {
-		if _, err := t.demote(ctx); err != nil {
-			return err
-		}
-		if _, err := t.reclaim(ctx); err != nil {
-			return err
-		}
+		err = t.demoteAll(ctx)
 	}
 	for merged := true; merged && err == nil; {
 		if _, err = t.reclaim(ctx); err == nil {

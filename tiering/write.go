@@ -208,6 +208,9 @@ func (st Statement) loadOld(t *Table, slot *mvcc.Slot, key []byte) ([]types.Valu
 		return nil, nil
 	}
 	payload, err := slot.Payload()
+	if err == nil && t.past != nil {
+		st.oldStamp, err = slot.Committed()
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -266,11 +269,18 @@ func (st Statement) settleLarge(t *Table, slot *mvcc.Slot, changes []Change) err
 	return st.storeLarge(t, changes)
 }
 
-// finish stores st.next in the slot, releases it, and updates the indexes.
+// finish stores st.next in the slot, releases it, and updates the past and the
+// indexes.
 func (st Statement) finish(t *Table, slot *mvcc.Slot, oldKey []byte, old []types.Value, key []byte) error {
 	st.payload = st.next.AppendPayload(st.payload[:0], t.Def)
-	err := slot.Put(st.payload)
+	err := checkPastKey(t, key)
+	if err == nil {
+		err = slot.Put(st.payload)
+	}
 	slot.Release()
+	if err == nil && old != nil {
+		err = st.archive(t, oldKey, &st.old, st.oldStamp)
+	}
 	if err != nil {
 		return err
 	}
@@ -311,13 +321,21 @@ func (st Statement) remove(t *Table, slot *mvcc.Slot, key []byte) error {
 		err = slot.Delete(false)
 	}
 	slot.Release()
-	for _, ref := range parseOutline(st.old.Outline) {
-		if err == nil {
-			err = st.discard(t, ref)
-		}
+	if err == nil {
+		err = st.bury(t, key, &st.old, st.oldStamp)
 	}
 	if err != nil {
 		return err
 	}
 	return st.reindex(t, key, old, nil, nil)
+}
+
+// bury deals with the last version of a row that is no more.
+func (st Statement) bury(t *Table, key []byte, r *row.Row, since types.Stamp) error {
+	for _, ref := range parseOutline(r.Outline) {
+		if err := st.discard(t, ref); err != nil {
+			return err
+		}
+	}
+	return st.archive(t, key, r, since)
 }

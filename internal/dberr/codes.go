@@ -54,6 +54,7 @@ const (
 	InvalidSavepoint        Code = "3B001"
 	SerializationFailure    Code = "40001"
 	DeadlockDetected        Code = "40P01"
+	SnapshotTooOld          Code = "72000"
 	LockNotAvailable        Code = "55P03"
 	QueryCanceled           Code = "57014"
 )

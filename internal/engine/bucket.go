@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"io"
 
@@ -59,10 +60,14 @@ func (b *Bucket) read(fn func(tiering.Statement, *Table) error) error {
 	}
 	defer s.tx.CloseView()
 	t, err := s.bucket(c, b.Name)
+	if err == nil && !s.asOf.IsZero() {
+		err = s.travel(&rows, t, s.asOf.UnixMicro())
+	}
 	if err != nil {
 		return err
 	}
-	return dberr.From(fn(rows, t))
+	err = fn(rows, t)
+	return dberr.From(cmp.Or(checkKept(t, rows.AsOf), err))
 }
 
 // change runs one statement, and undoes it if it fails.
@@ -120,7 +125,7 @@ func (b *Bucket) Create() error {
 		}
 		bytea := types.Type{Kind: types.Bytea}
 		_, err = d.createTable(&schema.Table{
-			Name: b.Name, PrimaryKey: []schema.ColumnID{bucketKey},
+			Name: b.Name, History: d.e.options.History, PrimaryKey: []schema.ColumnID{bucketKey},
 			Columns: []schema.Column{bucketKey: {Name: "key", Type: bytea}, bucketValue: {Name: "value", Type: bytea}},
 		})
 		return err

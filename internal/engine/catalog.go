@@ -2,6 +2,7 @@ package engine
 
 import (
 	"encoding/json"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -24,6 +25,7 @@ type Table = tiering.Table
 //
 // The names tree stores it, as ordinary versioned records: for a table its
 // definition in JSON, and for an index an empty record that reserves the name.
+// A history has an empty record too, whose stamp says when it began.
 type catalog struct {
 	stamp  types.Stamp
 	tables map[string]*Table
@@ -49,8 +51,10 @@ func (e *Engine) loadCatalog() error {
 	names.Init(view, e.names, row.Span{})
 	defer names.Close()
 	c := &catalog{tables: map[string]*Table{}}
+	stamps := map[string]types.Stamp{}
 	for ok := names.SeekGE(nil); ok; ok = names.Next() {
 		if len(names.Payload) == 0 {
+			stamps[string(names.Key())] = names.Stamp
 			continue
 		}
 		def := new(schema.Table)
@@ -61,15 +65,26 @@ func (e *Engine) loadCatalog() error {
 			return err
 		}
 	}
+	for _, t := range c.tables {
+		t.BeginHistory(stamps[historyName(t)])
+	}
 	e.catalog.Store(c)
 	return names.Err()
+}
+
+// historyName is the name of a table's history, or empty. It is not UTF-8, so no table
+// can have it.
+func historyName(t *Table) string {
+	if t == nil || t.Def.Past == 0 {
+		return ""
+	}
+	return fmt.Sprint("\xff", t.Def.Past)
 }
 
 // edit is one change of schema in an open transaction.
 type edit struct {
 	name          string
-	before, after *Table    // Nil where the table does not exist.
-	index         schema.ID // The one that was created or dropped, if any.
+	before, after *Table // Nil where the table does not exist.
 }
 
 func hasIndex(t *Table, id schema.ID) bool {
@@ -95,23 +110,8 @@ type graveyard struct {
 }
 
 type grave struct {
-	since types.Stamp
-	table *Table
-	index schema.ID // Zero for the whole table.
-}
-
-// graveFor returns what from has and to lacks, of the thing that an edit changed.
-// If that is an index, it is retired.
-func (change edit) graveFor(from, to *Table, since types.Stamp) (grave, bool) {
-	switch {
-	case to == nil:
-		return grave{since, from, 0}, true
-	case from != nil && hasIndex(from, change.index):
-		from.RetireIndex(change.index, since)
-		return grave{since, from, change.index}, true
-	default:
-		return grave{}, false
-	}
+	since   types.Stamp
+	remains tiering.Remains
 }
 
 func (g *graveyard) bury(graves ...grave) {
@@ -130,14 +130,10 @@ func (e *Engine) clearGraves() (left bool, err error) {
 	g.graves = nil
 	g.mu.Unlock()
 	graves = slices.DeleteFunc(graves, func(dead grave) bool {
-		switch {
-		case dead.since > horizon || err != nil:
+		if dead.since > horizon || err != nil {
 			return false
-		case dead.index == 0:
-			dead.table.Destroy()
-		default:
-			err = dead.table.DestroyIndex(dead.index)
 		}
+		err = dead.remains.Destroy()
 		return err == nil
 	})
 	g.bury(graves...)

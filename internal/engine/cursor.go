@@ -1,7 +1,11 @@
 package engine
 
 import (
+	"cmp"
+
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/tiering"
 )
 
@@ -10,10 +14,21 @@ import (
 type Cursor struct {
 	Bucket *Bucket
 
-	s    *session        // Nil unless it is open.
-	rows *tiering.Cursor // Borrowed from the session.
-	on   bool            // It is on a key.
-	err  error
+	s     *session // Nil unless it is open.
+	rows  rowCursor
+	table *Table
+	asOf  types.Stamp
+	on    bool // It is on a key.
+	err   error
+}
+
+type rowCursor interface {
+	SeekGE(key []byte) (bool, error)
+	Last() (bool, error)
+	Step(forward bool) (bool, error)
+	Key() []byte
+	Bytes(schema.ColumnID) ([]byte, error)
+	Close()
 }
 
 // Seek moves to the first key at or after key.
@@ -45,10 +60,11 @@ func (c *Cursor) move(fn func() (bool, error)) bool {
 	}
 	if err == nil {
 		c.on, err = fn()
+		err = cmp.Or(checkKept(c.table, c.asOf), err)
 	}
 	s.mu.Unlock()
 	if err != nil {
-		c.err = dberr.From(err)
+		c.on, c.err = false, dberr.From(err)
 	}
 	return c.on
 }
@@ -59,18 +75,29 @@ func (c *Cursor) open(s *session) error {
 		return err
 	}
 	t, err := s.bucket(catalog, c.Bucket.Name)
+	if err == nil && !s.asOf.IsZero() {
+		err = s.travel(&rows, t, s.asOf.UnixMicro())
+	}
 	if err != nil {
 		s.tx.CloseView()
 		return err
 	}
-	if n := len(s.spare) - 1; n >= 0 {
-		c.rows, s.spare = s.spare[n], s.spare[:n]
-	} else {
-		c.rows = new(tiering.Cursor)
-	}
-	c.rows.Init(rows, t)
-	c.s, s.cursors = s, append(s.cursors, c)
+	c.s, c.rows, c.table, c.asOf = s, s.newCursor(rows, t), t, rows.AsOf
+	s.cursors = append(s.cursors, c)
 	return nil
+}
+
+func (s *session) newCursor(rows tiering.Statement, t *Table) rowCursor {
+	if rows.AsOf != 0 {
+		return rows.NewPastCursor(t)
+	}
+	if len(s.spare) == 0 {
+		s.spare = append(s.spare, new(tiering.Cursor))
+	}
+	c := s.spare[len(s.spare)-1]
+	s.spare = s.spare[:len(s.spare)-1]
+	c.Init(rows, t)
+	return c
 }
 
 // Key returns the current key, or nil. It lasts until the cursor moves.
@@ -90,6 +117,7 @@ func (c *Cursor) Value() []byte {
 	s, err := c.Bucket.Tx.enter()
 	if err == nil {
 		value, err = c.rows.Bytes(bucketValue)
+		err = cmp.Or(checkKept(c.table, c.asOf), err)
 		s.mu.Unlock()
 	}
 	if err != nil {
@@ -120,8 +148,8 @@ func (c *Cursor) close() {
 	}
 	c.rows.Close()
 	s.tx.CloseView()
-	if len(s.spare) < maxSpareCursors {
-		s.spare = append(s.spare, c.rows)
+	if rows, ok := c.rows.(*tiering.Cursor); ok && len(s.spare) < maxSpareCursors {
+		s.spare = append(s.spare, rows)
 	}
 	c.s, s.cursors = nil, without(s.cursors, c)
 }

@@ -3,17 +3,12 @@ package engine
 import (
 	"encoding/json"
 	"slices"
-	"unicode/utf8"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
-	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/mvcc"
 	"github.com/firndb/firn/tiering"
 )
-
-// maxNameSize is the limit for the name of a table, column or index, in bytes.
-const maxNameSize = 255
 
 // ddl is a statement that changes the schema. Like any other it is undone by a
 // rollback, and others see it when it commits.
@@ -32,7 +27,7 @@ func (st *Statement) ddl(change func(ddl) error) error {
 	return dberr.From(change(ddl{s, st.rows, st.catalog}))
 }
 
-// CreateTable creates a table and its indexes, and takes over def.
+// CreateTable creates a table and its indexes.
 func (st *Statement) CreateTable(def *schema.Table) (t *Table, err error) {
 	err = st.ddl(func(d ddl) (err error) {
 		t, err = d.createTable(def)
@@ -70,8 +65,65 @@ func (st *Statement) DropIndex(name string) error {
 		if err := d.releaseName(name); err != nil {
 			return err
 		}
-		return d.record(edit{t.Def.Name, t, t.WithoutIndex(x.ID), x.ID})
+		def := t.Def.Clone()
+		def.Indexes = slices.DeleteFunc(def.Indexes, func(other *schema.Index) bool { return other.ID == x.ID })
+		_, err := d.redefine(t, def)
+		return err
 	})
+}
+
+// AlterTable applies a change to a copy of a table's definition, and touches no row.
+// The change may append columns, mark them as dropped, and set anything but IDs,
+// types, the primary key and the indexes.
+func (st *Statement) AlterTable(name string, change func(*schema.Table) error) (altered *Table, err error) {
+	var t *Table
+	err = st.ddl(func(d ddl) (err error) {
+		t, err = d.own(name)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	def := t.Def.Clone()
+	if err := change(def); err != nil { // It may use the statement.
+		return nil, err
+	}
+	err = st.ddl(func(d ddl) (err error) {
+		if len(def.Columns) > len(t.Def.Columns) {
+			d.atEnd = append(d.atEnd, t.HoldRuns())
+		}
+		altered, err = d.redefine(t, def)
+		return err
+	})
+	return altered, err
+}
+
+// Truncate gives a table empty storage. With history, its rows are copied to the past
+// first; without, the time does not depend on their number.
+func (st *Statement) Truncate(name string) error {
+	return st.ddl(func(d ddl) error {
+		t, err := d.own(name)
+		if err != nil {
+			return err
+		}
+		def := t.Def.Clone()
+		for _, x := range def.Indexes {
+			x.ID = 0
+		}
+		if def.ID = 0; def.History == 0 {
+			def.Chunks = 0
+		} else if err := d.latest().ArchiveAll(t); err != nil {
+			return err
+		}
+		_, err = d.redefine(t, def)
+		return err
+	})
+}
+
+func (d ddl) latest() tiering.Statement {
+	rows := d.rows
+	rows.View = rows.View.Latest()
+	return rows
 }
 
 func (s *session) findIndex(c *catalog, name string) (*Table, *schema.Index) {
@@ -84,21 +136,15 @@ func (s *session) findIndex(c *catalog, name string) (*Table, *schema.Index) {
 }
 
 func (d ddl) createTable(given *schema.Table) (*Table, error) {
-	def := *given
-	def.Columns, def.Indexes = slices.Clone(def.Columns), nil
-	if err := checkColumns(&def); err != nil {
-		return nil, err
-	}
+	def := given.Clone()
+	def.Indexes = nil
 	for _, id := range def.PrimaryKey {
 		def.Columns[id].NotNull = true
 	}
 	if err := d.claimName(def.Name); err != nil {
 		return nil, err
 	}
-	t, err := d.e.store.Create(&def)
-	if err == nil {
-		err = d.record(edit{name: def.Name, after: t})
-	}
+	t, err := d.redefine(nil, def)
 	for _, x := range given.Indexes {
 		if err == nil {
 			t, err = d.createIndex(t, x)
@@ -121,7 +167,7 @@ func (d ddl) dropTable(name string) error {
 }
 
 func (d ddl) createIndex(t *Table, given *schema.Index) (*Table, error) {
-	x := *given
+	x := schema.Index{Name: given.Name, Columns: given.Columns, Unique: given.Unique}
 	for _, c := range x.Columns {
 		if err := checkKeyColumn(t.Def, c.Column); err != nil {
 			return nil, err
@@ -137,13 +183,26 @@ func (d ddl) createIndex(t *Table, given *schema.Index) (*Table, error) {
 			return nil, err
 		}
 	}
-	rows := d.rows
-	rows.View = rows.View.Latest()
-	indexed, err := rows.BuildIndex(t, &x)
+	def := t.Def.Clone()
+	def.Indexes = append(def.Indexes, &x)
+	// A run that demotion writes from now on has the index, and the build gives it again.
+	indexed, err := d.redefine(t, def)
 	if err != nil {
 		return nil, err
 	}
-	return indexed, d.record(edit{t.Def.Name, t, indexed, x.ID})
+	return indexed, d.latest().BuildIndex(indexed, &x)
+}
+
+// redefine replaces a table, or nil, by one with a new definition.
+func (d ddl) redefine(old *Table, def *schema.Table) (*Table, error) {
+	if err := checkDefinition(def); err != nil {
+		return nil, err
+	}
+	t, err := d.e.store.Define(def)
+	if err != nil {
+		return nil, err
+	}
+	return t, d.record(edit{def.Name, old, t})
 }
 
 // own returns a table that nobody else writes or alters until the transaction ends.
@@ -164,6 +223,9 @@ func (d ddl) own(name string) (*Table, error) {
 // record notes an edit, and stores the definition that results.
 func (d ddl) record(change edit) error {
 	d.edits, d.writable = append(d.edits, change), nil
+	if err := d.renameHistory(historyName(change.before), historyName(change.after)); err != nil {
+		return err
+	}
 	if change.after == nil {
 		return d.releaseName(change.name)
 	}
@@ -172,6 +234,16 @@ func (d ddl) record(change edit) error {
 		return err
 	}
 	return d.withName(change.name, func(slot *mvcc.Slot) error { return slot.Put(stored) })
+}
+
+func (d ddl) renameHistory(old, name string) (err error) {
+	if old != name && old != "" {
+		err = d.releaseName(old)
+	}
+	if old != name && name != "" && err == nil {
+		err = d.withName(name, func(slot *mvcc.Slot) error { return slot.Put(nil) })
+	}
+	return err
 }
 
 // claimName reserves a name. A rival for it waits for this transaction.
@@ -201,42 +273,4 @@ func (d ddl) withName(name string, fn func(*mvcc.Slot) error) error {
 		return errSchemaChanged
 	}
 	return fn(slot)
-}
-
-func checkName(name string) error {
-	switch {
-	case name == "" || !utf8.ValidString(name):
-		return dberr.New(dberr.InvalidName, "%q is not a name: a name is UTF-8, and not empty", name)
-	case len(name) > maxNameSize:
-		return dberr.New(dberr.ProgramLimitExceeded, "a name of %d bytes is past the limit of %d bytes", len(name), maxNameSize)
-	default:
-		return nil
-	}
-}
-
-func checkColumns(def *schema.Table) error {
-	if len(def.Columns) > schema.MaxColumns {
-		return dberr.New(dberr.TooManyColumns, "tables can have at most %d columns", schema.MaxColumns)
-	}
-	for i, c := range def.Columns {
-		if err := checkName(c.Name); err != nil {
-			return err
-		}
-		if first, _ := def.Find(c.Name); int(first) != i {
-			return dberr.New(dberr.DuplicateColumn, "column %q specified more than once", c.Name)
-		}
-	}
-	for _, id := range def.PrimaryKey {
-		if err := checkKeyColumn(def, id); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func checkKeyColumn(def *schema.Table, id schema.ColumnID) error {
-	if def.Columns[id].Type.Kind == types.Vector {
-		return dberr.Unsupported("a key or an index on a vector column")
-	}
-	return nil
 }

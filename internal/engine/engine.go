@@ -17,6 +17,7 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/firndb/firn/internal/bufpool"
 	"github.com/firndb/firn/internal/dberr"
@@ -47,6 +48,7 @@ type Engine struct {
 	purger       *worker
 	mover        *worker
 	checkpointer *worker
+	expiry       *time.Timer
 
 	// calls is held shared by what uses the tiers outside a transaction.
 	calls   sync.RWMutex
@@ -72,6 +74,7 @@ func (e *Engine) Close() (err error) {
 			e.purger.wait()
 			e.mover.wait()
 			e.checkpointer.wait()
+			e.expiry.Stop()
 			err = e.finishUpkeep()
 		}
 		err = dberr.From(errors.Join(err, e.release()))

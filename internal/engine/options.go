@@ -17,6 +17,7 @@ type Options struct {
 	Cold     string // The cold tier's directory. It is remembered.
 	Memory   int64
 	HotSize  int64
+	History  time.Duration // For the tables that are created from now on.
 	NoSync   bool
 	ReadOnly bool
 	Logger   *slog.Logger
@@ -39,6 +40,8 @@ func (o Options) withDefaults() (Options, error) {
 		return o, dberr.New(dberr.InvalidParameterValue, "a memory budget of %d bytes is below the least, 1MB", o.Memory)
 	case o.HotSize < minHotSize:
 		return o, dberr.New(dberr.InvalidParameterValue, "a hot size of %d bytes is below the least, 64KB", o.HotSize)
+	case o.History < 0:
+		return o, errNegativeHistory
 	case isURL(o.Cold):
 		return o, dberr.Unsupported("a URL as the cold tier")
 	}

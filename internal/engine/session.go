@@ -25,6 +25,7 @@ type session struct {
 	access *tiering.Access
 
 	oneStatement bool
+	asOf         time.Time
 	atEnd        []func() // Run when the transaction has ended, either way.
 
 	edits    []edit
@@ -132,8 +133,11 @@ func (s *session) closeReaders() {
 // revertEdits takes back all but the first few changes of schema.
 func (s *session) revertEdits(keep int) {
 	for _, change := range slices.Backward(s.edits[keep:]) {
-		if dead, ok := change.graveFor(change.after, change.before, 1); ok {
-			s.unborn = append(s.unborn, dead)
+		if remains, ok := change.after.Retire(change.before, tiering.Unborn); ok {
+			s.unborn = append(s.unborn, grave{remains: remains})
+		}
+		if change.before != nil && change.after != nil {
+			change.before.Reinstate(change.after)
 		}
 	}
 	s.edits, s.writable = slices.Delete(s.edits, keep, len(s.edits)), nil
@@ -212,8 +216,11 @@ func (s *session) Stamped(stamp types.Stamp) {
 	next.older.Store(latest)
 	s.e.catalog.Store(next)
 	for _, change := range s.edits {
-		if dead, ok := change.graveFor(change.before, change.after, stamp); ok {
-			s.e.graveyard.bury(dead)
+		if change.after != nil {
+			change.after.BeginHistory(stamp)
+		}
+		if remains, ok := change.before.Retire(change.after, stamp); ok {
+			s.e.graveyard.bury(grave{stamp, remains})
 		}
 	}
 	s.edits = nil

@@ -36,6 +36,7 @@ type Statement struct {
 	tx      *Tx
 	rows    tiering.Statement
 	catalog *catalog
+	origin  *Statement // The one that this is the [Statement.Current] of, or nil.
 	closed  bool
 }
 
@@ -67,7 +68,7 @@ func (s *session) openView(ctx context.Context) (tiering.Statement, *catalog, er
 var errStatementDone = dberr.New(dberr.InvalidTransactionState, "the statement has already ended")
 
 func (st *Statement) enter() (*session, error) {
-	if st.closed {
+	if st.closed || st.origin != nil && st.origin.closed {
 		return nil, errStatementDone
 	}
 	return st.tx.enter()
@@ -81,12 +82,34 @@ func (st *Statement) Close() {
 	}
 	defer s.mu.Unlock()
 	for i := len(s.scanners) - 1; i >= 0; i-- {
-		if s.scanners[i].st == st {
+		if owner := s.scanners[i].st; owner == st || owner.origin == st {
 			s.scanners[i].close()
 		}
 	}
-	s.tx.CloseView()
-	s.publishCounts()
+	if st.origin == nil {
+		s.tx.CloseView()
+		s.publishCounts()
+	}
+}
+
+// Current returns the statement as constraints need it: seeing all that is committed
+// by now, and its own writes. It ends with st.
+func (st *Statement) Current() *Statement {
+	current := &Statement{tx: st.tx, rows: st.rows, catalog: st.catalog, origin: cmp.Or(st.origin, st)}
+	if s, err := st.enter(); err == nil {
+		current.rows.View = st.rows.View.Latest()
+		s.mu.Unlock()
+	}
+	return current
+}
+
+// LockKey shares or owns some bytes that name a row, until the transaction ends. It
+// locks no row and thaws none. Foreign keys use it: the writer of a child shares the
+// parent's key and then looks for the parent, and whoever takes a key away owns it and
+// then looks for children.
+func (st *Statement) LockKey(t *Table, key []byte, exclusive bool) error {
+	_, err := st.write(t, func() (Outcome, error) { return Done, st.tx.s.tx.LockKey(st.rows.Context, t.Rows(), key, exclusive) })
+	return err
 }
 
 // Table returns the table with a name.

@@ -26,6 +26,8 @@ type TxOptions struct {
 	// OneStatement promises that the transaction ends right after its first
 	// statement, which lets a large load go straight to the cold tier.
 	OneStatement bool
+	// AsOf, if set, makes buckets read as they were then, and the transaction read-only.
+	AsOf time.Time
 }
 
 // ErrTxDone reports the use of a transaction that has ended.
@@ -51,10 +53,16 @@ func (e *Engine) BeginIn(tx *Tx, o TxOptions) (err error) {
 	if o.Isolation > ReadCommitted {
 		return dberr.New(dberr.InvalidParameterValue, "there is no isolation level %d", o.Isolation)
 	}
+	if !o.AsOf.IsZero() {
+		if err := e.checkNotFuture(o.AsOf.UnixMicro()); err != nil {
+			return err
+		}
+		o.ReadOnly, o.Isolation = true, ReadCommitted // The past needs no snapshot.
+	}
 	if tx.s, err = e.sessions.take(e); err != nil {
 		return err
 	}
-	tx.s.oneStatement = o.OneStatement
+	tx.s.oneStatement, tx.s.asOf = o.OneStatement, o.AsOf
 	tx.s.tx.Options = mvcc.Options{
 		Isolation: o.Isolation, ReadOnly: o.ReadOnly || e.options.ReadOnly, NoSync: o.NoSync || e.options.NoSync,
 	}

@@ -15,6 +15,7 @@ import (
 // the other two, whose jobs are long and must not wait for each other.
 func (e *Engine) startWorkers() {
 	e.purger, e.mover, e.checkpointer = newWorker(), newWorker(), newWorker()
+	e.expiry = time.AfterFunc(0, e.mover.wake)
 	logger := e.options.Logger
 	go e.purger.run(e.life, logger.With("job", "purge"), 5*time.Millisecond, e.purge)
 	go e.mover.run(e.life, logger.With("job", "move"), 5*time.Millisecond, e.move)
@@ -31,13 +32,30 @@ func (e *Engine) purge(ctx context.Context) (again bool, err error) {
 // move frees what it can, and then demotes or merges.
 func (e *Engine) move(ctx context.Context) (again bool, err error) {
 	defer e.checkpointer.wake()
+	expireErr := e.expire(ctx)
 	again, err = e.reclaim(ctx)
 	drained, drainErr := e.drainOnce(ctx)
 	merged, mergeErr := e.store.Merge(ctx)
 	if drained || merged {
 		e.mover.wake()
 	}
-	return again || e.overfull(), errors.Join(err, drainErr, mergeErr)
+	return again || e.overfull(), errors.Join(expireErr, err, drainErr, mergeErr)
+}
+
+// expire applies each table's retention, and sets a timer for when more will expire.
+func (e *Engine) expire(ctx context.Context) (err error) {
+	e.expiry.Stop()
+	var soonest time.Duration
+	for _, t := range e.catalog.Load().tables {
+		again, failed := t.Expire(ctx)
+		if err = errors.Join(err, failed); again > 0 && (soonest == 0 || again < soonest) {
+			soonest = again
+		}
+	}
+	if soonest > 0 {
+		e.expiry.Reset(soonest)
+	}
+	return err
 }
 
 func (e *Engine) reclaim(ctx context.Context) (left bool, err error) {

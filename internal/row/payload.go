@@ -17,7 +17,7 @@ import (
 //
 // An integer is its significant bytes, little-endian and sign-extended; a float
 // is 8 bytes. A column that the key gives back is stored as NULL, and fields
-// missing at the end read as NULL, so adding a column rewrites nothing. Fields
+// missing at the end read as their columns' Missing, so adding a column rewrites nothing. Fields
 // can be told apart without the schema, which [AppendDelta] relies on.
 
 var errPayload = dberr.Corrupt("a stored row is malformed")
@@ -52,12 +52,31 @@ func (r *Row) Decode(t *schema.Table, key, payload []byte) error {
 	outline, payload, ok := CutField(payload, types.ClassBytes)
 	r.Outline = outline.Bytes
 	for i := 0; ok && i < len(t.Columns); i++ {
-		r.Values[i], payload, ok = CutField(payload, t.Columns[i].Type.Class())
+		if r.Values[i] = t.Columns[i].Missing; len(payload) > 0 {
+			r.Values[i], payload, ok = CutField(payload, t.Columns[i].Type.Class())
+		}
 	}
 	if !ok {
 		return errPayload
 	}
 	return DecodeKey(t, key, r.Values)
+}
+
+// Pad returns a payload with a field for each of t's columns. If some must be added,
+// it is built in *buf.
+func Pad(buf *[]byte, t *schema.Table, payload []byte) []byte {
+	columns := -1 // The outline is none.
+	for rest := payload; len(rest) > 0; columns++ {
+		_, rest, _ = CutField(rest, types.ClassBytes)
+	}
+	if columns < 0 || columns >= len(t.Columns) {
+		return payload
+	}
+	*buf = append((*buf)[:0], payload...)
+	for _, c := range t.Columns[columns:] {
+		*buf = AppendField(*buf, c.Type.Class(), c.Missing)
+	}
+	return *buf
 }
 
 // AppendField appends one field of a payload.

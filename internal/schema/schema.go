@@ -65,6 +65,9 @@ type Table struct {
 	History    time.Duration `json:"history,omitempty"`
 	Past       ID            `json:"past,omitempty"`        // The hidden table that holds them,
 	PastChunks ID            `json:"past_chunks,omitempty"` // and the one for past chunks.
+
+	// Versions marks such a hidden table. Its definition is derived, never stored.
+	Versions bool `json:"-"`
 }
 
 // Forever is the History of a table whose versions never expire.
@@ -106,6 +109,18 @@ type Index struct {
 type IndexColumn struct {
 	Column     ColumnID `json:"column"`
 	Descending bool     `json:"descending,omitempty"`
+}
+
+// Clone returns a copy that can be changed. Foreign keys and the columns of indexes
+// are still shared.
+func (t *Table) Clone() *Table {
+	c := *t
+	c.Columns, c.PrimaryKey, c.Indexes = slices.Clone(t.Columns), slices.Clone(t.PrimaryKey), slices.Clone(t.Indexes)
+	c.ForeignKeys, c.ReferencedBy = slices.Clone(t.ForeignKeys), slices.Clone(t.ReferencedBy)
+	for i, x := range c.Indexes {
+		c.Indexes[i] = new(*x)
+	}
+	return &c
 }
 
 // Find returns the declared column with the given name.
