@@ -11,9 +11,12 @@
 //	vectors  one for each vector column: the vectors, end to end
 //	index    one for each local index, in the format of package bitmapidx
 //
+// Beside the runs lie their dead lists, one part for each table, which grows by
+// merge operands.
+//
 // Invariants:
-//  1. Pebble is changed only by ingesting and excising whole parts. Parts never
-//     overlap, so nothing is flushed, compacted or rewritten.
+//  1. Pebble is changed only by ingesting files and excising whole parts, so
+//     nothing is flushed, compacted or rewritten. Only dead lists overlap.
 //  2. A write that returned nil is durable. One that failed may have happened;
 //     [Store.Prune] removes what nobody lists.
 //  3. The store does not know who reads a run. Its caller deletes one only when

@@ -18,9 +18,6 @@ import (
 // pebbleFormat is the first whose tables have a checksum on their footer too.
 const pebbleFormat = pebble.FormatTableFormatV6
 
-// merger is named now because pebble refuses to open under another name.
-var merger = &pebble.Merger{Name: "firn.v1", Merge: pebble.DefaultMerger.Merge}
-
 // instance is one opening of pebble.
 //
 // Pebble cannot go on after a failed write to its manifest, and expects the
@@ -62,8 +59,8 @@ func openInstance(c *Config, blocks *pebble.Cache, mode openMode) (*instance, er
 		// The reader gets the error. Without a listener pebble calls it fatal.
 		EventListener: &pebble.EventListener{DataCorruption: func(pebble.DataCorruptionInfo) {}},
 
-		// Parts are only ingested, and never overlap. With nothing to do in the
-		// background, pebble also has nothing to retry on a failing disk.
+		// Parts are only ingested, and only dead lists overlap, a few files deep. With
+		// nothing to do in the background, pebble has nothing to retry on a failing disk.
 		DisableWAL:                  true,
 		DisableAutomaticCompactions: true,
 		DisableTableStats:           true,

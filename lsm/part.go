@@ -30,6 +30,7 @@ const (
 	partLong    partKind = 3 // Items are made by longItem.
 	partVectors partKind = 4 // The id is the field. Item c is chunk c.
 	partIndex   partKind = 5 // The id is the index.
+	partDead    partKind = 6 // The id is the table: see dead.go.
 
 	partPrefixSize = 13
 	partKeySize    = partPrefixSize + 8
@@ -83,6 +84,8 @@ func (p part) String() string {
 		return fmt.Sprintf("the long values of run %d", p.run)
 	case partVectors:
 		return fmt.Sprintf("the vectors of column %d of run %d", p.id-columnField, p.run)
+	case partDead:
+		return fmt.Sprintf("the dead lists of table %d", p.id)
 	default:
 		return fmt.Sprintf("index %d of run %d", p.id, p.run)
 	}
@@ -143,19 +146,28 @@ func (d *draft) set(key, value []byte) error {
 	return d.table.Error()
 }
 
-// ingest puts the drafts in the place of all that lies in span, atomically and
-// durably, and returns their size.
-func (ds *drafts) ingest(span pebble.KeyRange) (size int64, err error) {
-	paths := make([]string, len(ds.list))
+// seal completes the files, and returns them with their size.
+func (ds *drafts) seal() (paths []string, size int64, err error) {
+	paths = make([]string, len(ds.list))
 	for i, d := range ds.list {
 		table := d.table
 		d.table = nil
 		if err := table.Close(); err != nil {
-			return 0, err
+			return nil, 0, err
 		}
 		paths[i], size = d.file.path, size+d.file.size
 	}
 	ds.store.written.Add(size)
+	return paths, size, nil
+}
+
+// ingest puts the drafts in the place of all that lies in span, atomically and
+// durably, and returns their size.
+func (ds *drafts) ingest(span pebble.KeyRange) (size int64, err error) {
+	paths, size, err := ds.seal()
+	if err != nil {
+		return 0, err
+	}
 	if err := ds.store.replace(span, paths); err != nil {
 		return 0, err
 	}

@@ -36,7 +36,7 @@ func (s *Store) Prune(keep map[RunID][]schema.ID) error {
 
 // inventory is what the tier's directory holds, beside what pebble's manifest says.
 type inventory struct {
-	parts   map[part]string // The name of each one's file.
+	parts   map[part]string // The name of each one's file. Dead lists are not among them.
 	files   []string        // Sorted.
 	orphans bool            // Whether there are tables that the manifest does not name.
 }
@@ -63,7 +63,9 @@ func (s *Store) takeInventory() (*inventory, error) {
 		if !ok {
 			return nil, s.corrupt("%s is not part of a run", name)
 		}
-		inv.parts[p], named[name] = name, true
+		if named[name] = true; p.run != deadRun {
+			inv.parts[p] = name
+		}
 	}
 	inv.orphans = slices.ContainsFunc(inv.files, func(name string) bool {
 		return strings.HasSuffix(name, ".sst") && !named[name]

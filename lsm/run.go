@@ -19,6 +19,9 @@ type RunInfo struct {
 	MinKey, MaxKey     []byte
 	MinStamp, MaxStamp types.Stamp
 	Bytes              int64 // On disk, with the indexes that it was written with.
+	// Input is the size of its keys and payloads, as counted by whoever wrote it.
+	// Zero is unknown.
+	Input int64
 }
 
 // Append appends the encoding of i.
@@ -26,7 +29,7 @@ func (i *RunInfo) Append(dst []byte) []byte {
 	dst = codec.AppendUint(codec.AppendUint(dst, i.ID), i.Rows)
 	dst = codec.AppendBytes(codec.AppendBytes(dst, i.MinKey), i.MaxKey)
 	dst = codec.AppendUint(codec.AppendUint(dst, i.MinStamp), i.MaxStamp)
-	return codec.AppendUint(dst, i.Bytes)
+	return codec.AppendUint(codec.AppendUint(dst, i.Bytes), i.Input)
 }
 
 // ReadRunInfo reads what [RunInfo.Append] wrote. It copies the keys.
@@ -35,7 +38,7 @@ func ReadRunInfo(in *codec.Reader) RunInfo {
 		ID: RunID(in.Uint()), Rows: uint32(in.Uint()),
 		MinKey: bytes.Clone(in.Bytes()), MaxKey: bytes.Clone(in.Bytes()),
 		MinStamp: types.Stamp(in.Uint()), MaxStamp: types.Stamp(in.Uint()),
-		Bytes: int64(in.Uint()),
+		Bytes: int64(in.Uint()), Input: int64(in.Uint()),
 	}
 }
 

@@ -128,6 +128,17 @@ func (d *DeadList) With(rid uint32) *DeadList {
 	return next
 }
 
+// Union returns the list with the RIDs of another.
+func (d *DeadList) Union(other *DeadList) *DeadList {
+	if other.Len() == 0 {
+		return d
+	}
+	rids := other.Bitmap()
+	rids.Or(d.bitmap)
+	rids.AddMany(d.recent)
+	return NewDeadList(rids)
+}
+
 // Bitmap returns a copy of the RIDs.
 func (d *DeadList) Bitmap() *roaring.Bitmap {
 	rids := d.bitmap.Clone()

@@ -13,12 +13,14 @@ import (
 // Catalog is every table's cold set at one instant. A checkpoint stores it as
 // a list of tables:
 //
-//	tree, thaws so far, the swept runs, the unswept runs
+//	tree, thaws so far, the swept runs, the unswept runs, count, (run, folded deaths)...
 //
-// with each group of runs written like the body of a replace record.
+// with each group of runs written like the body of a replace record, but
+// without the deaths that have been folded into the cold tier.
 type Catalog struct {
-	trees []schema.ID
-	sets  []*coldSet
+	folded foldedTables
+	trees  []schema.ID
+	sets   []*coldSet
 }
 
 // PrepareCut finishes what must not reach a checkpoint half done.
@@ -36,7 +38,7 @@ func (s *Store) PrepareCut() error {
 
 // Cut takes the catalog. The gate is shut.
 func (s *Store) Cut() (Catalog, error) {
-	var c Catalog
+	c := Catalog{folded: *s.folds.stored.Load()}
 	if s.strays.Load() != 0 {
 		return c, dberr.New(dberr.IOError, "no checkpoint can be taken until a failed move has been taken back")
 	}
@@ -52,7 +54,14 @@ func (s *Store) Cut() (Catalog, error) {
 func (c Catalog) Append(b []byte) []byte {
 	for i, set := range c.sets {
 		swept, unswept := replacement{expired: set.expired}, replacement{demoted: true}
+		var promises []byte
+		count, lists := 0, c.folded[c.trees[i]].Lists
 		for run := range set.All() {
+			if folded := lists[run.ID]; folded != nil {
+				promises = codec.AppendUint(codec.AppendUint(promises, run.ID), folded.Len())
+				run.Dead = unfolded(run.Dead, folded)
+				count++
+			}
 			if set.isUnswept(run.ID) {
 				unswept.added = append(unswept.added, run)
 			} else {
@@ -60,7 +69,7 @@ func (c Catalog) Append(b []byte) []byte {
 			}
 		}
 		b = codec.AppendUint(codec.AppendUint(b, c.trees[i]), set.moves)
-		b = unswept.append(swept.append(b))
+		b = append(codec.AppendUint(unswept.append(swept.append(b)), count), promises...)
 	}
 	return b
 }
@@ -85,6 +94,13 @@ func (s *Store) Restore(state []byte) error {
 				return errCatalog
 			}
 			t.replaceRuns(runs)
+		}
+		for range r.Count() {
+			run := lsm.RunID(r.Uint())
+			s.folds.promised[run] = uint32(r.Uint())
+		}
+		if !r.OK() {
+			return errCatalog
 		}
 	}
 	return nil
@@ -113,8 +129,8 @@ func (s *Store) Start(discarded, kept *mvcc.Tree, readOnly bool) error {
 			runs[run.ID] = indexes
 		}
 	}
-	if readOnly {
-		return nil
+	if err := s.loadFolded(); err != nil || readOnly {
+		return err
 	}
 	for _, tree := range s.Hot.Trees() {
 		if !named[tree] {

@@ -121,6 +121,7 @@ func (m *merger) writeRun(ctx context.Context, rows *coldCursor) error {
 	}
 	run, err := w.finish()
 	if err == nil {
+		run.Input = w.bytes
 		m.runs, m.dead = append(m.runs, run), append(m.dead, roaring.New())
 	}
 	return err
@@ -151,7 +152,7 @@ func (m *merger) carry(source *lsm.Run, died *roaring.Bitmap) error {
 		if err != nil {
 			return err
 		}
-		i, _ := slices.BinarySearchFunc(m.runs, key, func(run *lsm.Run, key []byte) int { return bytes.Compare(run.MaxKey, key) })
+		i := runAtOrAfter(m.runs, key)
 		rid, err := seekRun(m.runs[i], key)
 		if err != nil {
 			return err

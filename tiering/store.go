@@ -36,13 +36,17 @@ type Store struct {
 	tables map[schema.ID]*storage
 	doomed []*lsm.Run // Out of every reader's reach, and not yet deleted.
 
+	folds folder
+
 	strays                  atomic.Int32 // Of all tables: see [storage.strays].
 	demoted, thawed, merged atomic.Int64 // Rows moved since opening.
 }
 
 // NewStore returns a Store with no tables. Recovery is [Store.Restore],
 // [Store.Replay] and [Store.Attach], and every Store then needs [Store.Start].
-func NewStore(c Config) *Store { return &Store{Config: c, tables: map[schema.ID]*storage{}} }
+func NewStore(c Config) *Store {
+	return &Store{Config: c, tables: map[schema.ID]*storage{}, folds: folder{promised: map[lsm.RunID]uint32{}}}
+}
 
 // storageOf returns the storage whose hot rows are in a tree.
 func (s *Store) storageOf(rows *mvcc.Tree) *storage {

@@ -168,11 +168,17 @@ func (d *delimited) bind(def *schema.Table) ([]schema.ColumnID, error) {
 func (d *delimited) match(def *schema.Table) error {
 	d.targets = make([]target, len(d.header))
 	if d.options.header == off {
-		if len(d.header) != len(def.Columns) {
-			return badFormat("line %d has %d fields, but table %q has %d columns", d.headerLine, len(d.header), def.Name, len(def.Columns))
+		var columns []schema.ColumnID
+		for id, c := range def.Columns {
+			if !c.Dropped {
+				columns = append(columns, schema.ColumnID(id))
+			}
+		}
+		if len(d.header) != len(columns) {
+			return badFormat("line %d has %d fields, but table %q has %d columns", d.headerLine, len(d.header), def.Name, len(columns))
 		}
 		for i := range d.targets {
-			d.targets[i].column = schema.ColumnID(i)
+			d.targets[i].column = columns[i]
 		}
 		return nil
 	}
@@ -180,7 +186,7 @@ func (d *delimited) match(def *schema.Table) error {
 	for i, name := range d.header {
 		id, ok := def.Find(name)
 		if !ok || plain[i] != foldName(name) {
-			id = schema.ColumnID(slices.IndexFunc(def.Columns, func(c schema.Column) bool { return foldName(c.Name) == plain[i] }))
+			id = schema.ColumnID(slices.IndexFunc(def.Columns, func(c schema.Column) bool { return !c.Dropped && foldName(c.Name) == plain[i] }))
 		}
 		if id < 0 && name != "" {
 			return dberr.New(dberr.UndefinedColumn, "line %d, column %d: table %q has no column %q; if the file has no header, add header=off",

@@ -71,6 +71,10 @@ func load(st *engine.Statement, in *input, name string, o Options, report *Repor
 	if err != nil {
 		return err
 	}
+	if keys := table.Def.ForeignKeys; len(keys) > 0 {
+		return dberr.New(dberr.FeatureNotSupported, "table %q has foreign key %q, which an import does not check; "+
+			"use COPY, or import into a new table and then use INSERT ... SELECT", name, keys[0].Name)
+	}
 	bound, err := src.bind(table.Def)
 	if err != nil {
 		return err
@@ -78,13 +82,28 @@ func load(st *engine.Statement, in *input, name string, o Options, report *Repor
 	if err := checkUnbound(table.Def, bound, report); err != nil {
 		return err
 	}
-	return eachRow(src, len(table.Def.Columns), func(row []types.Value, place int64) error {
-		if err := st.Insert(table, row); err != nil {
+	return loadRows(st, src, table, report)
+}
+
+func loadRows(st *engine.Statement, src source, table *engine.Table, report *Report) error {
+	loader, err := st.NewLoader(table)
+	if err != nil {
+		return err
+	}
+	locate := func(err error) error {
+		if place, known := loader.FailedAt(); err != nil && known {
 			return within(src.describe(place), err)
 		}
+		return err
+	}
+	err = eachRow(src, len(table.Def.Columns), func(row []types.Value, place int64) error {
 		report.Rows++
-		return nil
+		return locate(loader.AddAt(row, place))
 	})
+	if err != nil {
+		return err
+	}
+	return locate(loader.Finish())
 }
 
 func openSource(in *input, o Options, report *Report) (source, error) {
@@ -115,7 +134,7 @@ func create(st *engine.Statement, src source, name string, report *Report) (*eng
 func checkUnbound(def *schema.Table, bound []schema.ColumnID, report *Report) error {
 	for id, c := range def.Columns {
 		switch {
-		case slices.Contains(bound, schema.ColumnID(id)):
+		case c.Dropped || slices.Contains(bound, schema.ColumnID(id)):
 		case c.Default != "":
 			return dberr.New(dberr.FeatureNotSupported, "the file lacks column %q, and an import does not compute defaults; "+
 				"import into a new table, then use INSERT ... SELECT", c.Name)
