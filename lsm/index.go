@@ -105,7 +105,7 @@ func (r *Run) Lookup(index schema.ID, spans []row.Span) (*roaring.Bitmap, error)
 	for _, span := range spans {
 		for c.seek(span.Low); c.valid && span.EndsAfter(c.page.Key()); c.next() {
 			if !rids.Add(c.page.List()) {
-				return nil, c.malformed()
+				return nil, c.malformedPage()
 			}
 		}
 		if c.err != nil {
@@ -113,23 +113,6 @@ func (r *Run) Lookup(index schema.ID, spans []row.Span) (*roaring.Bitmap, error)
 		}
 	}
 	return rids.Take(), nil
-}
-
-// WalkIndex calls fn with each index key and its rows, in key order, until fn
-// fails. The key is valid only during the call; fn owns the bitmap.
-func (r *Run) WalkIndex(index schema.ID, fn func(key []byte, rids *roaring.Bitmap) error) error {
-	c := r.indexCursor(index)
-	defer c.close()
-	rids := bitmapidx.NewUnion(r.Rows)
-	for c.seek(nil); c.valid; c.next() {
-		if !rids.Add(c.page.List()) {
-			return c.malformed()
-		}
-		if err := fn(c.page.Key(), rids.Take()); err != nil {
-			return err
-		}
-	}
-	return c.err
 }
 
 // indexCursor moves forward over the entries of a local index.
@@ -168,7 +151,7 @@ func (c *indexCursor) next() {
 	if c.page.OK() {
 		c.enterPage(c.iter.Next())
 	} else {
-		c.err = c.malformed()
+		c.err = c.malformedPage()
 	}
 }
 
@@ -177,8 +160,8 @@ func (c *indexCursor) enterPage(found bool) {
 	data, c.err = c.current(found)
 	c.page.Reset(data)
 	if c.valid = c.page.Next(); !c.page.OK() { // The end mark has no entries.
-		c.err = c.malformed()
+		c.err = c.malformedPage()
 	}
 }
 
-func (c *indexCursor) malformed() error { return c.store.corrupt("%v: a page is malformed", c.part) }
+func (c *cursor) malformedPage() error { return c.store.corrupt("%v: a page is malformed", c.part) }

@@ -26,6 +26,7 @@ type layout struct {
 	bounds keyList  // For each block, a key at or below its first and above all before it.
 
 	dictionaries []slot[dictionary] // By field.
+	extents      []slot[bounds]     // By section.
 	filters      []slot[filter]
 }
 
@@ -78,12 +79,36 @@ func parseLayout(data []byte, rows uint32) (l *layout, ok bool) {
 		l.starts[b+1] = l.starts[b] + uint32(n)
 	}
 	l.dictionaries = make([]slot[dictionary], len(l.fields))
+	l.extents = make([]slot[bounds], fieldSection+len(l.fields))
 	l.filters = make([]slot[filter], l.starts[blocks-1]/filterRows+1)
 	return l, l.starts[blocks] == rows
 }
 
 // size returns the memory that l holds beside its encoding.
-func (l *layout) size() int { return 4*len(l.starts) + 40*len(l.fields) + 16*len(l.filters) }
+func (l *layout) size() int { return 4*len(l.starts) + 56*len(l.fields) + 16*len(l.filters) }
+
+func (l *layout) blocks() int { return len(l.starts) - 1 }
+
+// sectionOf returns where the run stores a column other than the key, if it does.
+func (l *layout) sectionOf(id schema.ColumnID) (s int, stored bool) {
+	switch id {
+	case schema.StampColumn:
+		return stampSection, true
+	case schema.OutlineColumn:
+		return fieldSection + outlineField, true
+	default:
+		field := columnField + int(id)
+		return fieldSection + field, id >= 0 && field < len(l.fields)
+	}
+}
+
+// classOf returns what a section other than the keys holds.
+func (l *layout) classOf(section int) types.Class {
+	if section < fieldSection {
+		return types.ClassInt
+	}
+	return l.fields[section-fieldSection].class
+}
 
 // blockOf returns the block that holds a row of the run.
 func (l *layout) blockOf(rid uint32) int {

@@ -33,6 +33,8 @@ type Reader struct {
 	wholeKey []byte
 	values   []types.Value
 	scratch  []int64
+	keyPart  types.Column
+	passes   []verdict
 }
 
 // columnReader is a reader's state for one column.
@@ -41,6 +43,9 @@ type columnReader struct {
 	epoch      uint64
 	dictionary *dictionary
 	vectors    *cursor
+
+	tested   *Predicate
+	verdicts []verdict // Its verdict on each entry of the dictionary; zero until needed.
 }
 
 // Init points r at a run of t's rows. The table may have gained columns since.
@@ -59,13 +64,16 @@ func (r *Reader) Close() {
 	r.long.close()
 	for i := range r.columns {
 		c := &r.columns[i]
-		if c.dictionary = nil; c.vectors != nil {
+		if c.dictionary, c.tested = nil, nil; c.vectors != nil {
 			c.vectors.close()
 		}
 	}
 	r.run, r.table, r.layout, r.block, r.columns = nil, nil, nil, nil, r.columns[:0]
 	r.start, r.end = 0, 0
 }
+
+// BlocksRead returns how many row blocks r has ever fetched.
+func (r *Reader) BlocksRead() int64 { return int64(r.epoch) }
 
 func (r *Reader) loadLayout() (err error) {
 	if r.layout != nil {
@@ -136,8 +144,7 @@ func (r *Reader) column(s int) (*columnReader, error) {
 		return c, nil
 	}
 	data, ok := section(r.block, s)
-	isBytes := s >= fieldSection && r.layout.fields[s-fieldSection].class == types.ClassBytes
-	if !ok || !c.parse(data, int(r.end-r.start), isBytes) {
+	if !ok || !c.parse(data, int(r.end-r.start), r.layout.classOf(s) == types.ClassBytes) {
 		return nil, r.malformed()
 	}
 	if c.encoding == encodingCodes {
@@ -214,8 +221,15 @@ func (r *Reader) Key(rid uint32) ([]byte, error) {
 	return r.key, nil
 }
 
+// hasOneStamp reports whether every row has the stamp MinStamp. That overrides the
+// blocks and their bounds: a bulk load writes those before it knows its stamp.
+func (r *Run) hasOneStamp() bool { return r.MinStamp == r.MaxStamp }
+
 // Stamp returns the stamp of the commit that wrote a row.
 func (r *Reader) Stamp(rid uint32) (types.Stamp, error) {
+	if r.run.hasOneStamp() {
+		return r.run.MinStamp, nil
+	}
 	i, err := r.moveTo(rid)
 	if err != nil {
 		return 0, err

@@ -149,17 +149,7 @@ func (s *sample) checkIndexes(r *Reader, rng *rand.Rand) error {
 			lists[string(key)] = append(lists[string(key)], uint32(rid))
 		}
 		keys := slices.Sorted(maps.Keys(lists))
-		rest := keys
-		err := r.run.WalkIndex(x.ID, func(key []byte, rids *roaring.Bitmap) error {
-			if len(rest) == 0 || string(key) != rest[0] || !slices.Equal(rids.ToArray(), lists[rest[0]]) {
-				return fmt.Errorf("index %d has %x in rows %v", x.ID, key, rids)
-			}
-			rest = rest[1:]
-			return nil
-		})
-		if err == nil && len(rest) > 0 {
-			err = fmt.Errorf("index %d lacks %x", x.ID, rest[0])
-		}
+		err := checkWalks(r.run, x.ID, []row.Span{{}}, lists)
 		for range 4 {
 			if err == nil {
 				err = checkLookup(r.run, x.ID, randomSpans(rng, keys), lists)
@@ -195,7 +185,38 @@ func checkLookup(run *Run, index schema.ID, spans []row.Span, lists map[string][
 	if err == nil && !slices.Equal(got.ToArray(), want.ToArray()) {
 		return fmt.Errorf("index %d has rows %v in %x, want %v", index, got, spans, want)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return checkWalks(run, index, spans, lists)
+}
+
+func checkWalks(run *Run, index schema.ID, spans []row.Span, lists map[string][]uint32) error {
+	keys := slices.DeleteFunc(slices.Sorted(maps.Keys(lists)), func(key string) bool {
+		return !slices.ContainsFunc(spans, func(s row.Span) bool { return s.Contains([]byte(key)) })
+	})
+	if err := checkWalk(run.WalkIndex(index, spans, true), keys, lists); err != nil {
+		return err
+	}
+	slices.Reverse(keys)
+	return checkWalk(run.WalkIndex(index, spans, false), keys, lists)
+}
+
+func checkWalk(w *IndexWalk, keys []string, lists map[string][]uint32) error {
+	defer w.Close()
+	for ; ; keys = keys[1:] {
+		ok, err := w.Next()
+		if err != nil || !ok && len(keys) == 0 {
+			return err
+		}
+		if !ok || len(keys) == 0 || string(w.Key()) != keys[0] {
+			return fmt.Errorf("%v: the walk goes astray with %d keys to come", w.part, len(keys))
+		}
+		want := lists[keys[0]]
+		if got := w.AppendRIDs(w.AppendRIDs(nil, 3), len(want)); !slices.Equal(got, want) {
+			return fmt.Errorf("%v has %x in rows %v, want %v", w.part, keys[0], got, want)
+		}
+	}
 }
 
 func TestRunsReadBackWhatWasWritten(t *testing.T) {

@@ -55,8 +55,9 @@ func (r *Reader) ReadRange(from, to uint32, columns []schema.ColumnID, out []typ
 
 // Read resets out[i] to the values of columns[i] for up to [types.BatchRows] rows
 // in ascending order. A column is a declared one, or the key, stamp or outline;
-// one that the run lacks is NULL. Text may come as codes into a dictionary of
-// distinct entries, not all of which need occur. Out shares no memory with r.
+// one that the run lacks reads as its Missing value. Text may come as codes into a
+// dictionary of distinct entries, not all of which need occur. Out shares no memory
+// with r.
 func (r *Reader) Read(rids []uint32, columns []schema.ColumnID, out []types.Column) error {
 	if len(rids) == 0 {
 		return r.ReadRange(0, 0, columns, out)
@@ -65,16 +66,11 @@ func (r *Reader) Read(rids []uint32, columns []schema.ColumnID, out []types.Colu
 		return err
 	}
 	for done := 0; done < len(rids); {
-		first, err := r.moveTo(rids[done])
-		if err != nil {
+		if _, err := r.moveTo(rids[done]); err != nil {
 			return err
 		}
-		rest := rids[done:]
-		n, _ := slices.BinarySearch(rest, r.end)
-		s := selection{n: n, first: first}
-		if int(rest[n-1]-rest[0]) != n-1 {
-			s.rids, s.base = rest[:n], r.start
-		}
+		n, _ := slices.BinarySearch(rids[done:], r.end)
+		s := r.selectRIDs(rids[done:][:n])
 		if err := r.decode(&s, placement{done, len(rids)}, columns, out); err != nil {
 			return err
 		}
@@ -86,17 +82,18 @@ func (r *Reader) Read(rids []uint32, columns []schema.ColumnID, out []types.Colu
 // placement says where the rows selected from one block lie in their batch.
 type placement struct{ at, total int }
 
-// sectionOf returns where the run stores a column other than the key, if it does.
-func (r *Reader) sectionOf(id schema.ColumnID) (s int, stored bool) {
-	switch id {
-	case schema.StampColumn:
-		return stampSection, true
-	case schema.OutlineColumn:
-		return fieldSection + outlineField, true
-	default:
-		s = fieldSection + columnField + int(id)
-		return s, id >= 0 && s < len(r.columns)
+// selectRIDs selects some ascending rows, which all lie in the current block.
+func (r *Reader) selectRIDs(rids []uint32) selection {
+	n := len(rids)
+	s := selection{n: n, first: int(rids[0] - r.start)}
+	if int(rids[n-1]-rids[0]) != n-1 {
+		s.rids, s.base = rids, r.start
 	}
+	return s
+}
+
+func (r *Run) mismatch(t *schema.Table) error {
+	return r.store.corrupt("run %d does not match the columns of table %s", r.ID, t.Name)
 }
 
 // startBatch resets the columns for n rows up to RID last. Numbers and codes get
@@ -113,15 +110,18 @@ func (r *Reader) startBatch(n int, last uint32, columns []schema.ColumnID, out [
 	}
 	for i, id := range columns {
 		o := &out[i]
-		s, stored := r.sectionOf(id)
+		s, stored := r.layout.sectionOf(id)
 		field := s - fieldSection
 		switch {
-		case stored && field >= 0 && r.layout.fields[field].class != o.Class:
-			return r.run.store.corrupt("run %d does not match the columns of table %s", r.run.ID, r.table.Name)
+		case stored && r.layout.classOf(s) != o.Class:
+			return r.run.mismatch(r.table)
 		case o.Class == types.ClassInt:
 			o.Ints = resize(o.Ints, n)
 		case o.Class == types.ClassFloat:
 			o.Floats = resize(o.Floats, n)
+		case !stored && id >= 0 && r.table.Columns[id].Missing.Valid:
+			appendEntry(o, r.table.Columns[id].Missing.Bytes)
+			o.Codes = resize(o.Codes, n)
 		case stored && last < r.layout.fields[field].codedRows:
 			if err := r.loadDictionary(field); err != nil {
 				return err
@@ -207,9 +207,13 @@ func appendEntry(o *types.Column, entry []byte) {
 }
 
 func (r *Reader) decodeColumn(s *selection, to placement, id schema.ColumnID, o *types.Column) error {
-	section, stored := r.sectionOf(id)
-	if !stored {
-		decodeAllNull(s, to, o)
+	section, stored := r.layout.sectionOf(id)
+	switch {
+	case !stored:
+		decodeConstant(r.table.Columns[id].Missing, s, to, o)
+		return nil
+	case id == schema.StampColumn && r.run.hasOneStamp():
+		decodeConstant(types.IntValue(int64(r.run.MinStamp)), s, to, o)
 		return nil
 	}
 	c, err := r.column(section)
@@ -303,6 +307,26 @@ func decodeNulls(nulls bitmap, s *selection, to placement, o *types.Column) {
 				setNull(o, to.at+j, to.total)
 			}
 		}
+	}
+}
+
+// decodeConstant gives each row the same value. Bytes are the column's one entry.
+func decodeConstant(v types.Value, s *selection, to placement, o *types.Column) {
+	switch {
+	case !v.Valid:
+		decodeAllNull(s, to, o)
+	case o.Class == types.ClassInt:
+		fill(o.Ints[to.at:][:s.n], v.Int)
+	case o.Class == types.ClassFloat:
+		fill(o.Floats[to.at:][:s.n], v.Float())
+	default:
+		clear(o.Codes[to.at:][:s.n])
+	}
+}
+
+func fill[T any](s []T, v T) {
+	for i := range s {
+		s[i] = v
 	}
 }
 

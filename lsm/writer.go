@@ -15,7 +15,7 @@ import (
 const maxInline = 2 << 10
 
 // Writer streams one run to disk. Beside a block and some buffers it holds only
-// the local indexes, which grow with the run. It serves one goroutine, and ends
+// the bounds and local indexes, which grow with the run. It serves one goroutine, and ends
 // with Finish or Abort. After an error it has aborted itself.
 type Writer struct {
 	info  RunInfo
@@ -31,6 +31,7 @@ type Writer struct {
 	layout       layoutBuilder
 	dictionaries []*dictionaryBuilder // By field. They outlast their use by blocks.
 	scattered    []bool               // By field: whether any value is elsewhere.
+	bounds       []boundsBuilder      // The stamps' come first.
 	indexes      []indexWriter
 
 	values []types.Value // By field.
@@ -49,10 +50,15 @@ func (s *Store) NewWriter(id RunID, t *schema.Table, indexes []*schema.Index) (*
 		info: RunInfo{ID: id, MinStamp: math.MaxUint64}, table: t, drafts: drafts{store: s},
 		block: newBlockBuilder(fields), layout: layoutBuilder{fields: fields},
 		vectors: make([]vectorWriter, len(fields)), values: make([]types.Value, len(fields)),
-		scattered: make([]bool, len(fields)),
+		scattered: make([]bool, len(fields)), bounds: []boundsBuilder{{section: stampSection, class: types.ClassInt}},
 	}
 	for i := range fields {
 		w.dictionaries = append(w.dictionaries, w.block.columns[fieldSection+i].dictionary)
+	}
+	for id := range schema.ColumnID(len(t.Columns)) {
+		if typ := t.TypeOf(id); typ.Kind != types.Vector {
+			w.bounds = append(w.bounds, boundsBuilder{section: fieldSection + columnField + int(id), typ: typ, class: typ.Class()})
+		}
 	}
 	for _, x := range indexes {
 		w.indexes = append(w.indexes, indexWriter{index: x})
@@ -98,7 +104,7 @@ func (w *Writer) add(key []byte, stamp types.Stamp, payload []byte) error {
 	if err != nil {
 		return err
 	}
-	if err := w.addToIndexes(key); err != nil {
+	if err := w.addToBoundsAndIndexes(key, stamp); err != nil {
 		return err
 	}
 	info.MaxKey = append(info.MaxKey[:0], key...)
@@ -120,6 +126,9 @@ func (w *Writer) split(payload []byte) (width int, err error) {
 		return 0, dberr.Corrupt("a row of table %s is malformed", w.table.Name)
 	}
 	clear(w.values[width:])
+	for i := max(width, columnField); i < len(w.values); i++ {
+		w.values[i] = w.table.Columns[i-columnField].Missing
+	}
 	return width, nil
 }
 
@@ -165,13 +174,15 @@ func (w *Writer) putElsewhere(field int, value []byte) (err error) {
 	return w.long.put(longItem(w.info.Rows, field), value)
 }
 
-func (w *Writer) addToIndexes(key []byte) error {
-	if len(w.indexes) == 0 {
-		return nil
-	}
+func (w *Writer) addToBoundsAndIndexes(key []byte, stamp types.Stamp) error {
 	values := w.values[columnField:]
 	if err := row.DecodeKey(w.table, key, values); err != nil {
 		return err
+	}
+	w.bounds[0].block.addRank(int64(stamp))
+	for i := 1; i < len(w.bounds); i++ {
+		b := &w.bounds[i]
+		b.add(&w.values[b.section-fieldSection], w.values[outlineField].Valid)
 	}
 	for i := range w.indexes {
 		w.indexes[i].add(w.table, values)
@@ -184,6 +195,9 @@ func (w *Writer) flushBlock() error {
 	start, number := end-uint32(w.block.rows), len(w.layout.starts)
 	w.layout.addBlock(start, &w.block)
 	w.filter.addBlock(&w.block.keys)
+	for i := range w.bounds {
+		w.bounds[i].endBlock()
+	}
 	w.buffer = w.block.finish(w.buffer[:0])
 	if err := w.rows.put(uint64(number), w.buffer); err != nil {
 		return err
@@ -264,7 +278,12 @@ func (w *Writer) finishMeta() error {
 			return err
 		}
 	}
-	return w.meta.put(metaItem(metaLayout, 0), w.layout.append(w.buffer[:0], w.info.Rows))
+	err := w.meta.put(metaItem(metaLayout, 0), w.layout.append(w.buffer[:0], w.info.Rows))
+	for i := 0; err == nil && i < len(w.bounds); i++ {
+		w.buffer = w.bounds[i].finish(w.buffer[:0])
+		err = w.meta.put(metaItem(metaBounds, w.bounds[i].section), w.buffer)
+	}
+	return err
 }
 
 // Abort removes what was written. After Finish it does nothing.
