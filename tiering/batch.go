@@ -31,6 +31,9 @@ func batchIsFull(b *types.Batch) bool {
 // hasLargeValues reports whether reading a stored row may need its chunks.
 func hasLargeValues(payload []byte) bool { return len(payload) > 0 && payload[0] != 0 }
 
+// stampValue returns the row's [schema.StampColumn].
+func (r found) stampValue() types.Value { return types.Value{Valid: !r.own(), Int: int64(r.stamp)} }
+
 // appendRow adds a stored row to a batch. If the row has large values, the
 // caller holds no latch.
 func (st Statement) appendRow(b *types.Batch, t *Table, columns []schema.ColumnID, key []byte, r found) error {
@@ -52,7 +55,7 @@ func (st Statement) appendDecoded(b *types.Batch, t *Table, columns []schema.Col
 		case id == schema.KeyColumn:
 			v = types.BytesValue(key)
 		case id == schema.StampColumn:
-			v = types.Value{Valid: !r.own(), Int: int64(r.stamp)}
+			v = r.stampValue()
 		case r.cold:
 			v = types.BytesValue(coldTier)
 		default:

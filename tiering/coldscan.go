@@ -1,6 +1,7 @@
 package tiering
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/RoaringBitmap/roaring/v2"
@@ -10,156 +11,169 @@ import (
 	"github.com/firndb/firn/lsm"
 )
 
-// coldScan is a Scanner's place among the runs.
-type coldScan struct {
-	run    int // Position in the set.
-	open   bool
-	reader lsm.Reader
+// piece is live rows of one run that are worth testing.
+type piece struct {
+	run   lsm.Member
+	sieve lsm.Sieve
+	rids  *roaring.Bitmap // Nil rather than empty.
+}
 
-	wanted    roaring.ManyIntIterable // The run's RIDs that are still to come; nil if they are one range.
+// coldScan reads one piece after another for a Scanner, which may have several
+// at work at once.
+type coldScan struct {
+	*Scanner
+	reader lsm.Reader
+	sieve  lsm.Sieve
+	counts ScanCounts
+
+	wanted    roaring.ManyIntIterable // The RIDs that are still to come; nil if they are one range.
 	next, end uint32                  // That range; or the least that the next RID can be.
-	rids      []uint32                // Taken from those, and not yet read.
+	slow      []uint32                // Taken from those, and to be read row by row.
 	buf       []uint32
 
 	stored  []schema.ColumnID // The wanted columns that a run can give.
 	columns []types.Column
 	probe   [1]types.Column
 	payload []byte
+	counted int64 // The reader's blocks that are in the counts.
 }
+
+func (c *coldScan) done() bool { return c.next >= c.end && len(c.slow) == 0 }
 
 func (c *coldScan) close() {
-	if c.open {
-		c.reader.Close()
-		c.open = false
+	c.reader.Close()
+	c.counts.BlocksRead += c.reader.BlocksRead() - c.counted
+	c.counted = c.reader.BlocksRead()
+}
+
+// mayReach reports, without I/O, whether a run's keys meet the scan's.
+func (s *Scanner) mayReach(run *lsm.Run) bool {
+	if s.Index != nil {
+		return len(s.Spans) > 0
+	}
+	span := spanFrom(s.Spans, run.MinKey)
+	return span != nil && bytes.Compare(span.Low, run.MaxKey) <= 0
+}
+
+// sieveFor prepares to test a run's rows, unless its bounds rule them all out.
+func (c *coldScan) sieveFor(run lsm.Member) (sieve lsm.Sieve, possible bool, err error) {
+	if c.mayReach(run.Run) {
+		sieve, possible, err = run.Sieve(c.table.Def, c.sifted)
+	}
+	if !possible && err == nil {
+		c.counts.RunsSkipped++
+	}
+	return sieve, possible, err
+}
+
+// choose narrows a run down by all that can be known without reading its rows.
+func (c *coldScan) choose(run lsm.Member) (piece, error) {
+	sieve, possible, err := c.sieveFor(run)
+	if !possible {
+		return piece{}, err
+	}
+	m := Match{Index: c.Index, Spans: c.Spans}
+	if c.Match != nil {
+		m = Match{All: []Match{m, *c.Match}}
+	}
+	rids, err := m.rids(run.Run)
+	if err != nil {
+		return piece{}, err
+	}
+	run.Dead.RemoveFrom(rids)
+	if c.counts.BlocksSkipped += sieve.Prune(rids); rids.IsEmpty() {
+		rids = nil
+	}
+	return piece{run, sieve, rids}, nil
+}
+
+// onlyCounts reports whether the number of a piece's RIDs is all that matters.
+func (s *Scanner) onlyCounts(sieve lsm.Sieve) bool {
+	return len(s.Columns) == 0 && sieve.PassesAll() && !s.notesRows
+}
+
+func (c *coldScan) start(p piece) {
+	c.reader.Init(p.run.Run, c.table.Def)
+	c.sieve, c.wanted, c.next, c.end = p.sieve, nil, p.rids.Minimum(), p.rids.Maximum()+1
+	if n := uint32(p.rids.GetCardinality()); c.onlyCounts(p.sieve) {
+		c.end = c.next + n
+	} else if n < c.end-c.next {
+		c.wanted = p.rids.ManyIterator()
 	}
 }
 
-// readCold fills the batch from the current run, or moves on to the next.
-func (s *Scanner) readCold() (err error) {
-	c, run := &s.cold, s.set.At(s.cold.run)
-	s.batch.Len = 0
-	if !c.open {
-		if err := s.openRun(run); err != nil {
-			return err
-		}
+// read resets b to the wanted rows among the piece's next.
+func (c *coldScan) read(b *types.Batch) error {
+	if len(c.slow) > 0 {
+		return c.readSlowly(b)
 	}
-	if len(c.rids) > 0 {
-		return s.readRowByRow()
+	from := c.next
+	if c.onlyCounts(c.sieve) {
+		c.next += min(c.end-from, types.BatchRows)
+		return c.readColumns(b, int(c.next-from), nil)
 	}
-	if c.next >= c.end {
-		c.close()
-		c.run++
-		return nil
-	}
-
-	from, to := c.next, c.end
-	if len(s.Columns) == 0 {
-		to = min(to, from+types.BatchRows)
-	} else if to, err = c.reader.BatchEnd(from); err != nil {
-		return err
-	}
-	to = min(to, c.end)
-	if c.wanted == nil {
-		c.next = to
-		if run.MaxStamp <= s.st.View.Stamp() && !s.notesRows() && !s.mayMeetLargeValues() {
-			return s.readColumns(int(to-from), func(columns []schema.ColumnID, out []types.Column) error {
-				return c.reader.ReadRange(from, to, columns, out)
-			})
-		}
-	}
-	c.takeRIDs(from, to)
-	return s.readRIDs(run)
-}
-
-// openRun finds the RIDs that the scan wants from a run.
-func (s *Scanner) openRun(run lsm.Member) error {
-	rids, err := s.matchingRIDs(run)
+	to, err := c.reader.BatchEnd(from)
 	if err != nil {
 		return err
 	}
-	run.Dead.RemoveFrom(rids)
-	c := &s.cold
-	c.reader.Init(run.Run, s.table.Def)
-	c.open, c.wanted, c.next, c.end = true, nil, 0, 0
-	if !rids.IsEmpty() {
-		c.next, c.end = rids.Minimum(), rids.Maximum()+1
-		if rids.GetCardinality() < uint64(c.end-c.next) {
-			c.wanted = rids.ManyIterator()
-		}
+	if to = min(to, c.end); c.wanted == nil && c.sieve.PassesAll() && !c.notesRows && !c.mayMeetLargeValues() {
+		c.next = to
+		return c.readColumns(b, int(to-from), func(columns []schema.ColumnID, out []types.Column) error {
+			return c.reader.ReadRange(from, to, columns, out)
+		})
 	}
-	return nil
-}
-
-func (s *Scanner) matchingRIDs(run lsm.Member) (*roaring.Bitmap, error) {
-	switch {
-	case run.MinStamp > s.st.View.Stamp():
-		return roaring.New(), nil
-	case s.index != nil:
-		return run.Lookup(s.index.ID, s.Spans)
-	default:
-		return ridsInSpans(run.Run, s.Spans)
+	rids, read, err := c.readRIDs(b, c.takeRIDs(from, to))
+	if !read {
+		c.slow = rids
 	}
+	return err
 }
 
 // takeRIDs takes as many RIDs as there are rows in [from, to).
-func (c *coldScan) takeRIDs(from, to uint32) {
+func (c *coldScan) takeRIDs(from, to uint32) []uint32 {
 	c.buf = slices.Grow(c.buf[:0], int(to-from))[:to-from]
-	if c.wanted == nil {
-		for i := range c.buf {
-			c.buf[i] = from + uint32(i)
+	rids := c.buf
+	if c.wanted != nil {
+		rids = rids[:c.wanted.NextMany(rids)]
+	} else {
+		for i := range rids {
+			rids[i] = from + uint32(i)
 		}
-		c.rids = c.buf
-		return
 	}
-	c.rids = c.buf[:c.wanted.NextMany(c.buf)]
-	c.next = c.rids[len(c.rids)-1] + 1
+	c.next = rids[len(rids)-1] + 1
+	return rids
 }
 
-// readRIDs reads the taken RIDs by column if it can, and else leaves them.
-func (s *Scanner) readRIDs(run lsm.Member) error {
-	c := &s.cold
-	if run.MaxStamp > s.st.View.Stamp() {
-		if err := c.reader.Read(c.rids, []schema.ColumnID{schema.StampColumn}, c.probe[:]); err != nil {
-			return err
-		}
-		seen := c.rids[:0]
-		for i, stamp := range c.probe[0].Ints {
-			if types.Stamp(stamp) <= s.st.View.Stamp() {
-				seen = append(seen, c.rids[i])
-			}
-		}
-		c.rids = seen
+// readRIDs sifts ascending rows in place, and reads those that are left into b.
+// If they need more than decoding, it leaves b empty and reports so.
+func (c *coldScan) readRIDs(b *types.Batch, rids []uint32) (left []uint32, read bool, err error) {
+	b.Len = 0
+	if left, err = c.reader.Sift(c.sieve, rids); err != nil || len(left) == 0 || c.notesRows {
+		return left, false, err
 	}
-	if len(c.rids) == 0 || s.notesRows() {
-		return nil
-	}
-	if s.mayMeetLargeValues() {
-		err := c.reader.Read(c.rids, []schema.ColumnID{schema.OutlineColumn}, c.probe[:])
+	if c.mayMeetLargeValues() {
+		err := c.reader.Read(left, []schema.ColumnID{schema.OutlineColumn}, c.probe[:])
 		if nulls := c.probe[0].Nulls; err != nil || len(nulls) == 0 || slices.Contains(nulls, false) {
-			return err
+			return left, false, err
 		}
 	}
-	rids := c.rids
-	c.rids = nil
-	return s.readColumns(len(rids), func(columns []schema.ColumnID, out []types.Column) error {
-		return c.reader.Read(rids, columns, out)
+	return left, true, c.readColumns(b, len(left), func(columns []schema.ColumnID, out []types.Column) error {
+		return c.reader.Read(left, columns, out)
 	})
 }
 
 // mayMeetLargeValues is false for most scans, as most tables never had one.
 func (s *Scanner) mayMeetLargeValues() bool {
-	def, chunks := s.table.Def, s.table.chunks
-	return chunks != nil && chunks.storage.rows.Numbered() &&
-		slices.ContainsFunc(s.Columns, func(id schema.ColumnID) bool { return id >= 0 && def.Columns[id].Type.IsString() })
+	return s.hasStrings && s.table.chunks != nil && s.table.chunks.storage.rows.Numbered()
 }
 
 // readColumns makes a batch of n rows from what read decodes.
-func (s *Scanner) readColumns(n int, read func([]schema.ColumnID, []types.Column) error) error {
-	c, b := &s.cold, &s.batch
-	b.Len, b.Columns = n, slices.Grow(b.Columns[:0], len(s.Columns))[:len(s.Columns)]
+func (c *coldScan) readColumns(b *types.Batch, n int, read func([]schema.ColumnID, []types.Column) error) error {
+	c.counts.RowsRead += int64(n)
+	b.Len, b.Columns = n, slices.Grow(b.Columns[:0], len(c.Columns))[:len(c.Columns)]
 	// The batch lends its columns, and their memory, to the reader.
 	c.stored, c.columns = c.stored[:0], c.columns[:0]
-	for i, id := range s.Columns {
+	for i, id := range c.Columns {
 		if id != schema.TierColumn {
 			c.stored, c.columns = append(c.stored, id), append(c.columns, b.Columns[i])
 		}
@@ -170,7 +184,7 @@ func (s *Scanner) readColumns(n int, read func([]schema.ColumnID, []types.Column
 		}
 	}
 	decoded := c.columns
-	for i, id := range s.Columns {
+	for i, id := range c.Columns {
 		column := &b.Columns[i]
 		if id != schema.TierColumn {
 			*column, decoded = decoded[0], decoded[1:]
@@ -183,28 +197,32 @@ func (s *Scanner) readColumns(n int, read func([]schema.ColumnID, []types.Column
 	return nil
 }
 
-// readRowByRow is for rows that need more than decoding.
-func (s *Scanner) readRowByRow() error {
-	c := &s.cold
-	resetBatch(&s.batch, s.table.Def, s.Columns)
-	for ; len(c.rids) > 0 && !batchIsFull(&s.batch); c.rids = c.rids[1:] {
-		stamp, err := c.reader.Stamp(c.rids[0])
-		if err != nil {
-			return err
-		}
-		if c.payload, err = c.reader.AppendPayload(c.payload[:0], c.rids[0]); err != nil {
-			return err
-		}
-		key, err := c.reader.Key(c.rids[0])
-		if err != nil {
-			return err
-		}
-		if s.notesRows() {
-			s.st.tx.NoteKey(s.table.storage.rows, key)
-		}
-		if err := s.st.appendRow(&s.batch, s.table, s.Columns, key, found{c.payload, stamp, true}); err != nil {
+func (c *coldScan) readSlowly(b *types.Batch) error {
+	c.access.Lock()
+	defer c.access.Unlock()
+	resetBatch(b, c.table.Def, c.Columns)
+	for ; len(c.slow) > 0 && !batchIsFull(b); c.slow = c.slow[1:] {
+		if _, err := c.takeRow(b, c.slow[0]); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// takeRow offers one row as the hot side does, and returns its key.
+func (c *coldScan) takeRow(b *types.Batch, rid uint32) (key []byte, err error) {
+	stamp, err := c.reader.Stamp(rid)
+	if err != nil {
+		return nil, err
+	}
+	if c.payload, err = c.reader.AppendPayload(c.payload[:0], rid); err != nil {
+		return nil, err
+	}
+	if key, err = c.reader.Key(rid); err != nil {
+		return nil, err
+	}
+	before := b.Len
+	err = c.take(b, key, found{payload: c.payload, stamp: stamp, cold: true})
+	c.counts.RowsRead += int64(b.Len - before)
+	return key, err
 }

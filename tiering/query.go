@@ -3,7 +3,7 @@ package tiering
 import (
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
-	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/lsm"
 )
 
 // Scan says which rows and columns to read. Every restriction is exact, and they
@@ -29,10 +29,10 @@ const (
 
 // Match combines indexes. It is the rows with a key in Spans of Index, or those
 // that match All of its parts, or Any. There is no NOT: in SQL it drops NULLs too,
-// so it is the other spans.
+// so it is the other spans. The most selective part of an All is best put first.
 type Match struct {
-	Index    *schema.Index
-	Spans    []row.Span // Sorted and disjoint. Nil is nothing.
+	Index    *schema.Index // Nil for the primary key.
+	Spans    []row.Span    // Sorted and disjoint. Nil is nothing.
 	All, Any []Match
 }
 
@@ -46,7 +46,4 @@ type Condition struct {
 }
 
 // Range is the values between two of a column's type. A NULL bound is no bound.
-type Range struct {
-	Low, High               types.Value
-	ExcludeLow, ExcludeHigh bool
-}
+type Range = lsm.Range

@@ -1,48 +1,106 @@
 package tiering
 
 import (
-	"slices"
+	"math"
+	"sync"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
-	"github.com/firndb/firn/mvcc"
+	"github.com/firndb/firn/lsm"
 )
 
-// Scanner reads a table in batches: run by run, and then the hot tree. It holds
-// no latch between calls.
+// Scanner reads a table in batches: run by run and then the hot tree, or, for an
+// order, all of them merged. It holds no latch between calls.
 type Scanner struct {
 	st    Statement
 	table *Table
 	Scan
-	index     *index
-	indexOnly bool // The entries hold every wanted column.
-	set       *coldSet
+	set *coldSet
 
-	cold  coldScan
-	hot   mvcc.Cursor
-	span  int  // The one that the hot cursor is in.
-	begun bool // It has been positioned there.
-	batch types.Batch
+	where      []lsm.Predicate
+	sifted     []lsm.Predicate // What runs are asked for: that the view sees a row, and mostly where.
+	projection row.Projection  // The columns that are returned or tested.
+	indexOnly  bool            // The entries of the Index hold all of those.
+	notesRows  bool            // The index ranges that were noted as read do not cover them.
+	hasStrings bool            // Some of them may be large values.
+
+	// access lets one worker at a time use the statement, the hot side and these.
+	access   sync.Mutex
+	large    types.Column
+	indexKey []byte
+
+	run     int // The next in the set.
+	cold    coldScan
+	hot     hotScan
+	ordered *orderedScan
+	batch   types.Batch
+}
+
+// ScanCounts says what a scan did, and did not have to do, in the cold tier.
+type ScanCounts struct {
+	RunsSkipped, BlocksSkipped int64 // Ruled out by their bounds.
+	BlocksRead                 int64 // Row blocks fetched. One that is tested and then decoded may count twice.
+	RowsRead                   int64 // Cold rows that were handed on.
+}
+
+// Add adds other to c.
+func (c *ScanCounts) Add(other ScanCounts) {
+	c.RunsSkipped += other.RunsSkipped
+	c.BlocksSkipped += other.BlocksSkipped
+	c.BlocksRead += other.BlocksRead
+	c.RowsRead += other.RowsRead
 }
 
 var everything = []row.Span{{}}
 
 // Scan starts a scan. The caller closes it.
 func (st Statement) Scan(t *Table, scan Scan) *Scanner {
-	s := &Scanner{st: st, table: t, Scan: scan, set: t.storage.acquire()}
-	if s.Spans == nil {
-		s.Spans = everything
-	}
-	if scan.Index != nil {
-		s.index = t.index(scan.Index.ID)
-		s.indexOnly = !slices.ContainsFunc(scan.Columns, func(id schema.ColumnID) bool { return !s.inEntry(id) })
-	}
-	for _, span := range s.Spans {
-		st.tx.NoteSpan(s.tree(), span)
+	s := &Scanner{st: st, table: t, Scan: scan.simplified(), set: t.storage.acquire()}
+	s.cold.Scanner = s
+	s.chooseColumns()
+	s.compile()
+	if s.Match != nil {
+		s.noteMatch(s.Match)
+	} else {
+		s.noteMatch(&Match{Index: s.Index, Spans: s.Spans})
 	}
 	return s
+}
+
+// simplified returns the same scan with spans, and in the plainest terms.
+func (scan Scan) simplified() Scan {
+	if len(scan.Columns) == 0 {
+		scan.Order = Unordered
+	}
+	if m := scan.Match; m != nil && m.isLeaf() && scan.Spans == nil && scan.Order == Unordered {
+		scan.Index, scan.Spans, scan.Match = m.Index, m.Spans, nil
+	} else if scan.Spans == nil {
+		scan.Spans = everything
+	}
+	return scan
+}
+
+func (s *Scanner) chooseColumns() {
+	def, needsRow := s.table.Def, false
+	s.projection = row.NewProjection(def)
+	need := func(id schema.ColumnID) {
+		s.projection.Add(id)
+		needsRow = needsRow || !s.inEntry(id)
+		s.hasStrings = s.hasStrings || id >= 0 && def.Columns[id].Type.IsString()
+	}
+	for _, id := range s.Columns {
+		need(id)
+	}
+	for _, c := range s.Where {
+		need(c.Column)
+	}
+	s.indexOnly = s.Index != nil && !needsRow
+	s.notesRows = needsRow && (s.Index != nil || s.Match != nil) && s.st.tx.TracksReads()
+	if s.Match != nil {
+		s.Match.project(&s.projection)
+	}
 }
 
 func (s *Scanner) inEntry(id schema.ColumnID) bool {
@@ -50,19 +108,24 @@ func (s *Scanner) inEntry(id schema.ColumnID) bool {
 		return id == schema.KeyColumn || id == schema.TierColumn
 	}
 	def := s.table.Def
-	return row.InKey(def, id) || s.index.Covers(id) && row.Reversible(def.Columns[id].Type)
+	return row.InKey(def, id) || s.Index != nil && s.Index.Covers(id) && row.Reversible(def.Columns[id].Type)
 }
 
-func (s *Scanner) tree() *mvcc.Tree {
-	if s.index != nil {
-		return s.index.entries
+func (s *Scanner) compile() {
+	def := s.table.Def
+	for _, c := range s.Where {
+		s.where = append(s.where, lsm.NewPredicate(def, c.Column, c.Ranges, c.Null))
 	}
-	return s.table.storage.rows
+	if s.set.Len() == 0 {
+		return
+	}
+	// A row that fails a condition has been read too, and must be noted.
+	if !s.notesRows {
+		s.sifted = s.where
+	}
+	seen := []Range{{High: types.IntValue(int64(min(s.st.View.Stamp(), math.MaxInt64)))}}
+	s.sifted = append(s.sifted, lsm.NewPredicate(def, schema.StampColumn, seen, false))
 }
-
-// notesRows reports whether each row must be noted as read: the index range that
-// was noted does not cover the row's other columns.
-func (s *Scanner) notesRows() bool { return s.index != nil && !s.indexOnly && s.st.tx.TracksReads() }
 
 // Next returns the next rows, or nil at the end.
 func (s *Scanner) Next() (*types.Batch, error) {
@@ -70,108 +133,97 @@ func (s *Scanner) Next() (*types.Batch, error) {
 		if err := s.st.Context.Err(); err != nil {
 			return nil, dberr.From(err)
 		}
-		var err error
+		b, err := s.step()
 		switch {
-		case s.cold.run < s.set.Len():
-			err = s.readCold()
-		case s.span < len(s.Spans):
-			err = s.readHot()
-		default:
-			s.Close()
-			return nil, nil
-		}
-		if err != nil {
+		case err != nil:
 			return nil, err
-		}
-		if s.batch.Len > 0 {
-			return &s.batch, nil
+		case b == nil:
+			s.Close()
+		case b.Len > 0:
+			return b, nil
 		}
 	}
 	return nil, nil
 }
 
-// Close ends the scan. It may be called again.
-func (s *Scanner) Close() {
-	if s.set != nil {
+// step does a bounded amount of work. Its batch may be empty, and is nil at the end.
+func (s *Scanner) step() (*types.Batch, error) {
+	s.batch.Len = 0
+	switch {
+	case s.Order != Unordered:
+		return s.stepInOrder()
+	case !s.cold.done():
+		return &s.batch, s.cold.read(&s.batch)
+	case s.run < s.set.Len():
+		s.run++
+		p, err := s.cold.choose(s.set.At(s.run - 1))
+		if err == nil && p.rids != nil {
+			s.cold.start(p)
+		}
+		return &s.batch, err
+	case !s.hot.done:
 		s.cold.close()
-		s.set.release()
-		s.set = nil
+		return &s.batch, s.readHot(&s.batch, nil, hotStep)
+	default:
+		return nil, nil
 	}
 }
 
-// readHot fills the batch from the hot tree.
-func (s *Scanner) readHot() error {
-	resetBatch(&s.batch, s.table.Def, s.Columns)
-	c := &s.hot
-	defer c.Pause()
-	for s.span < len(s.Spans) && !batchIsFull(&s.batch) {
-		var ok bool
-		if s.begun {
-			ok = c.Next()
-		} else {
-			c.Init(s.st.View, s.tree(), s.Spans[s.span])
-			ok, s.begun = c.SeekGE(s.Spans[s.span].Low), true
-		}
-		var err error
-		switch {
-		case !ok:
-			s.span, s.begun, err = s.span+1, false, c.Err()
-		case s.index == nil:
-			err = s.takeRecord()
-		default:
-			err = s.takeEntry()
-		}
-		if err != nil {
+// Close ends the scan. It may be called again.
+func (s *Scanner) Close() {
+	if s.set == nil {
+		return
+	}
+	if s.ordered != nil {
+		s.ordered.close()
+	}
+	s.cold.close()
+	s.set.release()
+	s.set = nil
+}
+
+// Counts returns the figures of a scan that has ended.
+func (s *Scanner) Counts() ScanCounts { return s.cold.counts }
+
+// take adds a stored row to b if the scan wants it. If the row has large values,
+// the caller holds no latch.
+func (s *Scanner) take(b *types.Batch, key []byte, r found) error {
+	if err := s.projection.Decode(&s.st.decoded, key, r.payload); err != nil {
+		return err
+	}
+	if s.Match != nil && !r.cold && !s.matchesHot(key) {
+		return nil
+	}
+	if s.notesRows {
+		s.st.tx.NoteKey(s.table.storage.rows, key)
+	}
+	return s.takeDecoded(b, key, r)
+}
+
+// takeDecoded tests the conditions on the row in the statement's buffer.
+func (s *Scanner) takeDecoded(b *types.Batch, key []byte, r found) error {
+	for i := range s.where {
+		if ok, err := s.meets(&s.where[i], r); !ok || err != nil {
 			return err
 		}
 	}
-	return nil
+	return s.st.appendDecoded(b, s.table, s.Columns, key, r)
 }
 
-func (s *Scanner) takeRecord() error {
-	c := &s.hot
-	if c.Moved > s.set.moves || hasLargeValues(c.Payload) {
-		c.Pause()
+func (s *Scanner) meets(p *lsm.Predicate, r found) (bool, error) {
+	if p.Column == schema.StampColumn {
+		return p.Holds(r.stampValue()), nil
 	}
-	return s.takeRow(c.Key(), &c.Version)
-}
-
-func (s *Scanner) takeRow(key []byte, v *mvcc.Version) error {
-	if ok, err := s.set.speaks(key, v); !ok || err != nil {
-		return err
-	}
-	return s.st.appendRow(&s.batch, s.table, s.Columns, key, found{payload: v.Payload, stamp: v.Stamp})
-}
-
-// takeEntry adds the row of a visible index entry. Demotion does not mark
-// entries, so one whose row may be on the move has to ask the row.
-func (s *Scanner) takeEntry() error {
-	c, st, def := &s.hot, s.st, s.table.Def
-	st.Counts.IndexEntries++
-	decoded := &st.decoded
-	decoded.Values, decoded.Outline = slices.Grow(decoded.Values[:0], len(def.Columns))[:len(def.Columns)], nil
-	key, err := s.index.decodeEntry(def, c.Key(), c.Payload, decoded.Values)
-	if err != nil {
-		return err
-	}
-	if s.indexOnly {
-		if c.Moved <= s.set.moves && !s.set.mayHaveCopy(key) {
-			if err := row.DecodeKey(def, key, decoded.Values); err != nil {
-				return err
+	decoded := &s.st.decoded
+	v := decoded.Values[p.Column]
+	if !v.Valid && len(decoded.Outline) > 0 {
+		if _, v.Valid = findLarge(decoded.Outline, p.Column); v.Valid && p.ComparesBytes() {
+			s.large.Reset(types.ClassBytes)
+			if err := s.st.appendLarge(&s.large, s.table, p.Column, r); err != nil {
+				return false, err
 			}
-			return st.appendDecoded(&s.batch, s.table, s.Columns, key, found{})
+			v = s.large.Value(0)
 		}
-		st.Counts.VisibilityVisits++
 	}
-
-	f := &st.rows
-	f.key = append(f.key[:0], key...)
-	c.Pause()
-	if s.notesRows() {
-		st.tx.NoteKey(s.table.storage.rows, f.key)
-	}
-	if err := f.hot.Get(st.View, s.table.storage.rows, f.key, &f.version); err != nil || !f.version.Live {
-		return err
-	}
-	return s.takeRow(f.key, &f.version)
+	return p.Holds(v), nil
 }

@@ -1,6 +1,9 @@
 package engine
 
 import (
+	"runtime"
+	"sync"
+
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/tiering"
@@ -47,6 +50,25 @@ func (st *Statement) Scan(t *Table, scan Scan) (*Scanner, error) {
 	}
 	defer s.mu.Unlock()
 	return st.track(s, st.rows.Scan(t, scan)), nil
+}
+
+// Workers returns how many goroutines a parallel scan may use. It never changes.
+func Workers() int { return workers() }
+
+var workers = sync.OnceValue(func() int { return runtime.GOMAXPROCS(0) })
+
+// ScanParallel reads all of an unordered scan. It calls fn from up to [Workers]
+// goroutines at once, each with its own worker number, and stops at the first
+// error, which it returns as it is. Fn calls nothing in the engine.
+func (st *Statement) ScanParallel(t *Table, scan Scan, fn func(worker int, b *types.Batch) error) error {
+	s, err := st.enter()
+	if err != nil {
+		return err
+	}
+	defer s.mu.Unlock()
+	rows := st.rows.Scan(t, scan)
+	defer rows.Close()
+	return rows.Parallel(Workers(), fn)
 }
 
 // track makes sure that a scan ends with its statement.
