@@ -128,8 +128,8 @@ func (o *orderedScan) merge(out *types.Batch) (*types.Batch, error) {
 			if err := o.fill(s); err != nil {
 				return nil, err
 			}
-			if heap.Fix(o, 0); s.left() == 0 && out.Len == 0 {
-				return out, nil // Lets the caller look at its context.
+			if heap.Fix(o, 0); s.left() == 0 {
+				return out, nil // The next row may be far off, and never wanted.
 			}
 			continue
 		case s.at > 0 || len(s.rows) > 0 || !o.leads(s.keys.Entry(s.batch.Len-1)):

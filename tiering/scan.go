@@ -18,6 +18,7 @@ type Scanner struct {
 	table *Table
 	Scan
 	set *coldSet
+	err error // It lasts: going on would leave rows out.
 
 	where      []lsm.Predicate
 	sifted     []lsm.Predicate // What runs are asked for: that the view sees a row, and mostly where.
@@ -129,21 +130,20 @@ func (s *Scanner) compile() {
 
 // Next returns the next rows, or nil at the end.
 func (s *Scanner) Next() (*types.Batch, error) {
-	for s.set != nil {
+	for s.set != nil && s.err == nil {
 		if err := s.st.Context.Err(); err != nil {
 			return nil, dberr.From(err)
 		}
-		b, err := s.step()
-		switch {
-		case err != nil:
-			return nil, err
+		var b *types.Batch
+		switch b, s.err = s.step(); {
+		case s.err != nil:
 		case b == nil:
 			s.Close()
 		case b.Len > 0:
 			return b, nil
 		}
 	}
-	return nil, nil
+	return nil, s.err
 }
 
 // step does a bounded amount of work. Its batch may be empty, and is nil at the end.
