@@ -36,7 +36,7 @@ type kindInfo struct {
 
 // kinds is the table of types. It is filled by init because the input functions
 // look names up in it.
-var kinds [Vector + 1]kindInfo
+var kinds [Interval + 1]kindInfo
 
 func init() {
 	kinds = [...]kindInfo{
@@ -55,6 +55,7 @@ func init() {
 		Timestamp:   {"timestamp without time zone", []string{"timestamp"}, CategoryTime, parseTime, formatTime},
 		TimestampTZ: {"timestamp with time zone", []string{"timestamptz"}, CategoryTime, parseTime, formatTime},
 		Vector:      {"vector", []string{"vector"}, CategoryOther, parseVector, formatVector},
+		Interval:    {"interval", []string{"interval"}, CategoryOther, parseInterval, formatInterval},
 	}
 }
 

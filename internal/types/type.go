@@ -25,6 +25,7 @@ const (
 	Timestamp   Kind = 12 // Microseconds since 1970-01-01 00:00.
 	TimestampTZ Kind = 13 // Microseconds since 1970-01-01 00:00 UTC.
 	Vector      Kind = 14 // Little-endian float32s.
+	Interval    Kind = 15 // A [Duration].
 )
 
 // Class is how values of a type are held in memory and on disk.
@@ -69,6 +70,8 @@ func (t Type) IsString() bool {
 func (t Type) SortKey(value []byte) []byte {
 	if t.Kind == Numeric && len(value) >= 2 {
 		return value[:len(value)-2]
+	} else if t.Kind == Interval && len(value) == durationSize {
+		return value[:durationKeySize]
 	}
 	return value
 }

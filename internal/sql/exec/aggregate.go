@@ -38,9 +38,9 @@ var (
 	noArgument types.Column
 )
 
-func newAggregate(r *run, n *plan.Aggregate) *aggregate {
+func newAggregate(r *run, n *plan.Aggregate, input operator) *aggregate {
 	layout := n.Input.Output()
-	a := &aggregate{run: r, input: r.build(n.Input), keys: n.Keys, part: newView(layout, layout), out: newBuffer(n.Output())}
+	a := &aggregate{run: r, input: input, keys: n.Keys, part: newView(layout, layout), out: newBuffer(n.Output())}
 	if n.Keys > 0 {
 		a.groups = newGroups(layout[:n.Keys])
 	}
@@ -58,6 +58,11 @@ func newAggregate(r *run, n *plan.Aggregate) *aggregate {
 }
 
 func (a *aggregate) open() error {
+	a.reset()
+	return a.input.open()
+}
+
+func (a *aggregate) reset() {
 	a.held, a.filled, a.sent = 0, false, 0
 	if a.groups != nil {
 		a.groups.reset()
@@ -69,7 +74,6 @@ func (a *aggregate) open() error {
 			call.distinct.seen.reset()
 		}
 	}
-	return a.input.open()
 }
 
 func (a *aggregate) count() int {
@@ -80,14 +84,11 @@ func (a *aggregate) count() int {
 }
 
 func (a *aggregate) next() (*types.Batch, error) {
-	for !a.filled {
-		b, err := a.input.next()
-		if a.filled = b == nil; b != nil && err == nil {
-			err = a.absorb(b)
-		}
-		if err != nil {
+	if !a.filled {
+		if err := a.fill(); err != nil {
 			return nil, err
 		}
+		a.filled = true
 	}
 	a.indexes = nextRows(a.indexes, a.sent, a.count())
 	a.sent += len(a.indexes)
@@ -108,6 +109,19 @@ func (a *aggregate) next() (*types.Batch, error) {
 	return a.out.batch(), a.canceled()
 }
 
+// fill absorbs the rest of the input.
+func (a *aggregate) fill() error {
+	for {
+		b, err := a.input.next()
+		if b == nil || err != nil {
+			return err
+		}
+		if err := a.absorb(b); err != nil {
+			return err
+		}
+	}
+}
+
 func (a *aggregate) absorb(b *types.Batch) (err error) {
 	for rows := expr.Range(0, b.Len); len(rows) > 0 && err == nil; {
 		n := fitting(b, rows)
@@ -117,10 +131,9 @@ func (a *aggregate) absorb(b *types.Batch) (err error) {
 }
 
 func (a *aggregate) add(b *types.Batch) error {
-	ids, size := soleGroup[:b.Len], 0
+	ids := soleGroup[:b.Len]
 	if a.groups != nil {
 		ids = a.groups.assign(b.Columns[:a.keys], b.Len)
-		size = a.groups.size()
 	}
 	for _, call := range a.calls {
 		ids, arg := ids, &noArgument
@@ -129,13 +142,41 @@ func (a *aggregate) add(b *types.Batch) error {
 		}
 		if call.distinct != nil {
 			ids, arg = call.distinct.unseen(ids, arg)
-			size += call.distinct.seen.size()
 		}
 		call.accumulator.Grow(a.count())
 		if err := call.accumulator.Add(ids, arg); err != nil {
 			return expr.Locate(err, call.expr.Position)
 		}
-		size += call.accumulator.Size()
+	}
+	return a.account()
+}
+
+// merge adds the groups of another aggregate of the same node, which has no DISTINCT calls.
+func (a *aggregate) merge(part *aggregate) error {
+	a.indexes = expr.Resize(a.indexes, part.count())
+	for i := range a.indexes {
+		if a.indexes[i] = 0; a.groups != nil {
+			a.indexes[i] = a.groups.find(part.groups.keys.Columns, i)
+		}
+	}
+	for i, call := range a.calls {
+		call.accumulator.Grow(a.count())
+		if err := call.accumulator.Merge(a.indexes, part.calls[i].accumulator); err != nil {
+			return expr.Locate(err, call.expr.Position)
+		}
+	}
+	return a.account()
+}
+
+func (a *aggregate) account() error {
+	size := 0
+	if a.groups != nil {
+		size = a.groups.size()
+	}
+	for _, call := range a.calls {
+		if size += call.accumulator.Size(); call.distinct != nil {
+			size += call.distinct.seen.size()
+		}
 	}
 	return a.hold(&a.held, size, "GROUP BY or DISTINCT")
 }

@@ -40,6 +40,9 @@ func (b *buffer) size() (bytes int) {
 	return bytes
 }
 
+// used returns about how much of that its rows take. A row without columns counts too.
+func (b *buffer) used() int { return 8*b.Len*(len(b.Columns)+1) + batchBytes(&b.Batch) }
+
 // maxAppendBytes is how far a buffer may grow before its size is checked again.
 const maxAppendBytes = 1 << 20
 
@@ -72,11 +75,15 @@ func mostBytes(c *types.Column, n int) int {
 	if len(c.Codes) == 0 || len(c.Data) == 0 {
 		return len(c.Data)
 	}
+	return n * longestEntry(c)
+}
+
+func longestEntry(c *types.Column) int {
 	longest := uint32(0)
-	for e, end := range c.Offsets[1:] {
-		longest = max(longest, end-c.Offsets[e])
+	for e := 1; e < len(c.Offsets); e++ {
+		longest = max(longest, c.Offsets[e]-c.Offsets[e-1])
 	}
-	return n * int(longest)
+	return int(longest)
 }
 
 // batchBytes returns the size of the ClassBytes data of a batch.

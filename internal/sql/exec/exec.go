@@ -8,6 +8,7 @@ package exec
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
@@ -25,13 +26,40 @@ type operator interface {
 	next() (*types.Batch, error)
 }
 
-// run is what the operators of a query share.
+// shared is what all parts of a running statement have in common.
+type shared struct {
+	engine     *engine.Engine
+	ctx        context.Context
+	statement  *engine.Statement
+	epoch      uint64 // Counts the runs.
+	workMemory int
+	allMemory  atomic.Int64 // Held by sorts, hashes and buffered results.
+}
+
+// run is what the operators of a query, a subquery or a worker share.
 type run struct {
 	expr.Env
-	engine    *engine.Engine
-	ctx       context.Context
-	statement *engine.Statement
-	memory    int // Held by sorts, hashes and buffered results.
+	*shared
+	memory   int  // Their part of allMemory.
+	repeated bool // They start again for each row of an outer query.
+}
+
+func newRun(s *shared) *run {
+	r := &run{shared: s}
+	r.Subquery = r.newSubquery
+	return r
+}
+
+// startWithin begins a run of a subquery or a worker.
+func (r *run) startWithin(parent *run, outer []types.Value) {
+	r.release()
+	r.StartWithin(&parent.Env, outer)
+}
+
+// release gives up the memory of operators that are about to forget what they held.
+func (r *run) release() {
+	r.allMemory.Add(int64(-r.memory))
+	r.memory = 0
 }
 
 const (
@@ -45,19 +73,19 @@ func (r *run) canceled() error { return dberr.From(r.ctx.Err()) }
 
 // hold notes that an operator, which held *held bytes, now holds size.
 func (r *run) hold(held *int, size int, operation string) error {
-	r.memory += size - *held
-	*held = size
-	if limit := min(r.engine.WorkMemory(), maxWorkMemory); int64(r.memory) > limit {
+	more := size - *held
+	r.memory, *held = r.memory+more, size
+	if r.allMemory.Add(int64(more)) > int64(r.workMemory) {
 		return dberr.New(dberr.OutOfMemory,
 			"%s needs more than the %d KiB of working memory that a statement may use: narrow the query or raise the memory budget",
-			operation, limit>>10)
+			operation, r.workMemory>>10)
 	}
 	return nil
 }
 
 // Query runs one plan, any number of times but not twice at once.
 type Query struct {
-	run
+	*run
 	root    operator
 	source  operator // root, or what Complete kept of its rows.
 	results replay
@@ -65,9 +93,9 @@ type Query struct {
 
 // New prepares a plan for running.
 func New(p *plan.Plan, e *engine.Engine) *Query {
-	q := &Query{run: run{engine: e}}
+	q := &Query{run: newRun(&shared{engine: e})}
 	q.root = q.build(p.Root)
-	q.results = replay{run: &q.run, rows: newBuffer(p.Root.Output()), out: newBuffer(p.Root.Output())}
+	q.results = replay{run: q.run, rows: newBuffer(p.Root.Output()), out: newBuffer(p.Root.Output())}
 	return q
 }
 
@@ -75,6 +103,9 @@ func New(p *plan.Plan, e *engine.Engine) *Query {
 func (q *Query) Start(ctx context.Context, st *engine.Statement, params []types.Value, now int64) error {
 	q.Env.Start(params, now)
 	q.ctx, q.statement, q.memory, q.source = ctx, st, 0, q.root
+	q.epoch++
+	q.workMemory = int(min(q.engine.WorkMemory(), maxWorkMemory))
+	q.allMemory.Store(0)
 	return q.root.open()
 }
 
@@ -91,13 +122,15 @@ func (q *Query) Complete() (rows int64, err error) {
 // Finish ends a run, and reports whether q is small enough to keep for another.
 func (q *Query) Finish() (reusable bool) {
 	q.ctx, q.statement = nil, nil
-	return q.Produced+q.memory <= maxReusedBytes
+	return q.Produced+int(q.allMemory.Load()) <= maxReusedBytes
 }
 
 func (r *run) build(node plan.Node) operator {
 	switch n := node.(type) {
 	case *plan.Scan:
-		return newScan(r, n)
+		return buildScan(r, n)
+	case *plan.Join:
+		return newJoin(r, n)
 	case *plan.Values:
 		return newValues(r, n)
 	case *plan.Series:
@@ -105,11 +138,11 @@ func (r *run) build(node plan.Node) operator {
 	case *plan.Stats:
 		return &stats{run: r, out: newBuffer(n.Output())}
 	case *plan.Filter:
-		return newFilter(r, n)
+		return newFilter(r, n, r.build(n.Input))
 	case *plan.Project:
-		return newProject(r, n)
+		return newProject(r, n, r.build(n.Input))
 	case *plan.Aggregate:
-		return newAggregate(r, n)
+		return buildAggregate(r, n)
 	case *plan.Sort:
 		return newSorter(r, n)
 	case *plan.Limit:

@@ -13,10 +13,10 @@ type filter struct {
 	out       view
 }
 
-func newFilter(r *run, n *plan.Filter) *filter {
+func newFilter(r *run, n *plan.Filter, input operator) *filter {
 	layout := n.Input.Output()
 	return &filter{
-		feed:      feed{run: r, input: r.build(n.Input)},
+		feed:      feed{run: r, input: input},
 		condition: expr.NewPredicate(n.Condition, layout, &r.Env),
 		out:       newView(n.Output(), layout),
 	}

@@ -22,8 +22,8 @@ type get struct {
 
 func newGet(r *run, n *plan.Scan) *get {
 	g := &get{run: r, table: n.Table.Table, columns: n.Table.IDs(n.Output())}
-	for _, values := range n.Access.Equal {
-		g.parts = append(g.parts, r.scalar(values[0]))
+	for _, part := range n.Access.Parts {
+		g.parts = append(g.parts, r.scalar(part.Set.Value))
 	}
 	return g
 }

@@ -52,16 +52,13 @@ func (g *groups) size() int { return g.keys.size() + 8*len(g.slots) }
 func (g *groups) assign(keys []types.Column, n int) []uint32 {
 	g.ids = expr.Resize(g.ids, n)
 	ids := g.ids
-	combinations, ok := combine(ids, keys)
+	known, ok := g.combine(ids, keys)
 	if !ok {
 		for i := range ids {
 			ids[i] = g.find(keys, i)
 		}
 		return ids
 	}
-	g.known = expr.Resize(g.known, combinations)
-	known := g.known
-	clear(known)
 	for i, combination := range ids {
 		if known[combination] == 0 {
 			known[combination] = g.find(keys, i) + 1
@@ -71,20 +68,23 @@ func (g *groups) assign(keys []types.Column, n int) []uint32 {
 	return ids
 }
 
-// combine reads the key columns as the digits of one small number for each row.
-func combine(numbers []uint32, keys []types.Column) (combinations int, ok bool) {
+// combine reads the key columns as the digits of one small number for each row, and
+// returns a zeroed array that those numbers index.
+func (g *groups) combine(numbers []uint32, keys []types.Column) (known []uint32, ok bool) {
 	clear(numbers)
-	combinations = 1
+	combinations := 1
 	for k := range keys {
 		c, limit := &keys[k], combinationsPerRow*len(numbers)/combinations
 		least, base, ok := digitRange(c, len(numbers), limit)
 		if !ok {
-			return 0, false
+			return nil, false
 		}
 		addDigits(numbers, c, least, uint32(base))
 		combinations *= base
 	}
-	return combinations, true
+	g.known = expr.Resize(g.known, combinations)
+	clear(g.known)
+	return g.known, true
 }
 
 // digitRange returns the least value of a column and how many digits it needs,
@@ -118,14 +118,28 @@ func addDigits(numbers []uint32, c *types.Column, least int64, base uint32) {
 	}
 }
 
+// search returns the slot that holds the key of row i, or the free one where it belongs.
+func (g *groups) search(keys []types.Column, i int) (at, hash uint32) {
+	hash, mask := g.hash(keys, i), uint32(len(g.slots)-1)
+	for at = hash & mask; g.slots[at].group != 0; at = (at + 1) & mask {
+		if s := g.slots[at]; s.hash == hash && g.equal(keys, i, int(s.group-1)) {
+			break
+		}
+	}
+	return at, hash
+}
+
+// lookUp returns the group of row i, if there is one.
+func (g *groups) lookUp(keys []types.Column, i int) (group uint32, ok bool) {
+	at, _ := g.search(keys, i)
+	return g.slots[at].group - 1, g.slots[at].group != 0
+}
+
 // find returns the group of row i, which may be new.
 func (g *groups) find(keys []types.Column, i int) uint32 {
-	hash, mask := g.hash(keys, i), uint32(len(g.slots)-1)
-	at := hash & mask
-	for ; g.slots[at].group != 0; at = (at + 1) & mask {
-		if s := g.slots[at]; s.hash == hash && g.equal(keys, i, int(s.group-1)) {
-			return s.group - 1
-		}
+	at, hash := g.search(keys, i)
+	if group := g.slots[at].group; group != 0 {
+		return group - 1
 	}
 	for k := range keys {
 		g.keys.Columns[k].Append(keys[k].Value(i))

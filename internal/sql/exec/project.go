@@ -13,8 +13,8 @@ type project struct {
 	out   types.Batch
 }
 
-func newProject(r *run, n *plan.Project) *project {
-	p := &project{feed: feed{run: r, input: r.build(n.Input)}}
+func newProject(r *run, n *plan.Project, input operator) *project {
+	p := &project{feed: feed{run: r, input: input}}
 	for _, e := range n.Exprs {
 		p.exprs = append(p.exprs, expr.Compile(e, n.Input.Output(), &r.Env))
 	}

@@ -4,44 +4,27 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
-	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/plan"
 	"github.com/firndb/firn/internal/types"
 )
 
 // spans turns an access path into ranges of encoded keys, once its values are known.
 type spans struct {
-	table     *schema.Table
-	index     *schema.Index
-	equal     [][]*expr.Scalar
-	low, high bound // In the order of the keys, which a descending column reverses.
-}
-
-type bound struct {
-	value     *expr.Scalar
-	inclusive bool
+	table *schema.Table
+	index *schema.Index
+	parts []*valueSet
 }
 
 func newSpans(r *run, t *schema.Table, a *plan.Access) *spans {
-	s := &spans{
-		table: t, index: a.Index, equal: make([][]*expr.Scalar, len(a.Equal)),
-		low:  bound{r.scalar(a.Low.Value), a.Low.Inclusive},
-		high: bound{r.scalar(a.High.Value), a.High.Inclusive},
-	}
-	for part, values := range a.Equal {
-		for _, e := range values {
-			s.equal[part] = append(s.equal[part], r.scalar(e))
-		}
-	}
-	if s.hasRange() && s.descending(len(s.equal)) {
-		s.low, s.high = s.high, s.low
+	s := &spans{table: t, index: a.Index}
+	for _, part := range a.Parts {
+		s.parts = append(s.parts, newValueSet(r, part.Column.Type, part.Set))
 	}
 	return s
 }
-
-func (s *spans) hasRange() bool { return s.low.value != nil || s.high.value != nil }
 
 func (s *spans) descending(part int) bool { return s.index != nil && s.index.Columns[part].Descending }
 
@@ -51,7 +34,7 @@ func (s *spans) extend(prefix []byte, part int, v types.Value) []byte {
 	if s.index == nil {
 		return row.AppendKeyPart(key, s.table, part, v)
 	}
-	return row.AppendIndexPart(key, s.table.TypeOf(s.index.Columns[part].Column), s.descending(part), v)
+	return row.AppendIndexPart(key, s.parts[part].typ, s.descending(part), v)
 }
 
 // after returns the least key above all whose first parts are those in key, or nil.
@@ -64,77 +47,88 @@ func (s *spans) after(key []byte, parts int) []byte {
 
 // compute returns sorted, disjoint spans. None means that no row can match.
 func (s *spans) compute() ([]row.Span, error) {
-	prefixes, err := s.prefixes()
-	if err != nil {
-		return nil, err
-	}
-	low, ok, err := s.low.get()
-	if !ok {
-		return nil, err
-	}
-	high, ok, err := s.high.get()
-	if !ok {
-		return nil, err
-	}
-	all := make([]row.Span, 0, len(prefixes))
-	for _, prefix := range prefixes {
-		if span, ok := s.within(prefix, low, high); ok {
-			all = append(all, span)
+	all := []row.Span{{}}
+	for part, set := range s.parts {
+		if err := set.compute(); err != nil {
+			return nil, err
+		}
+		prefixes := all // So far each span is one value of each part, and starts at their key.
+		all = make([]row.Span, 0, len(prefixes)*(len(set.ranges)+1))
+		for _, prefix := range prefixes {
+			for _, r := range set.ranges {
+				if span, ok := s.within(prefix.Low, part, r); ok {
+					all = append(all, span)
+				}
+			}
+			if set.null && s.index != nil {
+				key := s.extend(prefix.Low, part, types.Value{})
+				all = append(all, row.Span{Low: key, High: row.PrefixEnd(key)})
+			}
 		}
 	}
+	slices.SortFunc(all, func(a, b row.Span) int { return bytes.Compare(a.Low, b.Low) })
 	return all, nil
 }
 
-// get returns NULL for an open end. An end that is NULL admits nothing.
-func (b bound) get() (v types.Value, ok bool, err error) {
-	if b.value == nil {
-		return v, true, nil
-	}
-	v, err = b.value.Value()
-	return v, v.Valid && err == nil, err
-}
-
-// prefixes returns each combination of the values of the leading columns.
-func (s *spans) prefixes() ([][]byte, error) {
-	prefixes := [][]byte{{}}
-	for part, scalars := range s.equal {
-		longer := make([][]byte, 0, len(prefixes)*len(scalars))
-		for _, scalar := range scalars {
-			v, ok, err := bound{value: scalar}.get() // Without a scalar, it is IS NULL.
-			if err != nil {
-				return nil, err
-			}
-			if !ok || !v.Valid && s.index == nil {
-				continue
-			}
-			for _, prefix := range prefixes {
-				longer = append(longer, s.extend(prefix, part, v))
-			}
-		}
-		prefixes = longer
-	}
-	slices.SortFunc(prefixes, bytes.Compare)
-	return slices.CompactFunc(prefixes, bytes.Equal), nil
-}
-
-// within returns the keys that start with prefix and go on between low and high.
-func (s *spans) within(prefix []byte, low, high types.Value) (_ row.Span, ok bool) {
-	part := len(s.equal)
-	span := row.Span{Low: prefix, High: s.after(prefix, part)}
+// within returns the keys that start with prefix and go on with a value in r.
+func (s *spans) within(prefix []byte, part int, r engine.Range) (_ row.Span, ok bool) {
 	// In an index, a range stops short of the NULLs, as if they were an exclusive bound.
-	nullsFirst := s.hasRange() && s.descending(part)
-	nullsLast := s.hasRange() && s.index != nil && !nullsFirst
-	if low.Valid || nullsFirst {
-		if span.Low = s.extend(prefix, part, low); !s.low.inclusive {
+	r.ExcludeHigh = r.ExcludeHigh || !r.High.Valid && s.index != nil
+	if s.descending(part) {
+		r = engine.Range{Low: r.High, High: r.Low, ExcludeLow: r.ExcludeHigh, ExcludeHigh: r.ExcludeLow}
+	}
+	span := row.Span{Low: prefix}
+	if r.Low.Valid || r.ExcludeLow {
+		if span.Low = s.extend(prefix, part, r.Low); r.ExcludeLow {
 			if span.Low = s.after(span.Low, part+1); span.Low == nil {
 				return span, false
 			}
 		}
 	}
-	if high.Valid || nullsLast {
-		if span.High = s.extend(prefix, part, high); s.high.inclusive {
-			span.High = s.after(span.High, part+1)
-		}
+	if !r.High.Valid && !r.ExcludeHigh {
+		span.High = s.after(prefix, part)
+	} else if span.High = s.extend(prefix, part, r.High); !r.ExcludeHigh {
+		span.High = s.after(span.High, part+1)
 	}
 	return span, span.EndsAfter(span.Low)
+}
+
+// match is a [plan.Match] whose values are not known yet.
+type match struct {
+	spans    *spans
+	all, any []*match
+}
+
+func newMatch(r *run, t *schema.Table, m *plan.Match) *match {
+	if m.Access != nil {
+		return &match{spans: newSpans(r, t, m.Access)}
+	}
+	each := func(list []*plan.Match) (parts []*match) {
+		for _, part := range list {
+			parts = append(parts, newMatch(r, t, part))
+		}
+		return parts
+	}
+	return &match{all: each(m.All), any: each(m.Any)}
+}
+
+func (m *match) compute() (out engine.Match, err error) {
+	switch {
+	case m.spans != nil:
+		out.Index = m.spans.index
+		out.Spans, err = m.spans.compute()
+	case m.all != nil:
+		out.All, err = computeMatches(m.all)
+	default:
+		out.Any, err = computeMatches(m.any)
+	}
+	return out, err
+}
+
+func computeMatches(parts []*match) (_ []engine.Match, err error) {
+	out := make([]engine.Match, len(parts))
+	for i := 0; i < len(parts) && err == nil; i++ {
+		out[i], err = parts[i].compute()
+	}
+	return out, err
 }

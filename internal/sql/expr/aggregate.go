@@ -14,6 +14,8 @@ type Accumulator interface {
 	Grow(groups int)
 	// Add adds row i of arg to group groups[i]. For count(*), arg has no rows.
 	Add(groups []uint32, arg *types.Column) error
+	// Merge adds group i of another accumulator of the same aggregate to group groups[i].
+	Merge(groups []uint32, other Accumulator) error
 	// Result returns a group's value, valid until the next call. It is asked once.
 	Result(group int) (types.Value, error)
 	// Size returns the bytes in use.
@@ -54,6 +56,13 @@ func (a *count) Add(groups []uint32, arg *types.Column) error {
 		for _, g := range groups {
 			counts[g]++
 		}
+	}
+	return nil
+}
+
+func (a *count) Merge(groups []uint32, other Accumulator) error {
+	for i, n := range other.(*count).states {
+		a.states[groups[i]] += n
 	}
 	return nil
 }
@@ -127,6 +136,15 @@ func (a *intSum) Add(groups []uint32, arg *types.Column) error {
 	return nil
 }
 
+func (a *intSum) Merge(groups []uint32, other Accumulator) error {
+	for i, part := range other.(*intSum).states {
+		s := &a.states[groups[i]]
+		low, carry := bits.Add64(s.low, part.low, 0)
+		*s = int128Sum{low, s.high + part.high + int64(carry), s.n + part.n}
+	}
+	return nil
+}
+
 func (a *intSum) Result(group int) (types.Value, error) {
 	switch s := a.states[group]; {
 	case s.n == 0:
@@ -157,20 +175,29 @@ func newFloatSum(result sumResult) func(types.Type) Accumulator {
 
 func (a *floatSum) Add(groups []uint32, arg *types.Column) error {
 	for i, g := range groups {
-		if arg.IsNull(i) {
-			continue
-		}
-		s, v := &a.states[g], arg.Floats[i]
-		sum := s.sum + v
-		if a.single {
-			sum = float64(float32(sum))
-		}
-		if math.IsInf(sum, 0) && !math.IsInf(s.sum, 0) && !math.IsInf(v, 0) {
+		if !arg.IsNull(i) && !a.states[g].add(floatState{arg.Floats[i], 1}, a.single) {
 			return errOverflow
 		}
-		s.sum, s.n = sum, s.n+1
 	}
 	return nil
+}
+
+func (a *floatSum) Merge(groups []uint32, other Accumulator) error {
+	for i, part := range other.(*floatSum).states {
+		if !a.states[groups[i]].add(part, a.single) {
+			return errOverflow
+		}
+	}
+	return nil
+}
+
+// add reports whether the sum did not overflow.
+func (s *floatState) add(part floatState, single bool) bool {
+	before := s.sum
+	if s.sum, s.n = before+part.sum, s.n+part.n; single {
+		s.sum = float64(float32(s.sum))
+	}
+	return !math.IsInf(s.sum, 0) || math.IsInf(before, 0) || math.IsInf(part.sum, 0)
 }
 
 func (a *floatSum) Result(group int) (types.Value, error) {
@@ -204,6 +231,15 @@ func (a *decimalSum) Add(groups []uint32, arg *types.Column) error {
 			a.states[g].sum.Add(a.x.Decode(arg.BytesAt(i)))
 			a.states[g].n++
 		}
+	}
+	return nil
+}
+
+func (a *decimalSum) Merge(groups []uint32, other Accumulator) error {
+	parts := other.(*decimalSum).states
+	for i, g := range groups {
+		a.states[g].sum.Add(&parts[i].sum)
+		a.states[g].n += parts[i].n
 	}
 	return nil
 }
@@ -261,6 +297,15 @@ func (a *extreme) addBytes(groups []uint32, arg *types.Column) {
 			a.bytes += cap(best.Bytes)
 		}
 	}
+}
+
+func (a *extreme) Merge(groups []uint32, other Accumulator) error {
+	var parts types.Column
+	parts.Reset(a.typ.Class())
+	for _, v := range other.(*extreme).states {
+		parts.Append(v)
+	}
+	return a.Add(groups, &parts)
 }
 
 func (a *extreme) Result(group int) (types.Value, error) { return a.states[group], nil }

@@ -122,6 +122,11 @@ func Condition(e *Expr, of string) (*Expr, error) {
 	return Cast(e, boolType, Implicit)
 }
 
+// Not negates a condition.
+func Not(condition *Expr) *Expr {
+	return &Expr{Op: OpCall, Type: boolType, Func: functions["NOT"][0], Args: []*Expr{condition}}
+}
+
 // And joins conditions. It returns nil, for "always", if there are none.
 func And(conditions ...*Expr) *Expr { return join(OpAnd, conditions) }
 

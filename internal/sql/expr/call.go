@@ -43,6 +43,8 @@ func newCall(e *Expr, operands []Evaluator, env *Env) *call {
 	switch {
 	case e.Op == OpCompare:
 		c.kernel = compare
+	case e.Op == OpSubquery:
+		c.kernel, c.seesNulls = subqueryKernel(env.Subquery(e)), true
 	case e.Op == OpIsNull:
 		c.kernel, c.seesNulls = isNull, true
 	case e.Op == OpIn && slices.ContainsFunc(operands[1:], isVarying):

@@ -8,13 +8,18 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// Env is what the expressions of one statement share.
+// Env is what the expressions of one query share. A subquery has its own, and
+// so has each goroutine.
 type Env struct {
 	// Produced counts the bytes of values made or read in this run. It tells
 	// whether buffers have grown too large to keep for the next.
 	Produced int
 
+	// Subquery prepares an OpSubquery.
+	Subquery func(*Expr) SubqueryFunc
+
 	params []types.Value
+	outer  []types.Value
 	now    int64
 	run    uint64
 	nodes  int // Compiled so far. Each has buffers as long as the rows it is given.
@@ -39,7 +44,14 @@ func (env *Env) Start(params []types.Value, now int64) {
 	env.run++
 }
 
-func (env *Env) time() int64 {
+// StartWithin begins a run that is part of one of parent. outer is the values of OpOuter.
+func (env *Env) StartWithin(parent *Env, outer []types.Value) {
+	env.Start(parent.params, parent.Now())
+	env.outer = outer
+}
+
+// Now returns the time of the run, which the first call settles.
+func (env *Env) Now() int64 {
 	if env.now == 0 {
 		env.now = time.Now().UnixMicro()
 	}
@@ -100,7 +112,7 @@ const maxColumnBytes = 2 << 20
 // Compile prepares e for batches with the given columns.
 func Compile(e *Expr, layout []*Column, env *Env) Evaluator {
 	switch e.Op {
-	case OpConst, OpParam:
+	case OpConst, OpParam, OpOuter:
 		return &Scalar{expr: e, env: env}
 	case OpColumn:
 		return &columnRef{index: slices.Index(layout, e.Column)}

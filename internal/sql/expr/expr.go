@@ -45,6 +45,8 @@ const (
 	OpCase                // Args are pairs of a condition and a result, then the ELSE.
 	OpSwitch              // Args are a subject, pairs of a value and a result, then the ELSE.
 	OpCoalesce            // Args.
+	OpSubquery            // Subquery of Args.
+	OpOuter               // Argument Param of the subquery that this is in.
 )
 
 // Expr is a typed expression.
@@ -60,6 +62,7 @@ type Expr struct {
 	Value    types.Value
 	Column   *Column
 	Func     *Func
+	Subquery *Subquery
 }
 
 var boolType = types.Type{Kind: types.Bool}
@@ -103,7 +106,12 @@ func (e *Expr) Find(match func(*Expr) bool) *Expr {
 func (e *Expr) IsScalar() bool { return e.Find((*Expr).varies) == nil }
 
 func (e *Expr) varies() bool {
-	return e.Op == OpColumn || e.Op == OpAggregate || e.Op == OpCall && e.Func.volatile
+	return e.Op == OpColumn || e.Op == OpAggregate || e.IsVolatile()
+}
+
+// IsVolatile reports whether e itself may give different results for equal arguments.
+func (e *Expr) IsVolatile() bool {
+	return e.Op == OpCall && e.Func.volatile || e.Op == OpSubquery && e.Subquery.Volatile
 }
 
 // AppendColumns adds the columns that e reads to a set of columns.
@@ -120,7 +128,7 @@ func (e *Expr) AppendColumns(set []*Column) []*Column {
 // Equal reports whether two expressions compute the same in the same way.
 func (e *Expr) Equal(other *Expr) bool {
 	return e.Op == other.Op && e.Type == other.Type && e.Column == other.Column && e.Func == other.Func &&
-		e.Param == other.Param && e.Accept == other.Accept && e.Distinct == other.Distinct &&
+		e.Param == other.Param && e.Accept == other.Accept && e.Distinct == other.Distinct && e.Subquery == other.Subquery &&
 		e.Value.Valid == other.Value.Valid && e.Value.Int == other.Value.Int &&
 		bytes.Equal(e.Value.Bytes, other.Value.Bytes) && slices.EqualFunc(e.Args, other.Args, (*Expr).Equal)
 }

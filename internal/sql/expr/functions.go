@@ -45,6 +45,7 @@ const (
 	date        = types.Date
 	timestamp   = types.Timestamp
 	timestampTZ = types.TimestampTZ
+	interval    = types.Interval
 	vec         = types.Vector
 )
 
@@ -56,6 +57,7 @@ var functions = func() table {
 	t.addMath()
 	t.addStrings()
 	t.addTimes()
+	t.addIntervals()
 	t.addVectors()
 	t.addAggregates()
 	return t
@@ -183,6 +185,7 @@ func (t table) addStrings() {
 
 func (t table) addTimes() {
 	t.add("now current_timestamp transaction_timestamp", rowwise(now), timestampTZ)
+	t.add("clock_timestamp", rowwise(clockTimestamp), timestampTZ).volatile = true
 	t.add("localtimestamp", rowwise(now), timestamp)
 	t.add("current_date", rowwise(now), date)
 	t.add("+", addDays(addInts), date, date, integer)
@@ -193,8 +196,6 @@ func (t table) addTimes() {
 		t.add("date_trunc", rowwise(dateTrunc), k, text, k)
 		t.add("date_part", rowwise(datePart), float8, text, k)
 		t.add("extract", appending(extract), numeric, text, k)
-		t.refuse("-", "type interval", k, k)
-		t.refuse("+", "type interval", k, types.Unknown)
 	}
 	t.add("extract", appending(extract), numeric, text, date)
 }
@@ -223,7 +224,7 @@ func (t table) addAggregates() {
 	}
 	aggregate("avg", newFloatSum(asMean), float8, float8)
 	aggregate("avg", newDecimalSum(asMean), numeric, numeric)
-	for _, k := range []types.Kind{smallint, integer, bigint, float4, float8, numeric, text, date, timestamp, timestampTZ} {
+	for _, k := range []types.Kind{smallint, integer, bigint, float4, float8, numeric, text, date, timestamp, timestampTZ, interval} {
 		aggregate("min", newExtreme(-1), k, k)
 		aggregate("max", newExtreme(+1), k, k)
 	}
@@ -237,7 +238,7 @@ var missingFunctions = func() map[string]bool {
 	set := map[string]bool{}
 	for name := range strings.FieldsSeq(`<=> <#> <+> -> ->> #> #>> @> <@ && @@ ^@ ~ ~* !~ !~* & | # << >> @ |/ ||/
 		acos age array_agg array_length ascii asin atan atan2 bit_and bit_length bit_or cbrt chr
-		clock_timestamp concat_ws convert_from convert_to corr cosine_distance current_database
+		concat_ws convert_from convert_to corr cosine_distance current_database
 		current_setting currval date_bin decode degrees dense_rank div encode every first_value format gcd
 		gen_random_uuid generate_series get_byte initcap inner_product json_agg json_build_object
 		jsonb_agg jsonb_build_object l1_distance l2_normalize lag last_value lcm lead log log10 make_date

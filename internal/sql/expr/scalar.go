@@ -51,6 +51,8 @@ func (s *Scalar) compute() (types.Value, error) {
 	switch e := s.expr; e.Op {
 	case OpConst:
 		return e.Value, nil
+	case OpOuter:
+		return s.env.outer[e.Param], nil
 	case OpParam:
 		v := s.env.params[e.Param]
 		s.env.Produced += len(v.Bytes)

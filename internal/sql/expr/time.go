@@ -18,9 +18,13 @@ func dayOf(micros int64) int64 {
 
 func now(c *call, _ []types.Value) (types.Value, error) {
 	if c.expr.Type.Kind == types.Date {
-		return types.IntValue(dayOf(c.env.time())), nil
+		return types.IntValue(dayOf(c.env.Now())), nil
 	}
-	return types.IntValue(c.env.time()), nil
+	return types.IntValue(c.env.Now()), nil
+}
+
+func clockTimestamp(*call, []types.Value) (types.Value, error) {
+	return types.IntValue(time.Now().UnixMicro()), nil
 }
 
 // addDays checks that integer arithmetic on dates stays within the calendar.
@@ -80,6 +84,9 @@ func dateTrunc(c *call, args []types.Value) (types.Value, error) {
 // timeField returns a field of a date or timestamp, in millionths if it has a fraction.
 func timeField(c *call, args []types.Value) (n int64, millionths bool, err error) {
 	kind := c.argType(1).Kind
+	if kind == types.Interval {
+		return intervalField(args)
+	}
 	t, hasClock := kind.Time(args[1]), kind != types.Date
 	switch unit := strings.ToLower(string(args[0].Bytes)); {
 	case unit == "year":

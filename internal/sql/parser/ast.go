@@ -81,6 +81,14 @@ type (
 		List []Expr
 	}
 
+	// Subquery is (Query), EXISTS (Query) or, with an Arg, Arg IN (Query).
+	Subquery struct {
+		Pos
+		Query  *Select
+		Exists bool
+		Arg    Expr
+	}
+
 	// Between is Arg BETWEEN Low AND High.
 	Between struct {
 		Pos
@@ -140,7 +148,7 @@ type Order struct {
 	Descending, NullsFirst bool
 }
 
-// Source is an item of FROM: a *Table or a *TableFunc.
+// Source is an item of FROM: a *Table, *TableFunc, *Derived or *Join.
 type Source interface{ Offset() int }
 
 // Alias renames a source and perhaps its first columns.
@@ -152,7 +160,30 @@ type Alias struct {
 // Table is a table or view by name.
 type Table struct {
 	Name
+	Alias  Alias
+	Period *Period // Nil for the present.
+}
+
+// Period is FOR SYSTEM_TIME: AS OF From, BETWEEN From AND To, or with neither, ALL.
+type Period struct {
+	Pos
+	From, To Expr
+}
+
+// Derived is a subquery in FROM.
+type Derived struct {
+	Pos
+	Query *Select
 	Alias Alias
+}
+
+// Join joins two sources. With neither On nor Using it is their cross product.
+type Join struct {
+	Pos
+	Left, Right         Source
+	KeepLeft, KeepRight bool // That side's rows are kept even without a match.
+	On                  Expr
+	Using               []Name
 }
 
 // TableFunc is a function that yields rows.

@@ -175,7 +175,9 @@ func (p *parser) pattern(arg Expr) Expr {
 	p.refuseIf("SIMILAR TO", "similar")
 	switch t := p.next(); t.text {
 	case "in":
-		p.refuseSubquery()
+		if p.atSubquery() {
+			return negatedIf(negate, &Subquery{Pos: pos, Query: p.subquery(), Arg: arg})
+		}
 		return negatedIf(negate, &In{pos, arg, parenthesized(p, p.expr)})
 	case "between":
 		p.refuseIf("BETWEEN SYMMETRIC", "symmetric")
@@ -196,12 +198,6 @@ func (p *parser) pattern(arg Expr) Expr {
 	}
 }
 
-func (p *parser) refuseSubquery() {
-	if p.tok.is("(") && p.peek().isAny("select", "with", "values", "table") {
-		p.refuse("a subquery")
-	}
-}
-
 func (p *parser) primary() Expr {
 	switch t := p.tok; {
 	case t.kind == tokenNumber:
@@ -210,8 +206,9 @@ func (p *parser) primary() Expr {
 		return &Literal{t.pos, String, p.next().text}
 	case t.kind == tokenParam:
 		return p.param()
+	case p.atSubquery():
+		return &Subquery{Pos: t.pos, Query: p.subquery()}
 	case t.is("("):
-		p.refuseSubquery()
 		p.next()
 		e := p.expr()
 		p.refuseIf("a row constructor", ",")
@@ -267,7 +264,11 @@ func (p *parser) keywordExpr() Expr {
 	case "left", "right":
 		p.next()
 		return p.call(Name{t.pos, t.text})
-	case "exists", "row", "grouping":
+	case "exists":
+		if p.peek().is("(") {
+			return &Subquery{Pos: p.next().pos, Query: p.subquery(), Exists: true}
+		}
+	case "row", "grouping":
 		if p.peek().is("(") {
 			p.refuseWords("", t.text)
 		}

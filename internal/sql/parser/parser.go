@@ -64,6 +64,7 @@ type parser struct {
 	params      int
 	placeholder byte // '$' or '?', once one has been seen.
 
+	sources int // In the FROM clause being read.
 	depth   int // Of the expression being read.
 	deepest int // Of any node in it so far.
 }

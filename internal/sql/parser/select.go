@@ -17,8 +17,7 @@ func (p *parser) query() *Select {
 	s.Targets = list(p, p.target)
 	p.refuseIf("SELECT INTO", "into")
 	if p.accept("from") {
-		s.From = p.source()
-		p.refuseIf("a join", ",", "join", "inner", "left", "right", "full", "cross", "natural")
+		s.From = p.from()
 	}
 	s.Where = p.clause("where")
 	if p.accept("group") {
@@ -54,37 +53,6 @@ func (p *parser) target() Target {
 		t.Alias = p.label()
 	}
 	return t
-}
-
-func (p *parser) source() Source {
-	p.refuseSubquery()
-	p.refuseIf("a join or subquery in FROM", "(")
-	p.refuseWords("", "lateral", "only")
-	name := p.objectName()
-	if p.tok.is("(") {
-		call := p.call(name)
-		p.refuseIf("WITH ORDINALITY", "with")
-		return &TableFunc{call, p.sourceAlias()}
-	}
-	p.refuseHistory()
-	t := &Table{name, p.sourceAlias()}
-	p.refuseWords("", "tablesample")
-	return t
-}
-
-func (p *parser) refuseHistory() {
-	if p.tok.is("for") && p.peek().is("system_time") {
-		p.refuse("FOR SYSTEM_TIME")
-	}
-}
-
-func (p *parser) sourceAlias() (a Alias) {
-	if p.accept("as") || p.tok.isName() {
-		if a.Name = p.name().Text; p.tok.is("(") {
-			a.Columns = parenthesized(p, p.name)
-		}
-	}
-	return a
 }
 
 func (p *parser) groupItem() Expr {
@@ -138,7 +106,6 @@ func (p *parser) offset(s *Select) {
 }
 
 func (p *parser) locking(s *Select) {
-	p.refuseHistory()
 	if pos := p.tok.pos; p.accept("for") {
 		p.refuseIf("a row lock other than FOR UPDATE", "share", "key", "no")
 		p.expect("update")

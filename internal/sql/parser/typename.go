@@ -10,7 +10,7 @@ import (
 
 // missingTypes are the types of PostgreSQL and pgvector that Firn lacks.
 var missingTypes = wordSet(`bigserial bit box bpchar char character cidr circle daterange halfvec inet
-	int4range int8range interval json jsonb jsonpath line lseg macaddr macaddr8 money name nchar
+	int4range int8range json jsonb jsonpath line lseg macaddr macaddr8 money name nchar
 	national numrange oid path pg_lsn point polygon regclass regproc regtype serial serial2 serial4
 	serial8 smallserial sparsevec time timetz tsquery tsrange tstzrange tsvector uuid varbit xml`)
 
@@ -35,6 +35,7 @@ func (p *parser) typedLiteral() Expr {
 		return nil
 	}
 	t := p.next()
+	p.refuseIntervalFields(name)
 	return &Cast{start.tok.pos, &Literal{t.pos, String, t.text}, p.resolveType(start.tok.pos, name, modifiers)}
 }
 
@@ -49,6 +50,7 @@ func (p *parser) typeSyntax() (name string, modifiers []int32) {
 	if p.tok.is("(") {
 		modifiers = parenthesized(p, p.typeModifier)
 	}
+	p.refuseIntervalFields(name)
 	if name == "timestamp" || name == "time" {
 		if p.accept("with", "time", "zone") {
 			name += "tz"
@@ -57,6 +59,12 @@ func (p *parser) typeSyntax() (name string, modifiers []int32) {
 		}
 	}
 	return name, modifiers
+}
+
+func (p *parser) refuseIntervalFields(typeName string) {
+	if typeName == "interval" {
+		p.refuseIf("an interval's unit outside its quotes", "year", "month", "day", "hour", "minute", "second")
+	}
 }
 
 func (p *parser) typeModifier() int32 {
@@ -80,6 +88,8 @@ func (p *parser) resolveType(pos Pos, name string, modifiers []int32) types.Type
 	case kind == types.Unknown:
 		p.failAt(pos, dberr.New(dberr.UndefinedObject, "type %q does not exist", name))
 	case len(modifiers) != 1:
+	case kind == types.Interval:
+		p.failAt(pos, dberr.Unsupported("a precision for an interval"))
 	case name == "float":
 		if modifiers[0] < 1 || modifiers[0] > float8Bits {
 			p.failAt(pos, dberr.New(dberr.InvalidParameterValue, "precision for type float must be between 1 and %d bits", float8Bits))

@@ -3,152 +3,246 @@ package plan
 import (
 	"slices"
 
+	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/expr"
 )
 
-// maxCombinations bounds the spans that IN lists on several columns multiply into.
+// maxCombinations bounds the spans that lists on several columns multiply into.
 const maxCombinations = 4096
 
-// Access is the part of a key that a scan reads: some values for each of the
-// leading columns, and then perhaps a range of the next. Its expressions read no
-// column.
+// Access is the part of a key that a scan reads.
 type Access struct {
-	Index     *schema.Index  // Nil for the primary key.
-	Equal     [][]*expr.Expr // A nil expression stands for IS NULL.
-	Low, High Bound
+	Index *schema.Index // Nil for the primary key.
+	// Parts restrict the leading columns. All but the last are single values.
+	Parts []Restriction
 
-	answered     []*expr.Expr // The conjuncts that hold for exactly these keys.
-	combinations int
-	unique       bool // Each combination finds at most one row.
+	score  int  // A guess at selectivity, from the shape alone.
+	unique bool // Each combination of values finds at most one row.
 }
 
-// Bound is one end of a range. Without a Value, that end is open.
-type Bound struct {
-	Value     *expr.Expr
-	Inclusive bool
+// IsPoint reports whether the access is one whole primary key, given by equalities.
+func (a *Access) IsPoint() bool {
+	return a.Index == nil && a.unique && !slices.ContainsFunc(a.Parts, func(r Restriction) bool { return r.Set.Value == nil })
 }
 
-// IsPoint reports whether the access is one whole primary key.
-func (a *Access) IsPoint() bool { return a.Index == nil && a.unique && a.combinations == 1 }
-
-// restrict returns the rows of n that satisfy a condition, which may be nil.
-func restrict(n Node, condition *expr.Expr) Node {
-	if scan, ok := n.(*Scan); ok && condition != nil {
-		conjuncts := slices.Clone(condition.Conjuncts())
-		if scan.Access = chooseAccess(scan.Table, conjuncts); scan.Access != nil {
-			condition = expr.And(slices.DeleteFunc(conjuncts, func(c *expr.Expr) bool {
-				return slices.Contains(scan.Access.answered, c)
-			})...)
-		}
-	}
-	if condition == nil {
-		return n
-	}
-	return &Filter{columns{n.Output()}, n, condition}
+// Match is the rows that an Access finds, or All of some matches, or Any.
+type Match struct {
+	Access   *Access
+	All, Any []*Match
 }
 
-// chooseAccess picks the key that the conjuncts narrow most. The primary key
-// wins a tie, because it leads straight to the rows.
-func chooseAccess(t *Table, conjuncts []*expr.Expr) *Access {
-	var terms []term
-	for _, c := range conjuncts {
-		if term, ok := termOf(c); ok {
-			terms = append(terms, term)
-		}
-	}
-	var key []*expr.Column
+// key is the primary key or an index.
+type key struct {
+	index   *schema.Index
+	columns []schema.IndexColumn
+}
+
+// keys returns the primary key first. It wins ties, because it leads straight to the rows.
+func (t *Table) keys() []key {
+	keys := make([]key, 1, 1+len(t.Def.Indexes))
 	for _, id := range t.Def.PrimaryKey {
-		key = append(key, t.declared[id])
+		keys[0].columns = append(keys[0].columns, schema.IndexColumn{Column: id})
 	}
-	best := match(key, true, terms)
 	for _, x := range t.Def.Indexes {
-		key = key[:0]
-		for _, c := range x.Columns {
-			key = append(key, t.declared[c.Column])
-		}
-		if a := match(key, x.Unique, terms); !best.IsPoint() && a.score() > best.score() {
-			best, a.Index = a, x
-		}
+		keys = append(keys, key{x, x.Columns})
 	}
-	if len(best.answered) == 0 {
-		return nil
-	}
-	return best
+	return keys
 }
 
-// score guesses at selectivity from the shape alone.
-func (a *Access) score() int {
-	if a.unique {
-		return 3 * schema.MaxColumns
-	}
-	// An equality outweighs both ends of a range.
-	return 2*len(a.Equal) + len(a.answered)
-}
+// The scores of an access. An equality outweighs both ends of a range.
+const (
+	wideScore = 1 + iota
+	rangeScore
+	boundedScore
+	equalScore
+	uniqueScore = equalScore * (schema.MaxColumns + 1)
+)
 
-// term is a conjunct that compares a column with values known before the scan.
-type term struct {
-	conjunct *expr.Expr
-	column   *expr.Column
-	accept   expr.Orders
-	values   []*expr.Expr
-}
-
-func termOf(c *expr.Expr) (term, bool) {
-	if c.Op != expr.OpCompare && c.Op != expr.OpIn && c.Op != expr.OpIsNull {
-		return term{}, false
-	}
-	t := term{conjunct: c, column: c.Args[0].Bare().Column, accept: expr.Equal, values: c.Args[1:]}
-	if c.Op == expr.OpCompare {
-		if t.accept = c.Accept; t.column == nil {
-			t.column, t.accept, t.values = c.Args[1].Bare().Column, c.Accept.Mirror(), c.Args[:1]
-		}
-	}
-	if t.column == nil || slices.ContainsFunc(t.values, func(v *expr.Expr) bool { return !v.IsScalar() }) {
-		return t, false
-	}
-	if c.Op == expr.OpIsNull {
-		t.values = []*expr.Expr{nil}
-	}
-	return t, t.accept != expr.Less|expr.Greater
-}
-
-// match uses as many of a key's leading columns as the terms allow.
-func match(key []*expr.Column, unique bool, terms []term) *Access {
-	a := &Access{combinations: 1}
-	for _, column := range key {
-		equal := narrowest(terms, column)
-		if equal == nil || a.combinations > 1 && a.combinations*len(equal.values) > maxCombinations {
-			a.bound(column, terms)
+// access uses as many of a key's leading columns as the restrictions allow.
+func (t *Table) access(k key, rs restrictions) *Access {
+	a := &Access{Index: k.index}
+	unique, combinations := len(k.columns) > 0 && (k.index == nil || k.index.Unique), 1
+	for _, part := range k.columns {
+		column := t.declared[part.Column]
+		set := rs.on(column)
+		if set == nil || combinations > 1 && combinations*set.points() > maxCombinations {
 			return a
 		}
-		a.Equal, a.answered = append(a.Equal, equal.values), append(a.answered, equal.conjunct)
-		a.combinations *= len(equal.values)
-		unique = unique && equal.values[0] != nil
+		if a.Parts = append(a.Parts, Restriction{column, set}); set.points() == 0 {
+			a.score += set.rangeScore()
+			return a
+		}
+		a.score += equalScore
+		unique, combinations = unique && !set.mayHoldNull(), combinations*set.points()
 	}
-	a.unique = unique && len(key) > 0
+	if a.unique = unique; unique {
+		a.score = uniqueScore
+	}
 	return a
 }
 
-// narrowest returns the equality on a column that has the fewest values, or nil.
-func narrowest(terms []term, column *expr.Column) (best *term) {
-	for i, t := range terms {
-		if t.column == column && t.accept == expr.Equal && (best == nil || len(t.values) < len(best.values)) {
-			best = &terms[i]
+func (s *Set) rangeScore() int {
+	switch {
+	case s.isWide():
+		return wideScore
+	case s.All == nil:
+		return rangeScore
+	default:
+		return boundedScore
+	}
+}
+
+// bestAccess returns the key that the restrictions narrow most. Its score is 0 if they narrow none.
+func (t *Table) bestAccess(rs restrictions) (best *Access) {
+	for _, k := range t.keys() {
+		if a := t.access(k, rs); best == nil || a.score > best.score {
+			best = a
 		}
 	}
 	return best
 }
 
-func (a *Access) bound(column *expr.Column, terms []term) {
-	for _, t := range terms {
-		end := &a.Low
-		if t.accept&expr.Less != 0 {
-			end = &a.High
-		}
-		if t.column == column && t.accept != expr.Equal && end.Value == nil {
-			*end = Bound{t.values[0], t.accept&expr.Equal != 0}
-			a.answered = append(a.answered, t.conjunct)
+// takeAccesses takes the restrictions that keys answer with at least some score, the best first.
+func (t *Table) takeAccesses(rs *restrictions, least int) (found []*Match) {
+	for a := t.bestAccess(*rs); a.score >= least; a = t.bestAccess(*rs) {
+		rs.remove(a)
+		if found = append(found, &Match{Access: a}); a.unique {
+			break
 		}
 	}
+	return found
+}
+
+func (rs *restrictions) remove(a *Access) {
+	*rs = slices.DeleteFunc(*rs, func(r Restriction) bool { return slices.Contains(a.Parts, r) })
+}
+
+// matchAny answers an OR through keys, or returns nil. Unless it is exact, the
+// match finds other rows too.
+func (t *Table) matchAny(c claim) (_ *Match, exact bool) {
+	branches, _ := c.parts()
+	if branches == nil {
+		return nil, false
+	}
+	m, exact := new(Match), true
+	for _, branch := range branches {
+		claims := branch.conjuncts()
+		rs := t.restrictions(&claims)
+		all := t.takeAccesses(&rs, wideScore)
+		if all = append(all, t.takeMatches(&claims)...); len(all) == 0 {
+			return nil, false
+		}
+		m.Any, exact = append(m.Any, matchAll(all)), exact && len(rs)+len(claims) == 0
+	}
+	return m, exact
+}
+
+// takeMatches returns the matches for some claims, and takes those that they answer exactly.
+func (t *Table) takeMatches(claims *[]claim) (found []*Match) {
+	take(claims, func(c claim) bool {
+		m, exact := t.matchAny(c)
+		if m != nil {
+			found = append(found, m)
+		}
+		return exact
+	})
+	return found
+}
+
+func matchAll(all []*Match) *Match {
+	if len(all) == 1 {
+		return all[0]
+	}
+	return &Match{All: all}
+}
+
+// absorb has the scan answer what conjuncts it can, and returns the others.
+func (n *Scan) absorb(conjuncts []*expr.Expr) (rest []*expr.Expr) {
+	n.Gate = expr.And(take(&conjuncts, (*expr.Expr).IsScalar)...)
+	var claims []claim
+	for _, c := range conjuncts {
+		claims = append(claims, claimOf(c, false).conjuncts()...)
+	}
+	all := slices.Clone(claims)
+	n.Where = n.Table.restrictions(&claims)
+	switch best := n.Table.bestAccess(n.Where); {
+	case best.IsPoint(): // One row is cheaper to check than to describe to a scan.
+		n.Access, n.Where = best, nil
+		claims = slices.DeleteFunc(all, func(c claim) bool {
+			r, ok := n.Table.restriction(c)
+			return ok && restrictions(best.Parts).on(r.Column) != nil
+		})
+	case !best.unique:
+		n.matches = n.Table.takeMatches(&claims)
+	}
+	for _, c := range claims {
+		rest = append(rest, c.condition())
+	}
+	return rest
+}
+
+// chooseKeys moves restrictions from Where to the keys that answer them. That waits
+// until the columns are known: an index that finds most rows pays only if no row is read.
+func (n *Scan) chooseKeys() {
+	least := rangeScore
+	if len(n.output) == 0 {
+		least = wideScore
+	}
+	all := append(n.Table.takeAccesses(&n.Where, least), n.matches...)
+	primary := slices.IndexFunc(all, func(m *Match) bool { return m.Access != nil && m.Access.Index == nil })
+	if primary >= 0 {
+		n.Access = all[primary].Access
+		all = slices.Delete(all, primary, primary+1)
+	}
+	if len(all) == 1 && n.Access == nil && all[0].Access != nil {
+		n.Access = all[0].Access
+	} else if len(all) > 0 {
+		n.Match = matchAll(all)
+	}
+}
+
+// provideOrder has the scan yield its rows in an order, if a key has that order and
+// no other key would find fewer rows.
+func (n *Scan) provideOrder(keys []SortKey) bool {
+	if n.Access != nil || n.Period != nil || n.matches != nil {
+		return false
+	}
+	best := n.Table.bestAccess(n.Where)
+	for _, k := range n.Table.keys() {
+		a := n.Table.access(k, n.Where)
+		if order := n.direction(k, keys); order != engine.Unordered && (a.score == best.score || best.score == wideScore) {
+			n.Access, n.Order = a, order
+			n.Where.remove(a)
+			return true
+		}
+	}
+	return false
+}
+
+// direction returns the way to walk a key for an order, if there is one. Columns
+// that have only one value count in neither.
+func (n *Scan) direction(k key, keys []SortKey) engine.Order {
+	t, order := n.Table, engine.Unordered
+	fixed := func(c *expr.Column) bool { return n.Where.on(c) != nil && n.Where.on(c).points() == 1 }
+	parts := slices.DeleteFunc(slices.Clone(k.columns), func(c schema.IndexColumn) bool { return fixed(t.declared[c.Column]) })
+	for _, sort := range keys {
+		if fixed(sort.Column) {
+			continue
+		} else if len(parts) == 0 && k.index == nil {
+			break // No two rows are left to tell apart.
+		} else if len(parts) == 0 || t.declared[parts[0].Column] != sort.Column {
+			return engine.Unordered
+		}
+		way := engine.Forward
+		if sort.Descending != parts[0].Descending {
+			way = engine.Backward
+		}
+		nullable := k.index != nil && !t.Def.Columns[parts[0].Column].NotNull
+		if order != engine.Unordered && order != way || nullable && sort.NullsFirst != sort.Descending {
+			return engine.Unordered
+		}
+		order, parts = way, parts[1:]
+	}
+	return order
 }

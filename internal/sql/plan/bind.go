@@ -19,7 +19,6 @@ type binder struct {
 	*builder
 	scope        scope
 	noAggregates string // The name of the clause, if it allows none.
-	betweenDepth int
 }
 
 func (b *builder) binder(in scope, noAggregates string) *binder {
@@ -69,11 +68,9 @@ func (b *binder) build(node parser.Expr) (*expr.Expr, error) {
 		}
 		return expr.Param(n.Index, b.params[n.Index]), nil
 	case *parser.ColumnRef:
-		c, err := b.scope.column(n)
-		if err != nil {
-			return nil, err
-		}
-		return c.Ref(), nil
+		return b.column(n)
+	case *parser.Subquery:
+		return b.subquery(n)
 	case *parser.Operator:
 		args, err := b.list(n.Args)
 		if err != nil {
@@ -188,7 +185,10 @@ func (b *binder) call(n *parser.Call) (*expr.Expr, error) {
 	case !isAggregate(e) && (n.Star || n.Distinct):
 		return nil, dberr.New(dberr.WrongObjectType, "%s is not an aggregate function, so it takes neither * nor DISTINCT", n.Name)
 	case !isAggregate(e):
+		b.volatile = b.volatile || e.IsVolatile()
 		return e, nil
+	case e.Find(isOuter) != nil && e.Find(isColumn) == nil:
+		return nil, dberr.Unsupported("an aggregate of only an outer query's columns")
 	case len(args) == 0 && !n.Star:
 		return nil, dberr.New(dberr.WrongObjectType, "%s(*) must be used to call a parameterless aggregate function", n.Name)
 	case b.noAggregates != "":

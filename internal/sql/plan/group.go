@@ -29,7 +29,7 @@ func (q *query) group(rows Node) (_ Node, err error) {
 	}
 	for _, r := range q.scope {
 		if r.table != nil && g.hasPrimaryKey(r.table) {
-			g.settled = append(g.settled, r.table.all().output...)
+			g.settled = append(g.settled, slices.Concat(r.table.declared, r.hidden)...)
 		}
 	}
 	var having []*expr.Expr

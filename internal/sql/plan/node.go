@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 
+	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/sql/expr"
 )
 
@@ -37,14 +38,54 @@ func readBy(set []*expr.Column, exprs ...*expr.Expr) []*expr.Column {
 	return set
 }
 
-// Scan reads a table.
+// Scan reads the rows of a table that meet all of its conditions, of which any
+// may be nil. Their expressions read no column.
 type Scan struct {
 	columns
 	Table  *Table
-	Access *Access // Nil reads every row.
+	Period *Period
+	Gate   *expr.Expr // Unless it is true, nothing is read or computed.
+	Access *Access
+	Order  engine.Order // Of the key of Access.
+	Match  *Match
+	Where  restrictions
+
+	matches []*Match // For conditions with OR. They become part of Match.
 }
 
-func (n *Scan) prune(needed []*expr.Column) { n.keep(needed) }
+// Period is FOR SYSTEM_TIME.
+type Period struct {
+	Kind     engine.PeriodKind
+	From, To *expr.Expr // Nil where the kind has no use for one.
+}
+
+func (n *Scan) prune(needed []*expr.Column) {
+	if n.keep(needed); n.Access == nil && n.Match == nil {
+		n.chooseKeys()
+	}
+}
+
+// Join yields the pairs of rows whose keys are equal and not NULL, and for which
+// a condition is true.
+type Join struct {
+	columns
+	Sides     [2]JoinSide
+	Condition *expr.Expr // May be nil.
+}
+
+// JoinSide is an input of a join.
+type JoinSide struct {
+	Input Node
+	Keys  []*expr.Column
+	Keep  bool // A row that is in no pair is yielded too, beside NULLs.
+}
+
+func (n *Join) prune(needed []*expr.Column) {
+	n.keep(needed)
+	for _, side := range n.Sides {
+		side.Input.prune(append(readBy(needed, n.Condition), side.Keys...))
+	}
+}
 
 // Values yields rows of expressions that read no column.
 type Values struct {

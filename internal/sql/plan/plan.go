@@ -3,7 +3,7 @@
 // It looks names up, gives every expression a type, chooses how each table is
 // read, and at last prunes the columns that nothing needs. For
 //
-//	SELECT carrier, count(*) FROM f WHERE origin = 'JFK' AND day < 8
+//	SELECT carrier, count(*) FROM f WHERE origin = 'JFK' AND day % 2 = 0
 //	GROUP BY carrier ORDER BY 2 DESC LIMIT 1
 //
 // with an index on origin, the plan is
@@ -13,7 +13,7 @@
 //	    Project carrier, count
 //	      Aggregate count(*) by carrier
 //	        Project carrier
-//	          Filter day < 8
+//	          Filter day % 2 = 0
 //	            Scan f (day, carrier) by its index, for 'JFK'
 //
 // A finished plan is immutable. It holds no parameter values, so it serves every
@@ -62,6 +62,11 @@ type builder struct {
 	st     *engine.Statement
 	params []types.Kind
 	plan   *Plan
+
+	outer        *enclosing // Nil outside a subquery.
+	correlated   bool       // The query reads a column of one around it.
+	volatile     bool       // It calls a volatile function.
+	betweenDepth int
 }
 
 func (b *builder) statement(s parser.Statement) (Node, error) {

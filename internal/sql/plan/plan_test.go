@@ -59,6 +59,12 @@ func describe(node Node) string {
 		return describe(n.Input)
 	case *Aggregate:
 		return describe(n.Input)
+	case *Limit:
+		return describe(n.Input)
+	case *Sort:
+		return describe(n.Input) + ", sort"
+	case *Join:
+		return fmt.Sprintf("(%s) join/%d (%s)", describe(n.Sides[0].Input), len(n.Sides[0].Keys), describe(n.Sides[1].Input))
 	case *Update:
 		return describe(n.Input)
 	case *Filter:
@@ -71,15 +77,39 @@ func describe(node Node) string {
 			names = append(names, c.Name)
 		}
 	}
-	switch a := scan.Access; {
-	case a == nil:
-		return fmt.Sprintf("all %v", names)
+	path := "all"
+	if scan.Access != nil {
+		path = describeMatch(&Match{Access: scan.Access})
+	}
+	if scan.Match != nil {
+		path += " match " + describeMatch(scan.Match)
+	}
+	path += fmt.Sprintf("%s %v", [...]string{"", " forward", " backward"}[scan.Order], names)
+	for _, r := range scan.Where {
+		path += ", where " + r.Column.Name
+	}
+	return path
+}
+
+func describeMatch(m *Match) string {
+	each := func(list []*Match, operator string) string {
+		var parts []string
+		for _, part := range list {
+			parts = append(parts, describeMatch(part))
+		}
+		return "(" + strings.Join(parts, operator) + ")"
+	}
+	switch a := m.Access; {
+	case m.All != nil:
+		return each(m.All, " & ")
+	case m.Any != nil:
+		return each(m.Any, " | ")
 	case a.IsPoint():
-		return fmt.Sprintf("get %v", names)
+		return "get"
 	case a.Index == nil:
-		return fmt.Sprintf("key/%d %v", len(a.Equal), names)
+		return fmt.Sprint("key/", len(a.Parts))
 	default:
-		return fmt.Sprintf("%s/%d %v", a.Index.Name, len(a.Equal), names)
+		return fmt.Sprint(a.Index.Name, "/", len(a.Parts))
 	}
 }
 
@@ -88,23 +118,36 @@ func TestAccessPathsAndColumns(t *testing.T) {
 		"CREATE TABLE t (a int, b varchar(9), c smallint, d timestamp, u text UNIQUE, blob bytea, PRIMARY KEY (a, b))",
 		"CREATE INDEX cd ON t (c, d DESC)")
 	for text, want := range map[string]string{
-		"SELECT count(*) FROM t":                                             "all []",
-		"SELECT c FROM t WHERE $2 = b AND a = $1":                            "get [c]",
-		"SELECT c FROM t WHERE a = 1 AND b = 'x' AND u = 'y'":                "get [c u], filter 1",
-		"SELECT c FROM t WHERE a IN (1, 2) AND b = 'x'":                      "key/2 [c]",
-		"SELECT c FROM t WHERE a = $1 + 1 AND b BETWEEN 'x' AND 'y'":         "key/1 [c]",
-		"SELECT c FROM t WHERE a > 1.5 AND a > 2":                            "key/0 [a c], filter 1",
-		"SELECT c FROM t WHERE b = 'x'":                                      "all [b c], filter 1",
-		"SELECT count(*) FROM t WHERE c = 1":                                 "cd/1 []",
-		"SELECT u FROM t WHERE c IS NULL AND d < now()":                      "cd/1 [u]",
-		"SELECT u FROM t WHERE c = 1 AND a BETWEEN 1 AND 9":                  "cd/1 [a u], filter 2",
-		"SELECT u FROM t WHERE c = 1 AND a = 1":                              "key/1 [c u], filter 1",
-		"SELECT a FROM t WHERE c = 1 AND d = '2024-01-01' AND u = $2":        "t_u_key/1 [a c d], filter 2",
-		"SELECT u FROM t WHERE c = a OR c = 1":                               "all [a c u], filter 1",
-		"SELECT u FROM t WHERE c = (random() * 9)::int":                      "all [c u], filter 1",
-		"UPDATE t SET c = 1, u = b RETURNING c, d, _tier":                    "all [b d]",
-		"UPDATE t SET blob = overlay(blob PLACING $2 FROM c)":                "all [c]",
-		"UPDATE t SET blob = overlay(blob PLACING $2 FROM 1) RETURNING blob": "all [blob]",
+		"SELECT count(*) FROM t":                                                "all []",
+		"SELECT c FROM t WHERE $2 = b AND a = $1":                               "get [c]",
+		"SELECT c FROM t WHERE a = 1 AND b = 'x' AND u = 'y'":                   "get [c u], filter 1",
+		"SELECT c FROM t WHERE a IN (1, 2) AND b = 'x'":                         "key/2 [c]",
+		"SELECT c FROM t WHERE a = $1 + 1 AND b BETWEEN 'x' AND 'y'":            "key/2 [c]",
+		"SELECT c FROM t WHERE a > 1.5 AND a > 2":                               "key/1 [c]",
+		"SELECT c FROM t WHERE b = 'x'":                                         "all [c], where b",
+		"SELECT count(*) FROM t WHERE c = 1":                                    "cd/1 []",
+		"SELECT u FROM t WHERE c IS NULL AND d < now()":                         "cd/2 [u]",
+		"SELECT u FROM t WHERE c = 1 AND a BETWEEN 1 AND 9":                     "key/1 match cd/1 [u]",
+		"SELECT u FROM t WHERE c = 1 AND a = 1":                                 "key/1 match cd/1 [u]",
+		"SELECT a FROM t WHERE c = 1 AND d = '2024-01-01' AND u = $2":           "t_u_key/1 [a], where c, where d",
+		"SELECT u FROM t WHERE c = a OR c = 1":                                  "all [a c u], filter 1",
+		"SELECT u FROM t WHERE c = (random() * 9)::int":                         "all [c u], filter 1",
+		"SELECT count(*) FROM t WHERE c <> 1 AND u > 'x'":                       "all match (t_u_key/1 & cd/1) []",
+		"SELECT a FROM t WHERE c NOT IN (1, 2) AND u > 'x'":                     "t_u_key/1 [a], where c",
+		"SELECT count(*) FROM t WHERE NOT (c < 1 AND u IS NULL)":                "all match (cd/1 | t_u_key/1) []",
+		"SELECT a FROM t WHERE c = 1 AND b = 'x' OR u = 'y'":                    "all match (cd/1 | t_u_key/1) [a b c u], filter 1",
+		"SELECT a FROM t WHERE c = 1 OR c > 5":                                  "cd/1 [a]",
+		"SELECT a FROM t WHERE u <> 'x' ORDER BY a DESC, b DESC, c LIMIT 1":     "key/0 backward [a], where u",
+		"SELECT a FROM t WHERE c = 1 ORDER BY d LIMIT 1":                        "cd/1 backward [a]",
+		"SELECT a FROM t ORDER BY c, d DESC LIMIT 1":                            "cd/0 forward [a]",
+		"SELECT a FROM t ORDER BY c, d LIMIT 1":                                 "all [a c d], sort",
+		"SELECT a FROM t ORDER BY c NULLS FIRST LIMIT 1":                        "all [a c], sort",
+		"SELECT a FROM t WHERE c = 1 ORDER BY u LIMIT 1":                        "cd/1 [a u], sort",
+		"SELECT 1 FROM t x, t y, t z WHERE y.d = z.d AND x.c = z.a AND y.c = 1": "((all [c]) join/1 (all [a d])) join/1 (cd/1 [d])",
+		"SELECT 1 FROM t x LEFT JOIN t y ON y.c = 1 WHERE x.a = 1 AND y.a = 1":  "(key/1 []) join/0 (cd/1 [a]), filter 1",
+		"UPDATE t SET c = 1, u = b RETURNING c, d, _tier":                       "all [b d]",
+		"UPDATE t SET blob = overlay(blob PLACING $2 FROM c)":                   "all [c]",
+		"UPDATE t SET blob = overlay(blob PLACING $2 FROM 1) RETURNING blob":    "all [blob]",
 	} {
 		if root, err := build(st, text); err != nil {
 			t.Errorf("%s: %v", text, err)

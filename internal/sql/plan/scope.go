@@ -13,7 +13,7 @@ import (
 // tierColumn is the hidden column that says where a row is.
 const tierColumn = "_tier"
 
-// historyColumns are the names kept for the lifetime of a row's version.
+// historyColumns are the hidden columns for the lifetime of a row's version.
 var historyColumns = []string{"_valid_from", "_valid_to"}
 
 // Table is one use of a stored table in a statement.
@@ -21,7 +21,8 @@ type Table struct {
 	*engine.Table
 	Key, Tier *expr.Column
 
-	declared []*expr.Column // By ID.
+	declared           []*expr.Column // By ID, the dropped ones too.
+	validFrom, validTo *expr.Column
 }
 
 // ID returns the stored column that c, a column of t, stands for.
@@ -31,6 +32,10 @@ func (t *Table) ID(c *expr.Column) schema.ColumnID {
 		return schema.KeyColumn
 	case t.Tier:
 		return schema.TierColumn
+	case t.validFrom:
+		return schema.ValidFromColumn
+	case t.validTo:
+		return schema.ValidToColumn
 	default:
 		return schema.ColumnID(slices.Index(t.declared, c))
 	}
@@ -53,7 +58,13 @@ func (t *Table) all() columns {
 type relation struct {
 	name    string
 	columns []*expr.Column // What * stands for.
-	table   *Table         // Nil unless it is stored.
+	hidden  []*expr.Column
+	table   *Table // Nil unless it is stored.
+
+	// A join with USING is a relation without a name. It covers those that it joins,
+	// whose columns then need their table's name, and computes the merged ones.
+	covered  bool
+	computed map[*expr.Column]*expr.Expr
 }
 
 // scope is the relations that an expression can see.
@@ -73,30 +84,71 @@ func (r *relation) rename(alias parser.Alias) error {
 	return nil
 }
 
+func (s scope) find(name string) *relation {
+	if i := slices.IndexFunc(s, func(r *relation) bool { return r.name == name }); i >= 0 {
+		return s[i]
+	}
+	return nil
+}
+
 // named returns the relations that a name qualified with table may come from.
 func (s scope) named(table string, at located) (scope, error) {
 	if table == "" {
 		return s, nil
 	}
-	if i := slices.IndexFunc(s, func(r *relation) bool { return r.name == table }); i >= 0 {
-		return s[i : i+1], nil
+	if r := s.find(table); r != nil {
+		return scope{{columns: r.columns, hidden: r.hidden}}, nil
 	}
 	return nil, errorAt(at, dberr.UndefinedTable, "missing FROM-clause entry for table %q", table)
+}
+
+// visible returns the columns that * stands for.
+func (s scope) visible() (columns []*expr.Column) {
+	for _, r := range s {
+		if !r.covered {
+			columns = append(columns, r.columns...)
+		}
+	}
+	return columns
+}
+
+func withName(columns []*expr.Column, name string) (found []*expr.Column) {
+	for _, c := range columns {
+		if c.Name == name {
+			found = append(found, c)
+		}
+	}
+	return found
 }
 
 // matches returns the columns with the given name.
 func (s scope) matches(name string) (found []*expr.Column) {
 	for _, r := range s {
-		for _, c := range r.columns {
-			if c.Name == name {
-				found = append(found, c)
-			}
+		if !r.covered {
+			found = append(found, withName(r.columns, name)...)
 		}
-		if r.table != nil && name == tierColumn {
-			found = append(found, r.table.Tier)
-		}
+		found = append(found, withName(r.hidden, name)...)
 	}
 	return found
+}
+
+// has reports whether a reference is to this scope, and not to one around it.
+func (s scope) has(ref *parser.ColumnRef) bool {
+	if ref.Table != "" {
+		return s.find(ref.Table) != nil
+	}
+	return s.matches(ref.Column) != nil
+}
+
+// read returns a new expression for the value of a column.
+func (s scope) read(c *expr.Column) *expr.Expr {
+	for _, r := range s {
+		if e := r.computed[c]; e != nil {
+			copied := *e
+			return &copied
+		}
+	}
+	return c.Ref()
 }
 
 func (s scope) column(ref *parser.ColumnRef) (*expr.Column, error) {
@@ -109,11 +161,11 @@ func (s scope) column(ref *parser.ColumnRef) (*expr.Column, error) {
 		return found[0], nil
 	case len(found) > 1:
 		return nil, errorAt(ref, dberr.AmbiguousColumn, "column reference %q is ambiguous", ref.Column)
-	case slices.Contains(historyColumns, ref.Column):
-		return nil, unsupportedAt(ref, "the history column "+ref.Column)
+	case slices.Contains(historyColumns, ref.Column) && s.matches(tierColumn) != nil:
+		return nil, unsupportedAt(ref, ref.Column+" of rows that are being written or locked")
 	case ref.Table != "":
 		return nil, errorAt(ref, dberr.UndefinedColumn, "column %s.%s does not exist", ref.Table, ref.Column)
-	case slices.ContainsFunc(s, func(r *relation) bool { return r.name == ref.Column }):
+	case s.find(ref.Column) != nil:
 		return nil, unsupportedAt(ref, "a whole row as a value")
 	default:
 		return nil, errorAt(ref, dberr.UndefinedColumn, "column %q does not exist", ref.Column)

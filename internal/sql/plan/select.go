@@ -25,7 +25,7 @@ type query struct {
 
 // query plans a SELECT. See [binder.targets] for wanted.
 func (b *builder) query(s *parser.Select, wanted []types.Type) (Node, error) {
-	rows, in, err := b.from(s.From)
+	rows, in, err := b.source(s)
 	if err != nil {
 		return nil, err
 	}
@@ -41,6 +41,8 @@ func (b *builder) query(s *parser.Select, wanted []types.Type) (Node, error) {
 		if rows, err = q.group(rows); err != nil {
 			return nil, err
 		}
+	} else if !s.Distinct && q.count != nil && q.scanInOrder(rows) {
+		q.orderBy = nil
 	}
 	switch {
 	case s.ForUpdate != nil && len(in) > 0 && in[0].table != nil:
@@ -143,6 +145,19 @@ func (b *builder) rowCount(node parser.Expr, in scope, clause string) (*expr.Exp
 	return expr.Cast(e, types.Type{Kind: types.Int8}, expr.Assignment)
 }
 
+// scanInOrder tries to have the scan below rows do the work of ORDER BY.
+func (q *query) scanInOrder(rows Node) bool {
+	if filter, ok := rows.(*Filter); ok {
+		rows = filter.Input
+	}
+	scan, ok := rows.(*Scan)
+	var keys []SortKey
+	for i, e := range q.orderBy {
+		keys = append(keys, SortKey{e.Bare().Column, q.OrderBy[i].Descending, q.OrderBy[i].NullsFirst})
+	}
+	return ok && scan.provideOrder(keys)
+}
+
 // arrange computes the results, and then applies DISTINCT and ORDER BY to them.
 func (q *query) arrange(rows Node) Node {
 	results := q.targets.project(rows)
@@ -170,10 +185,7 @@ func (q *query) sortKeys(p *Project) (keys []SortKey) {
 // versions that were locked.
 func (q *query) lock(rows Node, t *Table) Node {
 	if len(q.orderBy) > 0 {
-		p := &Project{columns: t.all(), Input: rows}
-		for _, c := range p.output {
-			p.Exprs = append(p.Exprs, c.Ref())
-		}
+		p := passOn(rows, t.all().output)
 		rows = &Sort{columns: t.all(), Input: p, Keys: q.sortKeys(p)}
 	}
 	return &Lock{Target{t.all(), t, rows, q.where}}

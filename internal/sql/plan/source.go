@@ -18,22 +18,22 @@ var systemViews = []string{statsView, "firn_tables", "firn_indexes", "firn_runs"
 
 func oneEmptyRow() Node { return &Values{Rows: [][]*expr.Expr{nil}} }
 
-// from plans the FROM clause.
+// from plans an item of FROM.
 func (b *builder) from(source parser.Source) (Node, scope, error) {
 	switch s := source.(type) {
 	case *parser.Table:
-		if s.Text == statsView {
+		if s.Text == statsView && s.Period == nil {
 			r := &relation{name: statsView, columns: []*expr.Column{
 				{Name: "name", Type: types.Type{Kind: types.Text}},
 				{Name: "value", Type: types.Type{Kind: types.Int8}},
 			}}
 			return &Stats{columns{r.columns}}, scope{r}, r.rename(s.Alias)
 		}
-		t, in, err := b.table(s)
-		if err != nil {
-			return nil, nil, err
-		}
-		return &Scan{columns: t.all(), Table: t}, in, nil
+		return b.scan(s)
+	case *parser.Join:
+		return b.join(s)
+	case *parser.Derived:
+		return b.derived(s)
 	case *parser.TableFunc:
 		return b.series(s)
 	default:
@@ -68,11 +68,84 @@ func (b *builder) table(s *parser.Table) (*Table, scope, error) {
 		Key:   &expr.Column{Type: stored.Def.TypeOf(schema.KeyColumn)},
 		Tier:  &expr.Column{Name: tierColumn, Type: stored.Def.TypeOf(schema.TierColumn)},
 	}
-	for _, c := range stored.Def.Columns {
-		t.declared = append(t.declared, &expr.Column{Name: c.Name, Type: c.Type})
+	r := &relation{name: s.Text, hidden: []*expr.Column{t.Tier}, table: t}
+	for id, c := range stored.Def.Columns {
+		if t.declared = append(t.declared, &expr.Column{Name: c.Name, Type: c.Type}); !c.Dropped {
+			r.columns = append(r.columns, t.declared[id])
+		}
 	}
-	r := &relation{name: s.Text, columns: t.declared, table: t}
 	return t, scope{r}, r.rename(s.Alias)
+}
+
+// scan plans a table that is only read, and so has the history columns.
+func (b *builder) scan(s *parser.Table) (Node, scope, error) {
+	t, in, err := b.table(s)
+	if err != nil {
+		return nil, nil, err
+	}
+	t.validFrom = &expr.Column{Name: historyColumns[0], Type: t.Def.TypeOf(schema.ValidFromColumn)}
+	t.validTo = &expr.Column{Name: historyColumns[1], Type: t.Def.TypeOf(schema.ValidToColumn)}
+	in[0].hidden = append(in[0].hidden, t.validFrom, t.validTo)
+	n := &Scan{columns: columns{slices.Concat(in[0].columns, in[0].hidden)}, Table: t}
+	if s.Period != nil {
+		n.Period, err = b.period(s.Period)
+	}
+	return n, in, err
+}
+
+func (b *builder) period(s *parser.Period) (p *Period, err error) {
+	p = &Period{Kind: engine.AllTime}
+	if s.From != nil {
+		p.Kind = engine.AsOf
+		p.From, err = b.systemTime(s.From)
+	}
+	if s.To != nil && err == nil {
+		p.Kind = engine.Between
+		p.To, err = b.systemTime(s.To)
+	}
+	return p, err
+}
+
+func (b *builder) systemTime(node parser.Expr) (*expr.Expr, error) {
+	e, err := b.binder(nil, "FOR SYSTEM_TIME").bind(node)
+	if err != nil {
+		return nil, err
+	} else if !expr.CanCast(e, types.TimestampTZ, expr.Implicit) {
+		return nil, e.Errorf(dberr.DatatypeMismatch, "argument of FOR SYSTEM_TIME must be a timestamp, not type %s", e.Type.Kind)
+	}
+	return expr.Cast(e, types.Type{Kind: types.TimestampTZ}, expr.Implicit)
+}
+
+// source plans the FROM clause of a query, of which FOR UPDATE can lock only a lone table.
+func (b *builder) source(s *parser.Select) (Node, scope, error) {
+	if s.ForUpdate == nil {
+		return b.from(s.From)
+	}
+	switch source := s.From.(type) {
+	case *parser.Join, *parser.Derived:
+		return nil, nil, unsupportedAt(s.ForUpdate, "FOR UPDATE of a join or a subquery")
+	case *parser.Table:
+		if source.Period != nil {
+			return nil, nil, errorAt(s.ForUpdate, dberr.FeatureNotSupported, "FOR UPDATE is not allowed with FOR SYSTEM_TIME")
+		} else if source.Text == statsView {
+			break
+		}
+		t, in, err := b.table(source)
+		if err != nil {
+			return nil, nil, err
+		}
+		return &Scan{columns: t.all(), Table: t}, in, nil
+	}
+	return b.from(s.From)
+}
+
+func (b *builder) derived(s *parser.Derived) (Node, scope, error) {
+	rows, err := b.nested(s.Query)
+	if err != nil {
+		return nil, nil, err
+	}
+	r := &relation{columns: rows.Output()}
+	return rows, scope{r}, r.rename(s.Alias)
 }
 
 func (b *builder) series(s *parser.TableFunc) (Node, scope, error) {

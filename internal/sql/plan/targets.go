@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -50,6 +51,9 @@ func (b *binder) target(t *targets, item parser.Target, wanted []types.Type) err
 	if name == "" {
 		name, _ = columnName(item.Expr)
 	}
+	if err == nil && item.Alias == "" && e.Op == expr.OpSubquery && e.Subquery.Kind == expr.SoleValue {
+		name = e.Subquery.Plan.Output()[0].Name // It may come from a *.
+	}
 	t.names, t.exprs = append(t.names, name), append(t.exprs, e)
 	return err
 }
@@ -61,12 +65,10 @@ func (b *binder) expand(t *targets, star *parser.Star) error {
 	} else if len(relations) == 0 {
 		return errorAt(star, dberr.SyntaxError, "SELECT * with no tables specified is not valid")
 	}
-	for _, r := range relations {
-		for _, c := range r.columns {
-			ref := c.Ref()
-			ref.Position = star.Offset() + 1
-			t.names, t.exprs = append(t.names, c.Name), append(t.exprs, ref)
-		}
+	for _, c := range relations.visible() {
+		ref := b.scope.read(c)
+		ref.Position = star.Offset() + 1
+		t.names, t.exprs = append(t.names, c.Name), append(t.exprs, ref)
 	}
 	return nil
 }
@@ -79,6 +81,14 @@ func columnName(node parser.Expr) (name string, strong bool) {
 		return n.Column, true
 	case *parser.Call:
 		return n.Name, true
+	case *parser.Subquery:
+		if n.Exists {
+			return "exists", true
+		} else if first := n.Query.Targets[0]; n.Arg == nil {
+			name, _ = columnName(first.Expr)
+			return cmp.Or(first.Alias, name), true
+		}
+		return "?column?", false
 	case *parser.Cast:
 		if name, strong = columnName(n.Arg); !strong {
 			name = n.Type.Kind.ShortName()

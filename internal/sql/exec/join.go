@@ -1,0 +1,279 @@
+package exec
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/sql/plan"
+	"github.com/firndb/firn/internal/types"
+)
+
+// join is a hash join. Without keys all rows fall in one chain, which makes it a
+// nested loop.
+//
+// It needs no estimate of which input is smaller: it reads from whichever it holds
+// less of until one ends. That one is hashed, and the other streams past it.
+type join struct {
+	*run
+	sides     [2]joinSide
+	condition *expr.Predicate
+	held      int
+
+	build, probe *joinSide // Nil until an input has ended.
+	table        joinTable
+
+	batch   *types.Batch // Of the probe side. Nil between batches.
+	matched []bool       // By row of batch.
+	pending []uint32     // By row of batch: where it is in its chain.
+	row     int          // The first with a chain left.
+	swept   int          // How many rows of the build side were checked for having no match.
+
+	probeRows []uint16
+	buildRows []uint32
+	passed    []uint16
+	pairs     types.Batch // The output, and then what only the condition reads.
+	out       view
+}
+
+// joinSide is an input, and its columns in the pairs.
+type joinSide struct {
+	input     operator
+	keep      bool
+	keyAt     []int
+	keys      []types.Column
+	from, to  []int // Positions in the input and in the pairs.
+	gathered  []types.Column
+	copied    buffer
+	rows      buffer // What was read before an input ended.
+	ended     bool
+	sent      int // Of rows.
+	indexes   []uint32
+	sentBatch buffer
+}
+
+func newJoin(r *run, n *plan.Join) *join {
+	j, layout := &join{run: r}, n.Output()
+	if n.Condition != nil {
+		layout = n.Condition.AppendColumns(slices.Clone(layout))
+		j.condition = expr.NewPredicate(n.Condition, layout, &r.Env)
+	}
+	for i, side := range n.Sides {
+		input := side.Input.Output()
+		used := slices.DeleteFunc(slices.Clone(input), func(c *expr.Column) bool { return !slices.Contains(layout, c) })
+		j.sides[i] = joinSide{
+			input: r.build(side.Input), keep: side.Keep,
+			keyAt: positions(side.Keys, input), keys: make([]types.Column, len(side.Keys)),
+			from: positions(used, input), to: positions(used, layout),
+			gathered: make([]types.Column, len(used)), copied: newBuffer(used),
+			rows: newBuffer(input), sentBatch: newBuffer(input),
+		}
+	}
+	j.table.keys = newGroups(n.Sides[0].Keys)
+	j.pairs.Columns, j.out = make([]types.Column, len(layout)), newView(n.Output(), layout)
+	return j
+}
+
+func (j *join) open() error {
+	j.build, j.batch, j.held, j.swept = nil, nil, 0, 0
+	for i := range j.sides {
+		s := &j.sides[i]
+		s.rows.reset()
+		s.ended, s.sent = false, 0
+		if err := s.input.open(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (j *join) account() error {
+	return j.hold(&j.held, j.sides[0].rows.size()+j.sides[1].rows.size()+j.table.size(), "a join")
+}
+
+// start reads until an input ends, and hashes that one.
+func (j *join) start() error {
+	for {
+		s, other := &j.sides[1], &j.sides[0]
+		if other.rows.used() < s.rows.used() {
+			s, other = other, s
+		}
+		b, err := s.input.next()
+		if err != nil {
+			return err
+		} else if b == nil {
+			s.ended, j.build, j.probe = true, s, other
+			j.table.fill(s.keysOf(&s.rows.Batch), &s.rows)
+			return j.account()
+		}
+		for rows := expr.Range(0, b.Len); len(rows) > 0; {
+			n := fitting(b, rows)
+			appendRows(&s.rows, b, rows[:n])
+			if rows, err = rows[n:], j.account(); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func (j *join) next() (out *types.Batch, err error) {
+	if j.build == nil {
+		if err = j.start(); err != nil || j.build.rows.Len == 0 && !j.probe.keep {
+			return nil, err
+		}
+	}
+	for out == nil && err == nil {
+		switch {
+		case j.batch != nil && j.row < j.batch.Len:
+			out, err = j.matches()
+		case j.batch != nil:
+			out, j.batch = j.unmatchedProbes(), nil
+		case !j.probe.ended:
+			err = j.nextProbes()
+		default:
+			return j.unmatchedBuilt(), j.canceled()
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (j *join) nextProbes() (err error) {
+	if j.batch, err = j.probe.next(); j.batch == nil {
+		return err
+	}
+	j.pending = j.table.chains(j.pending, j.probe.keysOf(j.batch), j.batch.Len)
+	j.matched, j.row = expr.Resize(j.matched, j.batch.Len), 0
+	clear(j.matched)
+	return err
+}
+
+// matches returns those of the next pairs with equal keys that pass the condition, if any do.
+func (j *join) matches() (*types.Batch, error) {
+	j.probeRows, j.buildRows = j.probeRows[:0], j.buildRows[:0]
+	for j.row < j.batch.Len && len(j.buildRows) < j.table.step {
+		if link := j.pending[j.row]; link == 0 {
+			j.row++
+		} else {
+			j.probeRows, j.buildRows = append(j.probeRows, uint16(j.row)), append(j.buildRows, link-1)
+			j.pending[j.row] = j.table.next[link-1]
+		}
+	}
+	if err := j.canceled(); err != nil || len(j.buildRows) == 0 {
+		return nil, err
+	}
+	j.probe.gather(&j.pairs, j.batch, j.probeRows)
+	j.build.copy(&j.pairs, j.buildRows)
+	passed, err := j.check()
+	if err != nil || len(passed) == 0 {
+		return nil, err
+	}
+	for _, pair := range passed {
+		j.matched[j.probeRows[pair]], j.table.matched[j.buildRows[pair]] = true, true
+	}
+	return j.emit(passed), nil
+}
+
+func (j *join) check() ([]uint16, error) {
+	if j.condition == nil {
+		return expr.Range(0, j.pairs.Len), nil
+	}
+	j.passed = j.passed[:0]
+	for from, step := 0, j.MaxRows(); from < j.pairs.Len; {
+		to := min(from+step, j.pairs.Len)
+		passed, err := j.condition.Select(expr.Rows{Batch: &j.pairs, Selected: expr.Range(from, to)})
+		if errors.Is(err, expr.ErrTooManyRows) {
+			step = max(1, (to-from)/4)
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		j.passed, from = append(j.passed, passed...), to
+	}
+	return j.passed, nil
+}
+
+func (j *join) emit(pairs []uint16) *types.Batch { return j.produced(j.out.of(&j.pairs, pairs)) }
+
+func (j *join) unmatchedProbes() *types.Batch {
+	j.probeRows = j.probeRows[:0]
+	for row := 0; j.probe.keep && row < len(j.matched); row++ {
+		if !j.matched[row] {
+			j.probeRows = append(j.probeRows, uint16(row))
+		}
+	}
+	if len(j.probeRows) == 0 {
+		return nil
+	}
+	j.probe.gather(&j.pairs, j.batch, j.probeRows)
+	j.build.pad(&j.pairs)
+	return j.emit(expr.Range(0, j.pairs.Len))
+}
+
+func (j *join) unmatchedBuilt() *types.Batch {
+	j.buildRows = j.buildRows[:0]
+	for ; j.build.keep && j.swept < j.build.rows.Len && len(j.buildRows) < j.table.step; j.swept++ {
+		if !j.table.matched[j.swept] {
+			j.buildRows = append(j.buildRows, uint32(j.swept))
+		}
+	}
+	if len(j.buildRows) == 0 {
+		return nil
+	}
+	j.build.copy(&j.pairs, j.buildRows)
+	j.probe.pad(&j.pairs)
+	return j.emit(expr.Range(0, j.pairs.Len))
+}
+
+// next returns the rows that were read ahead, and then the rest of the input.
+func (s *joinSide) next() (*types.Batch, error) {
+	if s.sent == s.rows.Len {
+		b, err := s.input.next()
+		s.ended = b == nil
+		return b, err
+	}
+	s.indexes = nextRows(s.indexes, s.sent, s.rows.Len)
+	s.sent += len(s.indexes)
+	s.sentBatch.reset()
+	appendRows(&s.sentBatch, &s.rows.Batch, s.indexes)
+	return &s.sentBatch.Batch, nil
+}
+
+func (s *joinSide) keysOf(b *types.Batch) []types.Column {
+	for k, at := range s.keyAt {
+		s.keys[k] = b.Columns[at]
+	}
+	return s.keys
+}
+
+// gather sets the side's columns of the pairs to rows of a batch.
+func (s *joinSide) gather(pairs, b *types.Batch, rows []uint16) {
+	for i, from := range s.from {
+		expr.Gather(&s.gathered[i], &b.Columns[from], rows)
+		pairs.Columns[s.to[i]] = s.gathered[i]
+	}
+	pairs.Len = len(rows)
+}
+
+// copy sets them to rows that the side holds.
+func (s *joinSide) copy(pairs *types.Batch, rows []uint32) {
+	s.copied.reset()
+	for i, from := range s.from {
+		appendValues(&s.copied.Columns[i], &s.rows.Columns[from], rows)
+		pairs.Columns[s.to[i]] = s.copied.Columns[i]
+	}
+	pairs.Len = len(rows)
+}
+
+// pad sets them to NULL.
+func (s *joinSide) pad(pairs *types.Batch) {
+	s.copied.reset()
+	for i, to := range s.to {
+		for range pairs.Len {
+			s.copied.Columns[i].Append(types.Value{})
+		}
+		pairs.Columns[to] = s.copied.Columns[i]
+	}
+}
