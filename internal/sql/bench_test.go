@@ -95,6 +95,8 @@ func BenchmarkFlights(b *testing.B) {
 			{"distinct", "SELECT count(DISTINCT tailnum) FROM f"},
 			{"like", "SELECT count(*) FROM f WHERE tailnum LIKE 'N%AA'"},
 			{"case", "SELECT month, sum(CASE WHEN arr_delay > 15 THEN 1 ELSE 0 END) FROM f GROUP BY month"},
+			{"join", "SELECT n % 2, count(*), sum(distance) FROM generate_series(1, 9000) n JOIN f ON flight = n GROUP BY 1"},
+			{"in", "SELECT count(*) FROM f WHERE tailnum IN (SELECT tailnum FROM f WHERE dep_delay > 600)"},
 			{"top", "SELECT flight, dep_delay FROM f ORDER BY dep_delay DESC NULLS LAST LIMIT 10"},
 		} {
 			b.Run(tier+"/"+c.name, func(b *testing.B) {

@@ -9,12 +9,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/invariants"
 )
 
-// TestSQLLogic runs files of SQLite's cross-engine suite. A query either gives
-// the recorded answer or is refused by name.
+// TestSQLLogic runs files of SQLite's cross-engine suite.
 func TestSQLLogic(t *testing.T) {
 	files := []string{
 		"select1", "select2", "select3", "random-expr", "random-groupby", "random-aggregates", "random-select",
@@ -29,20 +27,19 @@ func TestSQLLogic(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			db, answered, refused := openDB(t), 0, 0
+			db, answered := openDB(t), 0
 			for record := range strings.SplitSeq(strings.ReplaceAll(string(text), "\r", ""), "\n\n") {
 				switch header, body := logicRecord(record); {
 				case len(header) == 0:
 				case header[0] == "statement":
 					db.exec(body)
-				case header[0] == "query" && checkLogicQuery(t, db, header, body):
-					answered++
 				case header[0] == "query":
-					refused++
+					checkLogicQuery(t, db, header, body)
+					answered++
 				}
 			}
-			if t.Logf("%d answered, %d refused", answered, refused); answered < refused/2 {
-				t.Error("too few queries were answered")
+			if answered == 0 {
+				t.Error("the file has no queries")
 			}
 		})
 	}
@@ -64,12 +61,9 @@ func logicRecord(record string) (header []string, body string) {
 	return nil, ""
 }
 
-func checkLogicQuery(t *testing.T, db *testDB, header []string, body string) (answered bool) {
+func checkLogicQuery(t *testing.T, db *testDB, header []string, body string) {
 	query, want, _ := strings.Cut(body, "\n----")
 	o, err := db.try(query)
-	if dberr.CodeOf(err) == dberr.FeatureNotSupported {
-		return false
-	}
 	var rows [][]string
 	for _, row := range o.rows {
 		values := strings.Split(row, " | ")
@@ -96,5 +90,4 @@ func checkLogicQuery(t *testing.T, db *testDB, header []string, body string) (an
 	if got != want || err != nil {
 		t.Errorf("%s:\n got %q, %v\nwant %q", query, got, err, want)
 	}
-	return true
 }
