@@ -128,6 +128,9 @@ func (w *runWalk) arrange(c *chunk) error {
 		if err := w.cold.reader.Read(w.sorted, []schema.ColumnID{schema.KeyColumn}, w.rowKeys[:]); err != nil {
 			return err
 		}
+		if w.cold.Order == Forward {
+			c.keys, w.rowKeys[0], w.at = w.rowKeys[0], c.keys, len(w.taken)
+		}
 	}
 	row := -1
 	for ; w.at < len(w.taken); w.at++ {

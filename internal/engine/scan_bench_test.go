@@ -49,8 +49,8 @@ func (*flightsBench) must(b *testing.B, err error) {
 	}
 }
 
-func (f *flightsBench) statement(b *testing.B, fn func(*Statement)) {
-	tx, err := f.e.Begin(TxOptions{NoSync: true})
+func (f *flightsBench) statement(b *testing.B, o TxOptions, fn func(*Statement)) {
+	tx, err := f.e.Begin(o)
 	f.must(b, err)
 	st, err := tx.Statement(b.Context())
 	f.must(b, err)
@@ -91,7 +91,7 @@ func (f *flightsBench) load(b *testing.B) {
 	var err error
 	f.e, err = Open(f.dir, Options{Memory: 1 << 30})
 	f.must(b, err)
-	f.statement(b, func(st *Statement) {
+	f.statement(b, TxOptions{NoSync: true}, func(st *Statement) {
 		f.table, err = st.CreateTable(def)
 		values := make([]types.Value, len(def.Columns))
 		for _, record := range slices.Repeat(records[1:], 3) {
@@ -134,7 +134,7 @@ func (f *flightsBench) scans(b *testing.B) {
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			for b.Loop() {
-				f.statement(b, func(st *Statement) {
+				f.statement(b, TxOptions{ReadOnly: true}, func(st *Statement) {
 					if c.parallel {
 						f.must(b, st.ScanParallel(f.table, c.scan, func(int, *types.Batch) error { return nil }))
 					} else {

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/invariants"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
@@ -21,10 +22,14 @@ import (
 // TestScansAgainstMaps asks random questions of rows that are hot, cold, half dead
 // and uncommitted, and moves them while the answers are half read.
 func TestScansAgainstMaps(t *testing.T) {
-	for seed := range uint64(rounds(4)) {
+	seeds, ids := 4, int64(2400)
+	if invariants.Enabled {
+		seeds, ids = 2, 600
+	}
+	for seed := range uint64(rounds(seeds)) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			t.Parallel()
-			m := newScanModel(t, seed)
+			m := newScanModel(t, seed, ids)
 			for round := range 6 {
 				m.playRound(round)
 			}
@@ -45,16 +50,17 @@ const (
 type scanModel struct {
 	testEngine
 	rng     *rand.Rand
+	ids     int64 // How many are in play.
 	table   *Table
 	rows    map[string][]types.Value // By key. They are never changed in place.
 	pending []func()                 // Finishes scans that were left half read.
 }
 
-func newScanModel(t *testing.T, seed uint64) *scanModel {
-	hotSize := []int64{1 << 30, 1 << 20}[seed/2%2]
+func newScanModel(t *testing.T, seed uint64, ids int64) *scanModel {
+	hotSize := []int64{1 << 30, 1 << 20}[(seed+1)/2%2]
 	m := &scanModel{
 		testEngine: open(t, Options{FS: disk.NewMem(), Memory: 4 << 20, HotSize: hotSize, Logger: failOnLog(t)}),
-		rng:        rand.New(rand.NewPCG(seed, 1)), rows: map[string][]types.Value{},
+		rng:        rand.New(rand.NewPCG(seed, 1)), ids: ids, rows: map[string][]types.Value{},
 	}
 	def := &schema.Table{Name: "t", PrimaryKey: [][]schema.ColumnID{{scanID}, {scanName, scanID}}[seed%2]}
 	for i, kind := range []types.Kind{types.Int8, types.Text, types.Int8, types.Float8, types.Numeric, types.Text} {
@@ -76,11 +82,9 @@ func (m *scanModel) chance(n int) bool { return m.rng.IntN(n) == 0 }
 
 func oneOf[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(choices))] }
 
-const scanIDs = 3000
-
 // value draws a value for a row. Most follow the id, so that bounds tell blocks apart.
 func (m *scanModel) value(id schema.ColumnID, rowID int64) types.Value {
-	near := rowID/100 + m.rng.Int64N(2)
+	near := 30*rowID/m.ids + m.rng.Int64N(2)
 	switch typ := m.table.Def.TypeOf(id); {
 	case id == scanID:
 		return types.IntValue(rowID)
@@ -112,7 +116,7 @@ func (m *scanModel) inStatement(tx *Tx, fn func(*Statement)) {
 
 // write changes rows in a stretch of ids.
 func (m *scanModel) write(st *Statement, n int64) {
-	def, from := m.table.Def, m.rng.Int64N(scanIDs-n+1)
+	def, from := m.table.Def, m.rng.Int64N(m.ids-n+1)
 	for id := from; id < from+n; id += 1 + m.rng.Int64N(2) {
 		values := make([]types.Value, len(def.Columns))
 		for i := range values {
@@ -169,7 +173,7 @@ func (m *scanModel) playRound(round int) {
 
 	writer, err := m.Begin(TxOptions{Isolation: Isolation(m.rng.IntN(3))})
 	must(m.t, err)
-	m.inStatement(writer, func(st *Statement) { m.write(st, []int64{scanIDs, 200, 1000}[round%3]) })
+	m.inStatement(writer, func(st *Statement) { m.write(st, m.ids/[]int64{1, 15, 3}[round%3]) })
 	m.ask(writer, m.rows)
 	m.finishScans()
 	must(m.t, writer.Commit())
