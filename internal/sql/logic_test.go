@@ -16,7 +16,7 @@ import (
 func TestSQLLogic(t *testing.T) {
 	files := []string{
 		"select1", "select2", "select3", "random-expr", "random-groupby", "random-aggregates", "random-select",
-		"index-between", "index-commute", "index-orderby",
+		"index-between", "index-commute", "index-delete", "index-orderby",
 	}
 	if testing.Short() || invariants.Enabled {
 		files = files[:3]

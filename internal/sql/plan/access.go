@@ -227,11 +227,12 @@ func (n *Scan) direction(k key, keys []SortKey) engine.Order {
 	fixed := func(c *expr.Column) bool { return n.Where.on(c) != nil && n.Where.on(c).points() == 1 }
 	parts := slices.DeleteFunc(slices.Clone(k.columns), func(c schema.IndexColumn) bool { return fixed(t.declared[c.Column]) })
 	for _, sort := range keys {
-		if fixed(sort.Column) {
+		switch {
+		case fixed(sort.Column):
 			continue
-		} else if len(parts) == 0 && k.index == nil {
-			break // No two rows are left to tell apart.
-		} else if len(parts) == 0 || t.declared[parts[0].Column] != sort.Column {
+		case len(parts) == 0 && k.index == nil:
+			return order // No two rows are left to tell apart.
+		case len(parts) == 0 || t.declared[parts[0].Column] != sort.Column:
 			return engine.Unordered
 		}
 		way := engine.Forward
