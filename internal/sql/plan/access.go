@@ -150,6 +150,12 @@ func (t *Table) takeMatches(claims *[]claim) (found []*Match) {
 	return found
 }
 
+func usePrimaryKey(matches []*Match) bool {
+	return slices.ContainsFunc(matches, func(m *Match) bool {
+		return m.Access != nil && m.Access.Index == nil || usePrimaryKey(m.All) || usePrimaryKey(m.Any)
+	})
+}
+
 func matchAll(all []*Match) *Match {
 	if len(all) == 1 {
 		return all[0]
@@ -174,7 +180,11 @@ func (n *Scan) absorb(conjuncts []*expr.Expr) (rest []*expr.Expr) {
 			return ok && restrictions(best.Parts).on(r.Column) != nil
 		})
 	case !best.unique:
-		n.matches = n.Table.takeMatches(&claims)
+		// Past versions are keyed differently, and a match does not allow for that.
+		left := slices.Clone(claims)
+		if found := n.Table.takeMatches(&left); n.Period == nil || !usePrimaryKey(found) {
+			n.matches, claims = found, left
+		}
 	}
 	for _, c := range claims {
 		rest = append(rest, c.condition())
