@@ -60,11 +60,13 @@ func (s *dataSource) set(key, escaped string) (err error) {
 		o.NoSync = !on
 	case "read_only":
 		o.ReadOnly, err = parseSwitch(value)
-	case "goal", "history":
+	case "history":
+		o.History, err = engine.ParseHistory(value)
+	case "goal":
 		return dberr.Unsupported("the option " + key)
 	default:
 		return dberr.New(dberr.InvalidParameterValue,
-			"unknown option %q in the data source name; the options are cold, hot_size, memory, read_only and sync", key)
+			"unknown option %q in the data source name; the options are cold, history, hot_size, memory, read_only and sync", key)
 	}
 	switch {
 	case badEscape != nil:

@@ -84,6 +84,8 @@ func conflictingOption(open, asked Options) string {
 		return "sync"
 	case asked.ReadOnly != open.ReadOnly:
 		return "read_only"
+	case asked.History != open.History:
+		return "history"
 	case asked.Cold != "" && asked.Cold != open.Cold:
 		return "cold"
 	case asked.Memory != 0 && asked.Memory != open.Memory:

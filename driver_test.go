@@ -29,7 +29,7 @@ var badDSNs = []struct{ dsn, state, mention string }{
 	{"db?memory=lots", "22023", "memory"},
 	{"db?hot_size=-1MB", "22023", "hot_size"},
 	{"db?goal=space", "0A000", "goal"},
-	{"db?history=forever", "0A000", "history"},
+	{"db?history=soon", "22023", "history"},
 }
 
 func TestDriverRefusesBadNames(t *testing.T) {

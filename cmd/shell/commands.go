@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/firndb/firn/cmd/shell/internal/render"
+	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/importer"
 	"github.com/firndb/firn/internal/sql/parser"
@@ -34,6 +35,10 @@ func commands() []command {
 		{
 			name: `\import`, arguments: "FILE TABLE [OPTION=VALUE ...]", summary: "load CSV, TSV or .fvecs; creates the table if need be",
 			minArgs: 2, maxArgs: math.MaxInt, timed: true, run: (*shell).importFile,
+		},
+		{
+			name: `\copy`, arguments: "TABLE [(COLUMNS)] FROM FILE|stdin [(OPTIONS)]", summary: "run COPY; the file's name needs no quotes",
+			minArgs: 3, // With arguments it has become a statement by now: see asStatement.
 		},
 		{name: `\i`, arguments: "FILE", summary: "run a script", minArgs: 1, maxArgs: 1, run: (*shell).include},
 		{name: `\o`, arguments: "[FILE]", summary: "send results to a file, or back to standard output", maxArgs: 1, run: (*shell).redirect},
@@ -137,6 +142,9 @@ func (sh *shell) importFile(ctx context.Context, args []word) error {
 	}
 	var report *importer.Report
 	err = sh.session.Do(ctx, func(st *engine.Statement) (err error) {
+		if t, err := st.Table(table); err == nil && len(t.Def.ForeignKeys) > 0 {
+			return dberr.Unsupported(`\import into a table with foreign keys (\copy checks them)`)
+		}
 		report, err = importer.Import(ctx, st, path, table, options)
 		return err
 	})

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
@@ -35,27 +36,98 @@ func (sh *shell) describe(ctx context.Context, args []word) error {
 	}
 	name := args[0].name
 	for _, def := range defs {
-		indexes := newIndexListing()
-		for _, x := range def.Indexes {
-			if def.Name == name || x.Name == name {
-				addIndex(indexes, def, x)
-			}
-		}
 		if def.Name == name {
-			if err := sh.out.list(columnListing(def)); err != nil || indexes.batch.Len == 0 {
-				return err
-			}
+			return sh.describeTable(def, defs)
 		}
-		if indexes.batch.Len > 0 {
-			return sh.out.list(indexes)
+		if i := slices.IndexFunc(def.Indexes, func(x *schema.Index) bool { return x.Name == name }); i >= 0 {
+			return sh.out.list(indexListing(def, def.Indexes[i:i+1]))
 		}
 	}
 	return dberr.New(dberr.UndefinedTable, "there is no table or index named %q", name)
 }
 
+// describeTable lists the columns, and whichever of the other parts the table has.
+func (sh *shell) describeTable(def *schema.Table, all []*schema.Table) error {
+	for _, l := range []*listing{columnListing(def), indexListing(def, def.Indexes), foreignKeyListing(def, all), optionListing(def)} {
+		if l.batch.Len > 0 {
+			if err := sh.out.list(l); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func indexListing(def *schema.Table, indexes []*schema.Index) *listing {
+	l := newIndexListing()
+	for _, x := range indexes {
+		addIndex(l, def, x)
+	}
+	return l
+}
+
+var actionNames = [...]string{
+	schema.NoAction: "no action", schema.Restrict: "restrict", schema.Cascade: "cascade",
+	schema.SetNull: "set null", schema.SetDefault: "set default",
+}
+
+// foreignKeyListing has the keys from a table, and then those to it.
+func foreignKeyListing(def *schema.Table, all []*schema.Table) *listing {
+	l := newListing(column("foreign_key", types.Text), column("from", types.Text), column("to", types.Text),
+		column("on_delete", types.Text), column("on_update", types.Text))
+	side := func(table string, ids []schema.ColumnID) types.Value {
+		t := all[slices.IndexFunc(all, func(t *schema.Table) bool { return t.Name == table })]
+		return types.TextValue(parser.QuoteIdent(table) + " (" + columnNames(t, ids) + ")")
+	}
+	for i, key := range slices.Concat(def.ForeignKeys, def.ReferencedBy) {
+		if i < len(def.ForeignKeys) || key.Child != def.Name {
+			l.add(types.TextValue(key.Name), side(key.Child, key.Columns), side(key.Parent, key.ParentColumns),
+				types.TextValue(actionNames[key.OnDelete]), types.TextValue(actionNames[key.OnUpdate]))
+		}
+	}
+	return l
+}
+
+func columnNames(def *schema.Table, ids []schema.ColumnID) string {
+	names := make([]string, len(ids))
+	for i, id := range ids {
+		names[i] = parser.QuoteIdent(def.Columns[id].Name)
+	}
+	return strings.Join(names, ", ")
+}
+
+func optionListing(def *schema.Table) *listing {
+	l := newListing(column("option", types.Text), column("value", types.Text))
+	if def.History != 0 {
+		l.add(types.TextValue("history"), types.TextValue(formatHistory(def.History)))
+	}
+	return l
+}
+
+// formatHistory writes a span in the largest unit that divides it.
+func formatHistory(span time.Duration) string {
+	if span == schema.Forever {
+		return "forever"
+	}
+	for _, unit := range []struct {
+		name string
+		size time.Duration
+	}{{"day", 24 * time.Hour}, {"hour", time.Hour}, {"minute", time.Minute}, {"second", time.Second}} {
+		if span == unit.size {
+			return "1 " + unit.name
+		} else if span%unit.size == 0 {
+			return fmt.Sprintf("%d %ss", span/unit.size, unit.name)
+		}
+	}
+	return span.String()
+}
+
 func columnListing(def *schema.Table) *listing {
 	l := newListing(column("column", types.Text), column("type", types.Text), column("constraints", types.Text))
 	for id, c := range def.Columns {
+		if c.Dropped {
+			continue
+		}
 		var constraints []string
 		switch place := slices.Index(def.PrimaryKey, schema.ColumnID(id)); {
 		case place >= 0 && len(def.PrimaryKey) > 1:
@@ -80,12 +152,8 @@ func (sh *shell) listTables(ctx context.Context, _ []word) error {
 	}
 	l := newListing(column("table", types.Text), column("columns", types.Int8), column("indexes", types.Int8), column("primary_key", types.Text))
 	for _, def := range defs {
-		var key []string
-		for _, id := range def.PrimaryKey {
-			key = append(key, parser.QuoteIdent(def.Columns[id].Name))
-		}
-		l.add(types.TextValue(def.Name), types.IntValue(int64(len(def.Columns))), types.IntValue(int64(len(def.Indexes))),
-			types.TextValue(strings.Join(key, ", ")))
+		l.add(types.TextValue(def.Name), types.IntValue(int64(columnListing(def).batch.Len)), types.IntValue(int64(len(def.Indexes))),
+			types.TextValue(columnNames(def, def.PrimaryKey)))
 	}
 	return sh.out.list(l)
 }

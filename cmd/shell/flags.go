@@ -29,6 +29,8 @@ Database
   --cold DIR        where the cold tier lies (DIR/cold; remembered once created)
   --memory SIZE     budget for all caches and working memory, as in 256MB
   --hot-size SIZE   budget for the page file on the fast disk, as in 1GB
+  --history SPAN    how long new tables keep past versions: none (the default),
+                    forever, or an interval such as "30 days"
   --read-only       change nothing
   --no-sync         do not wait for the disk; a crash may lose the last commits
 
@@ -83,6 +85,7 @@ func (c *config) settings() map[string]func(string) error {
 		"f":        c.addFile,
 		"format":   c.output.Format.Set,
 		"cold":     c.setCold,
+		"history":  c.setHistory,
 		"memory":   size(&c.engine.Memory),
 		"hot-size": size(&c.engine.HotSize),
 	}
@@ -106,6 +109,11 @@ func (c *config) setCold(dir string) error {
 		return errors.New("the directory's name is empty")
 	}
 	return nil
+}
+
+func (c *config) setHistory(span string) (err error) {
+	c.engine.History, err = engine.ParseHistory(span)
+	return err
 }
 
 // parseFlags does not use package flag, which stops at the first operand and
@@ -143,7 +151,7 @@ func (c *config) takeFlag(arg string, rest []string) ([]string, error) {
 	}
 	set, ok := c.settings()[name]
 	switch {
-	case name == "goal" || name == "history" || name == "check":
+	case name == "goal" || name == "check":
 		return nil, fmt.Errorf("%s is not supported", flag)
 	case !ok:
 		return nil, fmt.Errorf("unknown flag %s", flag)

@@ -30,6 +30,7 @@ func (sh *shell) converse(ctx context.Context, dir string) error {
 	defer context.AfterFunc(ctx, func() { _ = keys.Close() })()
 	sh.greet(dir)
 
+	sh.input = typedData(editor)
 	history := openHistory(editor)
 	var split splitter
 	for {
@@ -55,6 +56,20 @@ func (sh *shell) converse(ctx context.Context, dir string) error {
 		if errors.Is(err, errQuit) {
 			return nil
 		}
+	}
+}
+
+// typedData prompts for the lines of a COPY. They stay out of the history.
+func typedData(editor *readline.Instance) lineReader {
+	return func() (string, error) {
+		editor.SetPrompt(">> ")
+		line, err := editor.Readline()
+		if errors.Is(err, readline.ErrInterrupt) {
+			return "", context.Canceled
+		} else if err != nil {
+			return "", err
+		}
+		return line + "\n", nil
 	}
 }
 

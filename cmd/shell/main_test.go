@@ -104,7 +104,7 @@ func TestWrongCallsRunAndCreateNothing(t *testing.T) {
 	for call, want := range map[string]string{
 		"db --nope":        "unknown flag --nope",
 		"db --goal speed":  "--goal is not supported",
-		"db --history=1d":  "--history is not supported",
+		"db --history=x":   "--history: invalid",
 		"--check db":       "--check is not supported",
 		"db -c":            "-c needs a value",
 		"db other":         `unexpected argument "other"`,

@@ -24,9 +24,11 @@ func (sh *shell) runAll(ctx context.Context, scripts []script) error {
 		var err error
 		switch s.path {
 		case "":
-			err = sh.runText(ctx, "", strings.NewReader(s.text))
+			err = sh.runText(ctx, "", bufio.NewReader(strings.NewReader(s.text)))
 		case stdinPath:
-			err = sh.runStream(ctx, "<stdin>", os.Stdin)
+			if err = sh.openStdin(ctx); err == nil {
+				err = sh.runText(ctx, "<stdin>", sh.stdin)
+			}
 		default:
 			err = sh.runFile(ctx, s.path)
 		}
@@ -49,30 +51,65 @@ func (sh *shell) runFile(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	defer func() { _ = f.Close() }()
-	return sh.runStream(ctx, path, f)
-}
-
-func (sh *shell) runStream(ctx context.Context, name string, f *os.File) error {
-	// A read of a pipe cannot be interrupted, so another goroutine waits in it.
-	r, w := io.Pipe()
+	r := interruptible(ctx, f)
 	defer func() { _ = r.Close() }()
-	defer context.AfterFunc(ctx, func() { w.CloseWithError(errors.New("interrupted")) })()
-	go func() {
-		_, err := io.Copy(w, f)
-		w.CloseWithError(err)
-	}()
-	text, _, err := textfile.Decode(r, "")
+	lines, err := decodeLines(r)
 	if err != nil {
 		return err
 	}
-	return sh.runText(ctx, name, text)
+	return sh.runText(ctx, path, lines)
 }
 
+func (sh *shell) openStdin(ctx context.Context) (err error) {
+	if sh.stdin == nil {
+		sh.stdin, err = decodeLines(interruptible(ctx, os.Stdin))
+	}
+	return err
+}
+
+func decodeLines(r io.Reader) (*bufio.Reader, error) {
+	text, _, err := textfile.Decode(r, "")
+	if err != nil {
+		return nil, err
+	}
+	return bufio.NewReader(text), nil
+}
+
+// interruptible returns the content of f, cut short by ctx. A read of a pipe cannot
+// be interrupted, so another goroutine waits in it. Closing the result closes f.
+func interruptible(ctx context.Context, f *os.File) io.ReadCloser {
+	r, w := io.Pipe()
+	stop := context.AfterFunc(ctx, func() { w.CloseWithError(errors.New("interrupted")) })
+	go func() {
+		defer stop()
+		_, err := io.Copy(w, f)
+		w.CloseWithError(err)
+	}()
+	return pipedFile{r, f}
+}
+
+type pipedFile struct {
+	*io.PipeReader
+	file *os.File
+}
+
+func (p pipedFile) Close() error { return errors.Join(p.PipeReader.Close(), p.file.Close()) }
+
 // runText runs each statement as soon as it has been read. The last one needs no
-// semicolon.
-func (sh *shell) runText(ctx context.Context, name string, text io.Reader) error {
-	lines, split := bufio.NewReader(text), splitter{file: name}
+// semicolon. As in psql, a script holds the data of its COPY FROM STDIN, but the
+// text of -c, which has no name, leaves that to standard input.
+func (sh *shell) runText(ctx context.Context, name string, lines *bufio.Reader) error {
+	split := splitter{file: name}
+	defer func(outer lineReader) { sh.input = outer }(sh.input)
+	sh.input = func() (string, error) {
+		if name != "" {
+			split.lines++
+			return lines.ReadString('\n')
+		} else if err := sh.openStdin(ctx); err != nil {
+			return "", err
+		}
+		return sh.stdin.ReadString('\n')
+	}
 	run := func(u unit) error { return sh.execute(ctx, u) }
 	for {
 		line, readErr := lines.ReadString('\n')

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +14,7 @@ import (
 	"github.com/firndb/firn/cmd/shell/internal/render"
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/sql"
+	"github.com/firndb/firn/internal/sql/parser"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -27,6 +30,10 @@ type shell struct {
 	session *sql.Session
 	out     *output
 
+	input lineReader    // Where the data of COPY FROM STDIN comes from.
+	data  *inlineData   // That of the running statement.
+	stdin *bufio.Reader // Nil until it is first read.
+
 	interactive bool
 	keepGoing   bool
 	timing      bool
@@ -35,13 +42,15 @@ type shell struct {
 }
 
 func newShell(db *engine.Engine, c *config) *shell {
-	return &shell{
+	sh := &shell{
 		db:          db,
 		session:     sql.NewSession(db),
 		out:         newOutput(c.output),
 		interactive: len(c.scripts) == 0 && isTerminal(os.Stdin),
 		keepGoing:   c.keepGoing,
 	}
+	sh.session.AllowCopy(sh.openCopy)
+	return sh
 }
 
 func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
@@ -57,13 +66,15 @@ func (sh *shell) close() error {
 // errQuit or errStopped.
 func (sh *shell) execute(ctx context.Context, u unit) error {
 	start, timed := time.Now(), sh.timing
-	err := ctx.Err()
-	switch {
+	u, err := asStatement(u)
+	switch err = cmp.Or(ctx.Err(), err); {
 	case err != nil:
 	case u.command:
 		var c *command
 		c, err = sh.runCommand(ctx, u.text)
 		timed = timed && c != nil && c.timed
+	case parser.CopiesFromStdin(u.text):
+		err = sh.runWithData(ctx, u.text)
 	default:
 		err = sh.runStatement(ctx, u.text)
 	}

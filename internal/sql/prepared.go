@@ -68,6 +68,12 @@ func describe(statement parser.Statement) (command string, writes bool) {
 		return "DELETE", true
 	case *parser.CreateTable:
 		return "CREATE TABLE", true
+	case *parser.Copy:
+		return "COPY", true
+	case *parser.AlterTable:
+		return "ALTER TABLE", true
+	case *parser.Truncate:
+		return "TRUNCATE TABLE", true
 	case *parser.CreateIndex:
 		return "CREATE INDEX", true
 	case *parser.Drop:
@@ -154,6 +160,9 @@ func (p *Prepared) write(ctx context.Context, args []Arg) (*Result, error) {
 		return nil, dberr.New(dberr.ReadOnlyTransaction, "cannot write or lock rows in a read-only transaction (%s)", p.command)
 	}
 	r := &Result{prepared: p, command: p.command}
+	if n, ok := p.statement.(*parser.Copy); ok {
+		return r, s.copyFrom(ctx, n, r)
+	}
 	err := s.retrying(ctx, func(st *engine.Statement) (err error) {
 		r.finish() // An earlier attempt's.
 		if err = p.start(ctx, r, st, args); err == nil {
@@ -180,11 +189,7 @@ func (p *Prepared) start(ctx context.Context, r *Result, st *engine.Statement, a
 	}
 	r.execution, r.columns = e, p.columns
 	e.bind(args, !p.writes)
-	var now int64
-	if tx := p.session.tx; tx != nil {
-		now = tx.start
-	}
-	return e.Start(ctx, st, e.params, now)
+	return e.Start(ctx, st, e.params, p.session.now())
 }
 
 // fits reports whether the plan was made for such arguments. An untyped NULL fits any.

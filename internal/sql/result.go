@@ -100,7 +100,7 @@ func (r *Result) Tag() string {
 	switch r.command {
 	case "INSERT":
 		return "INSERT 0 " + strconv.FormatInt(r.rows, 10)
-	case "SELECT", "UPDATE", "DELETE":
+	case "SELECT", "UPDATE", "DELETE", "COPY":
 		return r.command + " " + strconv.FormatInt(r.rows, 10)
 	default:
 		return r.command

@@ -33,12 +33,13 @@ var (
 
 // Session is what a connection is to a database server.
 type Session struct {
-	engine   *engine.Engine
-	settings settingsState
-	tx       *transaction // Nil while idle.
-	reading  []*Result    // Results that are still reading from the engine.
-	writer   engine.Tx    // Of a write outside a transaction block.
-	closed   bool
+	engine     *engine.Engine
+	settings   settingsState
+	tx         *transaction // Nil while idle.
+	reading    []*Result    // Results that are still reading from the engine.
+	writer     engine.Tx    // Of a write outside a transaction block.
+	copySource CopySource   // Nil unless COPY is allowed.
+	closed     bool
 }
 
 // NewSession returns an idle session.
@@ -94,7 +95,7 @@ func (s *Session) acquire(own *engine.Tx, readOnly bool) (*engine.Tx, error) {
 		s.tx.used = true
 		return s.tx.engine, nil
 	}
-	if err := s.engine.BeginIn(own, engine.TxOptions{Isolation: engine.ReadCommitted, ReadOnly: readOnly}); err != nil {
+	if err := s.engine.BeginIn(own, engine.TxOptions{Isolation: engine.ReadCommitted, ReadOnly: readOnly, OneStatement: true}); err != nil {
 		return nil, err
 	}
 	s.settings.current.applyTo(own)

@@ -27,6 +27,14 @@ type savepoint struct {
 	reading  []*Result // Results that were open already, and so outlive a rollback to here.
 }
 
+// now returns the value of now(), or zero outside a transaction block.
+func (s *Session) now() int64 {
+	if s.tx == nil {
+		return 0
+	}
+	return s.tx.start
+}
+
 // modes are what BEGIN and SET TRANSACTION choose.
 type modes struct {
 	level    string // As SHOW prints it.

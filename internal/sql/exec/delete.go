@@ -10,13 +10,19 @@ import (
 type deletion struct {
 	*run
 	unchanged
-	table *engine.Table
+	table  *engine.Table
+	linked linkedRow
 }
 
 func newDelete(r *run, n *plan.Delete) operator {
-	return newTarget(r, &n.Target, &deletion{run: r, table: n.Table.Table}, types.BatchRows)
+	d := &deletion{run: r, table: n.Table.Table, linked: newLinkedRow(r, &n.Target, n.Links)}
+	return d.linked.log.enforcedAfter(newTarget(r, &n.Target, d, types.BatchRows))
 }
 
-func (d *deletion) apply(key []byte, _ expr.Rows) (engine.Outcome, error) {
-	return d.statement.Delete(d.table, key)
+func (d *deletion) apply(key []byte, row expr.Rows) (engine.Outcome, error) {
+	outcome, err := d.statement.Delete(d.table, key)
+	if err == nil && outcome == engine.Done {
+		err = d.linked.note(row, nil)
+	}
+	return outcome, err
 }

@@ -17,7 +17,7 @@ func (r *run) buildWrite(node plan.Node) operator {
 		return newUpdate(r, n)
 	case *plan.Delete:
 		return newDelete(r, n)
-	case *plan.CreateTable, *plan.CreateIndex, *plan.Drop:
+	case *plan.DDL:
 		return &ddl{r, n}
 	default:
 		panic(fmt.Sprintf("exec: no operator for %T", n))

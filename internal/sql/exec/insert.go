@@ -19,17 +19,20 @@ type insert struct {
 	row     []types.Value
 	columns []schema.ColumnID
 	tier    expr.Evaluator
+	links   *linkLog
 	out     types.Batch
 }
 
-func newInsert(r *run, n *plan.Insert) *insert {
-	return &insert{
-		run: r, input: r.build(n.Input), table: n.Table.Table,
+func newInsert(r *run, n *plan.Insert) operator {
+	in := &insert{
+		links: newLinkLog(r, n.Table.Def, plan.InsertLinks(n.Table.Def)),
+		run:   r, input: r.build(n.Input), table: n.Table.Table,
 		row:     make([]types.Value, len(n.Table.Def.Columns)),
 		columns: n.Table.IDs(n.Output()),
 		tier:    r.scalar(expr.Const(n.Table.Tier.Type, hot)),
 		out:     types.Batch{Columns: make([]types.Column, len(n.Output()))},
 	}
+	return in.links.enforcedAfter(in)
 }
 
 func (in *insert) open() error { return in.input.open() }
@@ -44,6 +47,9 @@ func (in *insert) next() (*types.Batch, error) {
 			in.row[id] = b.Columns[id].Value(i)
 		}
 		if err := in.statement.Insert(in.table, in.row); err != nil {
+			return nil, err
+		}
+		if err := in.links.note(nil, in.row); err != nil {
 			return nil, err
 		}
 	}

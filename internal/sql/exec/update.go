@@ -19,6 +19,7 @@ type update struct {
 	changes []engine.Change // By assignment.
 	sources []int           // By output column: its assignment, or -1.
 	tier    int             // The output column that is _tier, or -1.
+	linked  linkedRow
 }
 
 type assignment struct {
@@ -33,7 +34,7 @@ func newUpdate(r *run, n *plan.Update) operator {
 		}
 		return expr.Compile(e, n.Input.Output(), &r.Env)
 	}
-	u := &update{run: r, table: n.Table.Table, tier: slices.Index(n.Output(), n.Table.Tier)}
+	u := &update{run: r, table: n.Table.Table, tier: slices.Index(n.Output(), n.Table.Tier), linked: newLinkedRow(r, &n.Target, n.Links)}
 	var assigned []*expr.Column
 	for _, a := range n.Set {
 		u.set = append(u.set, assignment{value: compile(a.Value), start: compile(a.Start), count: compile(a.Count)})
@@ -41,7 +42,7 @@ func newUpdate(r *run, n *plan.Update) operator {
 		assigned = append(assigned, a.Column)
 	}
 	u.sources = positions(n.Output(), assigned)
-	return newTarget(r, &n.Target, u, types.BatchRows)
+	return u.linked.log.enforcedAfter(newTarget(r, &n.Target, u, types.BatchRows))
 }
 
 func (u *update) apply(key []byte, row expr.Rows) (outcome engine.Outcome, err error) {
@@ -50,7 +51,10 @@ func (u *update) apply(key []byte, row expr.Rows) (outcome engine.Outcome, err e
 			return outcome, err
 		}
 	}
-	return u.statement.Update(u.table, key, u.changes)
+	if outcome, err = u.statement.Update(u.table, key, u.changes); err == nil && outcome == engine.Done {
+		err = u.linked.note(row, u.changes)
+	}
+	return outcome, err
 }
 
 func (u *update) result(column int) (types.Value, bool) {

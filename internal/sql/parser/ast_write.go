@@ -1,6 +1,9 @@
 package parser
 
-import "github.com/firndb/firn/internal/types"
+import (
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
+)
 
 // Insert has either Rows or a Query. DEFAULT VALUES is one empty row.
 type Insert struct {
@@ -32,12 +35,34 @@ type Delete struct {
 	Returning []Target
 }
 
-// CreateTable is a CREATE TABLE. Keys written beside a column are in Keys too.
+// Copy is COPY ... FROM.
+type Copy struct {
+	Table   Name
+	Columns []Name
+	Path    string // Empty for STDIN.
+	Options []Option
+}
+
+// Option is an option of a table or of COPY.
+type Option struct {
+	Name     Name
+	Value    string
+	HasValue bool
+}
+
+// CreateTable is a CREATE TABLE.
 type CreateTable struct {
 	Name        Name
 	IfNotExists bool
+	Elements
+	Options []Option
+}
+
+// Elements are columns and constraints. Those written beside a column are listed too.
+type Elements struct {
 	Columns     []ColumnDef
 	Keys        []Key
+	ForeignKeys []ForeignKey
 }
 
 // ColumnDef declares a column.
@@ -57,6 +82,72 @@ type Key struct {
 	Columns []Name
 }
 
+// ForeignKey is a FOREIGN KEY or REFERENCES constraint.
+type ForeignKey struct {
+	Pos
+	Name               string
+	Columns            []Name
+	Parent             Name
+	ParentColumns      []Name // Nil for the primary key.
+	OnDelete, OnUpdate schema.Action
+}
+
+// AlterTable is an ALTER TABLE.
+type AlterTable struct {
+	Name     Name
+	IfExists bool
+	Actions  []Alteration
+}
+
+// Alteration is one action of ALTER TABLE.
+type Alteration interface{ alteration() }
+
+// The alterations.
+type (
+	// Add adds one column with its constraints, or one constraint.
+	Add struct {
+		Elements
+		IfNotExists bool
+	}
+
+	// DropPart is DROP COLUMN or DROP CONSTRAINT.
+	DropPart struct {
+		Name                          Name
+		Constraint, IfExists, Cascade bool
+	}
+
+	// RenameColumn is RENAME COLUMN.
+	RenameColumn struct{ From, To Name }
+
+	// SetDefault is SET DEFAULT or, without an expression, DROP DEFAULT.
+	SetDefault struct{ Column ColumnDef }
+
+	// SetNotNull is SET or DROP NOT NULL.
+	SetNotNull struct {
+		Column  Name
+		NotNull bool
+	}
+
+	// SetOptions is SET (...) or RESET (...).
+	SetOptions struct {
+		Options []Option
+		Reset   bool
+	}
+)
+
+func (*Add) alteration()          {}
+func (*DropPart) alteration()     {}
+func (*RenameColumn) alteration() {}
+func (*SetDefault) alteration()   {}
+func (*SetNotNull) alteration()   {}
+func (*SetOptions) alteration()   {}
+
+// Truncate is a TRUNCATE.
+type Truncate struct {
+	Names   []Name
+	Cascade bool
+}
+
 // CreateIndex is a CREATE INDEX.
 type CreateIndex struct {
 	Name, Table         Name
@@ -72,8 +163,8 @@ type IndexColumn struct {
 
 // Drop is DROP TABLE or DROP INDEX.
 type Drop struct {
-	Index, IfExists bool
-	Names           []Name
+	Index, IfExists, Cascade bool
+	Names                    []Name
 }
 
 // Vacuum is a VACUUM, of every table if it names none.
@@ -137,6 +228,9 @@ func (*Delete) statement()      {}
 func (*CreateTable) statement() {}
 func (*CreateIndex) statement() {}
 func (*Drop) statement()        {}
+func (*AlterTable) statement()  {}
+func (*Truncate) statement()    {}
+func (*Copy) statement()        {}
 func (*Vacuum) statement()      {}
 func (*Begin) statement()       {}
 func (*Commit) statement()      {}

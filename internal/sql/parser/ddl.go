@@ -1,8 +1,11 @@
 package parser
 
-import "github.com/firndb/firn/internal/dberr"
+import (
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/schema"
+)
 
-// missingObjects are the words after CREATE or DROP that Firn has no object for.
+// missingObjects are the words after CREATE, ALTER or DROP that Firn has no object for.
 var missingObjects = []string{
 	"access", "aggregate", "cast", "collation", "constraint", "conversion", "database", "domain",
 	"event", "extension", "foreign", "function", "global", "group", "language", "local",
@@ -29,20 +32,35 @@ func (p *parser) createTable() Statement {
 	p.refuseIf("a table without columns", ")")
 	for more := true; more; more = p.accept(",") {
 		p.refuseWords("CREATE TABLE ... ", "like")
-		if p.tok.isAny("constraint", "primary", "unique", "check", "foreign") ||
-			p.tok.is("exclude") && p.peek().isAny("using", "(") {
-			p.tableConstraint(s)
-		} else {
-			p.columnDef(s)
-		}
+		p.element(&s.Elements)
 	}
 	p.expect(")")
-	p.refuseIf("WITH (table options such as history and tier)", "with")
+	if p.accept("with") {
+		s.Options = parenthesized(p, p.tableOption)
+	}
 	p.refuseWords("CREATE TABLE ... ", "inherits", "partition", "using", "without", "on", "tablespace")
 	return s
 }
 
-func (p *parser) columnDef(s *CreateTable) {
+func (p *parser) tableOption() Option {
+	o := Option{Name: p.parameterName()}
+	if o.HasValue = p.accept("="); o.HasValue {
+		o.Value = p.settingValue()
+	}
+	return o
+}
+
+// element reads a column or a table's constraint.
+func (p *parser) element(s *Elements) {
+	if p.tok.isAny("constraint", "primary", "unique", "check", "foreign") ||
+		p.tok.is("exclude") && p.peek().isAny("using", "(") {
+		p.tableConstraint(s)
+	} else {
+		p.columnDef(s)
+	}
+}
+
+func (p *parser) columnDef(s *Elements) {
 	c := ColumnDef{Name: p.name(), Type: p.typeName()}
 	for nullable := false; ; {
 		switch key := p.constraintName(); {
@@ -56,8 +74,10 @@ func (p *parser) columnDef(s *CreateTable) {
 			key.Columns = []Name{c.Name}
 			s.Keys = append(s.Keys, key)
 			p.refuseKeyOptions()
+		case p.tok.is("references"):
+			s.ForeignKeys = append(s.ForeignKeys, p.references(key, []Name{c.Name}))
 		default:
-			p.refuseWords("", "check", "references", "generated", "collate", "compression")
+			p.refuseWords("", "check", "generated", "collate", "compression")
 			if key.Name != "" {
 				p.unexpected()
 			} else if nullable && c.NotNull {
@@ -79,16 +99,67 @@ func (p *parser) columnDefault(c *ColumnDef) {
 	}
 }
 
-func (p *parser) tableConstraint(s *CreateTable) {
+func (p *parser) tableConstraint(s *Elements) {
 	key := p.constraintName()
 	p.refuseWords("", "check", "exclude")
-	p.refuseIf("FOREIGN KEY", "foreign")
+	if p.accept("foreign") {
+		p.expect("key")
+		s.ForeignKeys = append(s.ForeignKeys, p.references(key, parenthesized(p, p.name)))
+		return
+	}
 	if !p.keyKind(&key) {
 		p.unexpected()
 	}
+	p.refuseWords("a key with ", "using")
 	key.Columns = parenthesized(p, p.name)
 	s.Keys = append(s.Keys, key)
 	p.refuseKeyOptions()
+}
+
+// references reads the rest of a foreign key, whose place and name are in start.
+func (p *parser) references(start Key, columns []Name) ForeignKey {
+	p.expect("references")
+	key := ForeignKey{Pos: start.Pos, Name: start.Name, Columns: columns, Parent: p.objectName()}
+	if p.tok.is("(") {
+		key.ParentColumns = parenthesized(p, p.name)
+	}
+	if p.accept("match") {
+		p.refuseWords("MATCH ", "full", "partial")
+		p.expect("simple")
+	}
+	for onDelete, onUpdate := false, false; p.accept("on"); {
+		switch {
+		case !onDelete && p.accept("delete"):
+			key.OnDelete, onDelete = p.referentialAction(), true
+		case !onUpdate && p.accept("update"):
+			key.OnUpdate, onUpdate = p.referentialAction(), true
+		default:
+			p.unexpected()
+		}
+	}
+	p.refuseKeyOptions()
+	if p.tok.is("not") && p.peek().is("valid") {
+		p.refuse("NOT VALID")
+	}
+	return key
+}
+
+func (p *parser) referentialAction() schema.Action {
+	action := schema.SetDefault
+	switch {
+	case p.accept("no", "action"):
+		return schema.NoAction
+	case p.accept("restrict"):
+		return schema.Restrict
+	case p.accept("cascade"):
+		return schema.Cascade
+	case p.accept("set", "null"):
+		action = schema.SetNull
+	default:
+		p.expect("set", "default")
+	}
+	p.refuseIf("a list of columns after SET NULL or SET DEFAULT", "(")
+	return action
 }
 
 func (p *parser) constraintName() Key {
@@ -117,6 +188,7 @@ func (p *parser) nullsDistinct() {
 
 func (p *parser) refuseKeyOptions() {
 	p.accept("not", "deferrable")
+	p.accept("initially", "immediate")
 	p.refuseWords("a key with ", "deferrable", "initially", "include", "with", "using")
 }
 
@@ -168,6 +240,20 @@ func (p *parser) drop() Statement {
 	p.refuseWords("DROP INDEX ", "concurrently")
 	s.IfExists = p.accept("if", "exists")
 	s.Names = list(p, p.objectName)
-	p.acceptAny("cascade", "restrict") // Only indexes depend on a table, and they go with it either way.
+	s.Cascade = p.cascade()
+	return s
+}
+
+// cascade reads CASCADE, RESTRICT or neither.
+func (p *parser) cascade() bool { return !p.accept("restrict") && p.accept("cascade") }
+
+func (p *parser) truncate() Statement {
+	p.accept("table")
+	p.refuseWords("", "only")
+	s := &Truncate{Names: list(p, p.objectName)}
+	if p.acceptAny("restart", "continue") { // No table has a sequence, so they mean the same.
+		p.expect("identity")
+	}
+	s.Cascade = p.cascade()
 	return s
 }

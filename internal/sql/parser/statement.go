@@ -16,13 +16,19 @@ func (p *parser) statement() Statement {
 		return p.create()
 	case p.accept("drop"):
 		return p.drop()
+	case p.accept("alter"):
+		return p.alter()
+	case p.accept("truncate"):
+		return p.truncate()
+	case p.accept("copy"):
+		return p.copyFrom()
 	case p.accept("vacuum"):
 		return p.vacuum()
 	}
-	p.refuseWords("", "alter", "analyse", "analyze", "backup", "call", "check", "checkpoint", "close",
-		"cluster", "comment", "copy", "deallocate", "declare", "discard", "do", "execute", "explain",
+	p.refuseWords("", "analyse", "analyze", "backup", "call", "check", "checkpoint", "close",
+		"cluster", "comment", "deallocate", "declare", "discard", "do", "execute", "explain",
 		"fetch", "grant", "import", "listen", "load", "lock", "merge", "move", "notify", "prepare",
-		"reassign", "refresh", "reindex", "revoke", "security", "truncate", "unlisten")
+		"reassign", "refresh", "reindex", "revoke", "security", "unlisten")
 	return p.sessionStatement()
 }
 

@@ -4,9 +4,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/parser"
 	"github.com/firndb/firn/internal/types"
 )
@@ -18,23 +21,29 @@ func (b *builder) exists(name string) bool {
 	return b.st.Exists(name) || slices.Contains(systemViews, name)
 }
 
-// nameTaken is the plan for creating something under a name that is in use.
-func nameTaken(name parser.Name, ifNotExists bool) (Node, error) {
+// nameTaken refuses to create something under a name that is in use, unless the
+// statement allows for that.
+func nameTaken(name parser.Name, ifNotExists bool) error {
 	if ifNotExists {
-		return new(Values), nil
+		return nil
 	}
-	return nil, errorAt(name, dberr.DuplicateTable, "relation %q already exists", name.Text)
+	return errorAt(name, dberr.DuplicateTable, "relation %q already exists", name.Text)
 }
 
 func (b *builder) createTable(s *parser.CreateTable) (Node, error) {
 	if b.exists(s.Name.Text) {
-		return nameTaken(s.Name, s.IfNotExists)
+		return immediately(nil, nameTaken(s.Name, s.IfNotExists))
 	}
 	def := &schema.Table{Name: s.Name.Text}
 	for _, c := range s.Columns {
-		if err := b.addColumn(def, c); err != nil {
+		if _, taken := def.Find(c.Name.Text); taken {
+			return nil, errorAt(c.Name, dberr.DuplicateColumn, "column %q specified more than once", c.Name.Text)
+		}
+		column, _, err := b.newColumn(def, c)
+		if err != nil {
 			return nil, err
 		}
+		def.Columns = append(def.Columns, column)
 	}
 	for _, primary := range []bool{true, false} {
 		for _, key := range s.Keys {
@@ -46,58 +55,108 @@ func (b *builder) createTable(s *parser.CreateTable) (Node, error) {
 			}
 		}
 	}
-	return &CreateTable{Def: def}, nil
+	history, err := historyOption(s.Options, false)
+	n := &DDL{stages: []stage{fixed(CreateTable{def, history})}}
+	for _, key := range s.ForeignKeys {
+		n.stages = append(n.stages, onTable(s.Name, key, (*builder).addForeignKey))
+	}
+	return n, err
 }
 
-func (b *builder) addColumn(def *schema.Table, c parser.ColumnDef) error {
-	column := schema.Column{Name: c.Name.Text, Type: c.Type, NotNull: c.NotNull, Default: c.DefaultText}
-	switch _, taken := def.Find(column.Name); {
-	case taken:
-		return errorAt(c.Name, dberr.DuplicateColumn, "column %q specified more than once", column.Name)
-	case column.Name == tierColumn || slices.Contains(historyColumns, column.Name):
-		return errorAt(c.Name, dberr.DuplicateColumn, "column name %q conflicts with a system column name", column.Name)
-	case len(def.Columns) == schema.MaxColumns:
-		return errorAt(c.Name, dberr.TooManyColumns, "tables can have at most %d columns", schema.MaxColumns)
+// historyOption checks a table's options. It returns nil for the database's default.
+func historyOption(options []parser.Option, reset bool) (history *time.Duration, _ error) {
+	for _, o := range options {
+		switch name := o.Name.Text; {
+		case name == "tier":
+			return nil, unsupportedAt(o.Name, "the table option tier")
+		case name != "history":
+			return nil, errorAt(o.Name, dberr.InvalidParameterValue, "unrecognized parameter %q", name)
+		case reset && o.HasValue:
+			return nil, errorAt(o.Name, dberr.SyntaxError, "RESET must not include values for parameters")
+		case history != nil:
+			return nil, errorAt(o.Name, dberr.InvalidParameterValue, "parameter %q specified more than once", name)
+		case !reset:
+			d, err := engine.ParseHistory(o.Value)
+			if err != nil {
+				return nil, locate(err, o.Name)
+			}
+			history = &d
+		}
 	}
-	def.Columns = append(def.Columns, column)
-	if c.Default == nil {
-		return nil
-	}
-	_, err := b.bindDefault(c.Default, column)
-	return err
+	return history, nil
 }
 
-// addKey adds a constraint. The primary key comes first, and a UNIQUE that
-// repeats an earlier key adds nothing.
-func (b *builder) addKey(def *schema.Table, key parser.Key) error {
+// newColumn returns the column that c would add to def, and its default if it has one.
+func (b *builder) newColumn(def *schema.Table, c parser.ColumnDef) (column schema.Column, value *expr.Expr, err error) {
+	column = schema.Column{Name: c.Name.Text, Type: c.Type, NotNull: c.NotNull, Default: c.DefaultText}
+	if len(def.Columns) == schema.MaxColumns {
+		return column, nil, errorAt(c.Name, dberr.TooManyColumns, "tables can have at most %d columns", schema.MaxColumns)
+	}
+	if err = checkColumnName(def, c.Name); err == nil && c.Default != nil {
+		value, err = b.bindDefault(c.Default, column)
+	}
+	return column, value, err
+}
+
+// checkColumnName checks that a name is free for a column of def.
+func checkColumnName(def *schema.Table, name parser.Name) error {
+	if _, taken := def.Find(name.Text); taken {
+		return errorAt(name, dberr.DuplicateColumn, "column %q of relation %q already exists", name.Text, def.Name)
+	}
+	if name.Text == tierColumn || slices.Contains(historyColumns, name.Text) {
+		return errorAt(name, dberr.DuplicateColumn, "column name %q conflicts with a system column name", name.Text)
+	}
+	return nil
+}
+
+// keyIndex returns the index that would enforce a key.
+func (b *builder) keyIndex(def *schema.Table, key parser.Key) (*schema.Index, error) {
 	x := &schema.Index{Name: key.Name, Unique: true}
-	var ids []schema.ColumnID
 	for _, name := range key.Columns {
+		if id, ok := def.Find(name.Text); ok && x.Covers(id) {
+			return nil, errorAt(key, dberr.DuplicateColumn, "column %q appears twice in a key", name.Text)
+		}
 		if err := addKeyColumn(x, def, parser.IndexColumn{Name: name}); err != nil {
-			return err
+			return nil, err
 		}
-		id := x.Columns[len(ids)].Column
-		if slices.Contains(ids, id) {
-			return errorAt(key, dberr.DuplicateColumn, "column %q appears twice in a key", name.Text)
-		}
-		ids = append(ids, id)
 	}
+	if x.Name == "" {
+		x.Name = b.freeName(def, indexed(x), "key")
+	} else if !key.Primary && b.isNameUsed(def, x.Name) {
+		return nil, errorAt(key, dberr.DuplicateTable, "relation %q already exists", x.Name)
+	}
+	return x, nil
+}
+
+func indexed(x *schema.Index) []schema.ColumnID {
+	ids := make([]schema.ColumnID, len(x.Columns))
+	for i, c := range x.Columns {
+		ids[i] = c.Column
+	}
+	return ids
+}
+
+// addKey adds a constraint to a new table. The primary key comes first, and a
+// UNIQUE that repeats an earlier key adds nothing.
+func (b *builder) addKey(def *schema.Table, key parser.Key) error {
+	x, err := b.keyIndex(def, key)
+	if err != nil {
+		return err
+	}
+	repeated := slices.ContainsFunc(def.Indexes, func(other *schema.Index) bool { return slices.Equal(other.Columns, x.Columns) })
 	switch {
 	case key.Primary && def.PrimaryKey != nil:
-		return errorAt(key, dberr.InvalidTableDefinition, "multiple primary keys for table %q are not allowed", def.Name)
+		return errMultiplePrimaryKeys(def, key)
 	case key.Primary:
-		def.PrimaryKey = ids
-		return nil
-	case slices.Equal(ids, def.PrimaryKey),
-		slices.ContainsFunc(def.Indexes, func(other *schema.Index) bool { return slices.Equal(other.Columns, x.Columns) }):
-		return nil
-	case x.Name == "":
-		x.Name = b.indexName(def, x, "key")
-	case b.isNameUsed(def, x.Name):
-		return errorAt(key, dberr.DuplicateTable, "relation %q already exists", x.Name)
+		def.PrimaryKey = indexed(x)
+	case !repeated && !slices.Equal(indexed(x), def.PrimaryKey):
+		def.Indexes = append(def.Indexes, x)
 	}
-	def.Indexes = append(def.Indexes, x)
 	return nil
+}
+
+func errMultiplePrimaryKeys(def *schema.Table, key parser.Key) error {
+	return errorAt(key, dberr.InvalidTableDefinition, "multiple primary keys for table %q are not allowed", def.Name)
 }
 
 func addKeyColumn(x *schema.Index, def *schema.Table, c parser.IndexColumn) error {
@@ -114,7 +173,7 @@ func addKeyColumn(x *schema.Index, def *schema.Table, c parser.IndexColumn) erro
 	return nil
 }
 
-func (b *builder) createIndex(s *parser.CreateIndex) (Node, error) {
+func (b *builder) createIndex(s *parser.CreateIndex) ([]Step, error) {
 	t, err := b.stored(s.Table)
 	if err != nil {
 		return nil, err
@@ -126,25 +185,25 @@ func (b *builder) createIndex(s *parser.CreateIndex) (Node, error) {
 		}
 	}
 	if x.Name == "" {
-		x.Name = b.indexName(t.Def, x, "idx")
+		x.Name = b.freeName(t.Def, indexed(x), "idx")
 	} else if b.exists(x.Name) {
-		return nameTaken(s.Name, s.IfNotExists)
+		return nil, nameTaken(s.Name, s.IfNotExists)
 	}
-	return &CreateIndex{Table: t.Def.Name, Def: x}, nil
+	return []Step{CreateIndex{t.Def.Name, x}}, nil
 }
 
 // isNameUsed also knows the names in def, which may not have been created yet.
 func (b *builder) isNameUsed(def *schema.Table, name string) bool {
-	return b.exists(name) || name == def.Name ||
+	return b.exists(name) || name == def.Name || findForeignKey(def, name) != nil ||
 		slices.ContainsFunc(def.Indexes, func(x *schema.Index) bool { return x.Name == name })
 }
 
-// indexName makes up PostgreSQL's name: table_columns_label, with a number after
+// freeName makes up PostgreSQL's name: table_columns_label, with a number after
 // the label if that is taken, and the longer part cut until it fits.
-func (b *builder) indexName(def *schema.Table, x *schema.Index, label string) string {
+func (b *builder) freeName(def *schema.Table, ids []schema.ColumnID, label string) string {
 	var parts []string
-	for _, c := range x.Columns {
-		parts = append(parts, def.Columns[c.Column].Name)
+	for _, id := range ids {
+		parts = append(parts, def.Columns[id].Name)
 	}
 	columns := strings.Join(parts, "_")
 	for n, suffix := 1, label; ; n, suffix = n+1, label+strconv.Itoa(n) {
@@ -161,26 +220,4 @@ func (b *builder) indexName(def *schema.Table, x *schema.Index, label string) st
 			return name
 		}
 	}
-}
-
-func (b *builder) drop(s *parser.Drop) (Node, error) {
-	n := &Drop{Index: s.Index}
-	kind, aKind, missing := "table", "a table", dberr.UndefinedTable
-	if s.Index {
-		kind, aKind, missing = "index", "an index", dberr.UndefinedObject
-	}
-	for _, name := range s.Names {
-		_, err := b.st.Table(name.Text)
-		switch isTable := err == nil; {
-		case !b.exists(name.Text):
-			if !s.IfExists {
-				return nil, errorAt(name, missing, "%s %q does not exist", kind, name.Text)
-			}
-		case isTable == s.Index || !b.st.Exists(name.Text):
-			return nil, errorAt(name, dberr.WrongObjectType, "%q is not %s", name.Text, aKind)
-		case !slices.Contains(n.Names, name.Text):
-			n.Names = append(n.Names, name.Text)
-		}
-	}
-	return n, nil
 }

@@ -14,15 +14,21 @@ func (b *builder) write(s parser.Statement) (Node, error) {
 		return b.update(s)
 	case *parser.Delete:
 		return b.delete(s)
+	case *parser.Copy:
+		return b.copyFrom(s)
 	}
 	b.plan.once = true
 	switch s := s.(type) {
 	case *parser.CreateTable:
 		return b.createTable(s)
+	case *parser.AlterTable:
+		return b.alterTable(s)
 	case *parser.CreateIndex:
-		return b.createIndex(s)
+		return immediately(b.createIndex(s))
 	case *parser.Drop:
 		return b.drop(s)
+	case *parser.Truncate:
+		return immediately(b.truncate(s))
 	default:
 		return nil, dberr.New(dberr.InternalError, "a %T has no plan", s)
 	}

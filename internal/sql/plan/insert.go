@@ -51,8 +51,10 @@ func newRowShape(b *builder, t *Table, named []parser.Name) (*rowShape, error) {
 		}
 		r.ids = append(r.ids, id)
 	}
-	if named == nil {
-		r.ids = t.IDs(t.declared)
+	for id, c := range t.Def.Columns {
+		if named == nil && !c.Dropped {
+			r.ids = append(r.ids, schema.ColumnID(id))
+		}
 	}
 	return r, nil
 }

@@ -3,7 +3,6 @@ package plan
 import (
 	"slices"
 
-	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/expr"
 )
 
@@ -35,16 +34,42 @@ func (n *Target) prune(needed []*expr.Column) {
 	n.Input.prune(readBy(needed, n.Table.Key.Ref()))
 }
 
+// Linked returns the columns whose old values some links need.
+func (n *Target) Linked(links Links) []*expr.Column {
+	var linked []*expr.Column
+	for _, id := range links.Columns {
+		linked = append(linked, n.Table.declared[id])
+	}
+	return linked
+}
+
+// pruneInput keeps the columns that are read, the key and what the links need.
+func (n *Target) pruneInput(read []*expr.Column, links Links) {
+	for _, c := range append(n.Linked(links), n.Table.Key) {
+		read = readBy(read, c.Ref())
+	}
+	n.Input.prune(read)
+}
+
 // Lock is FOR UPDATE.
 type Lock struct{ Target }
 
 // Delete deletes its target.
-type Delete struct{ Target }
+type Delete struct {
+	Target
+	Links Links
+}
+
+func (n *Delete) prune(needed []*expr.Column) {
+	n.keep(needed)
+	n.pruneInput(needed, n.Links)
+}
 
 // Update changes its target.
 type Update struct {
 	Target
-	Set []Assignment
+	Set   []Assignment
+	Links Links
 }
 
 // Assignment gives a column a new value.
@@ -63,30 +88,10 @@ func (n *Update) prune(needed []*expr.Column) {
 	})
 	for i := range n.Set {
 		a := &n.Set[i]
-		if !slices.Contains(needed, a.Column) {
+		if !slices.Contains(needed, a.Column) && !slices.Contains(n.Linked(n.Links), a.Column) {
 			a.patchInPlace(n.Table)
 		}
 		read = readBy(read, a.Value, a.Start, a.Count)
 	}
-	n.Input.prune(readBy(read, n.Table.Key.Ref()))
-}
-
-// CreateTable creates a table with the indexes of its constraints.
-type CreateTable struct {
-	columns
-	Def *schema.Table
-}
-
-// CreateIndex creates an index.
-type CreateIndex struct {
-	columns
-	Table string
-	Def   *schema.Index
-}
-
-// Drop drops tables or indexes.
-type Drop struct {
-	columns
-	Index bool
-	Names []string
+	n.pruneInput(read, n.Links)
 }

@@ -41,13 +41,13 @@ func newCatalog(t *testing.T, ddl ...string) *engine.Statement {
 	for _, text := range ddl {
 		root, err := build(st, text)
 		must(err)
-		switch n := root.(type) {
-		case *CreateTable:
-			_, err = st.CreateTable(n.Def)
-		case *CreateIndex:
-			err = st.CreateIndex(n.Table, n.Def)
-		}
-		must(err)
+		must(root.(*DDL).Each(st, func(step Step) error {
+			if n, ok := step.(CreateIndex); ok {
+				return st.CreateIndex(n.Table, n.Def)
+			}
+			_, err := st.CreateTable(step.(CreateTable).Def)
+			return err
+		}))
 	}
 	return st
 }

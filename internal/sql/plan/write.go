@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/parser"
@@ -41,6 +42,11 @@ func assign(e *expr.Expr, c schema.Column) (*expr.Expr, error) {
 		return nil, e.Errorf(dberr.DatatypeMismatch, "column %q is of type %s but expression is of type %s", c.Name, c.Type.Kind, e.Type.Kind)
 	}
 	return expr.Cast(e, c.Type, expr.Assignment)
+}
+
+// Default returns the expression that gives a column its default.
+func Default(st *engine.Statement, c schema.Column) (*expr.Expr, error) {
+	return (&builder{st: st, plan: new(Plan)}).defaultOf(c)
 }
 
 func (b *builder) defaultOf(c schema.Column) (*expr.Expr, error) {
@@ -81,7 +87,7 @@ func (b *builder) target(table *parser.Table, where parser.Expr) (Target, scope,
 	if err != nil {
 		return Target{}, nil, err
 	}
-	return Target{t.all(), t, restrict(&Scan{columns: t.all(), Table: t}, condition), condition}, in, nil
+	return Target{columns: t.all(), Table: t, Input: restrict(&Scan{columns: t.all(), Table: t}, condition), Where: condition}, in, nil
 }
 
 func (b *builder) delete(s *parser.Delete) (Node, error) {
@@ -89,7 +95,7 @@ func (b *builder) delete(s *parser.Delete) (Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Delete{target}
+	n := &Delete{target, DeleteLinks(target.Table.Def)}
 	return b.returning(n, &n.columns, in, s.Returning)
 }
 
@@ -99,6 +105,7 @@ func (b *builder) update(s *parser.Update) (Node, error) {
 		return nil, err
 	}
 	n := &Update{Target: target}
+	var assigned []schema.ColumnID
 	for _, item := range s.Set {
 		a, err := b.binder(in, "UPDATE").assignment(n.Table, item)
 		if err != nil {
@@ -107,8 +114,9 @@ func (b *builder) update(s *parser.Update) (Node, error) {
 		if slices.ContainsFunc(n.Set, func(other Assignment) bool { return other.Column == a.Column }) {
 			return nil, errorAt(item.Column, dberr.SyntaxError, "multiple assignments to same column %q", item.Column.Text)
 		}
-		n.Set = append(n.Set, a)
+		n.Set, assigned = append(n.Set, a), append(assigned, n.Table.ID(a.Column))
 	}
+	n.Links = UpdateLinks(n.Table.Def, assigned)
 	return b.returning(n, &n.columns, in, s.Returning)
 }
 

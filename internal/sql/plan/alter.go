@@ -1,0 +1,142 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/parser"
+)
+
+// alterTable orders the actions as PostgreSQL does, however they were written:
+// what drops something, then new columns, then keys, and then the rest.
+func (b *builder) alterTable(s *parser.AlterTable) (Node, error) {
+	if s.IfExists && !b.exists(s.Name.Text) {
+		return new(DDL), nil
+	}
+	var drops, columns, keys, rest []stage
+	dropOrSet := func(isDrop bool, planned stage) {
+		if isDrop {
+			drops = append(drops, planned)
+		} else {
+			rest = append(rest, planned)
+		}
+	}
+	for _, action := range s.Actions {
+		switch a := action.(type) {
+		case *parser.Add:
+			add := &addition{Add: a}
+			columns = append(columns, onTable(s.Name, add, (*builder).addColumn))
+			for _, key := range a.Keys {
+				keys = append(keys, add.unlessSkipped(onTable(s.Name, key, (*builder).addUnique)))
+			}
+			for _, key := range a.ForeignKeys {
+				rest = append(rest, add.unlessSkipped(onTable(s.Name, key, (*builder).addForeignKey)))
+			}
+		case *parser.DropPart:
+			drops = append(drops, onTable(s.Name, a, (*builder).dropPart))
+		case *parser.SetDefault:
+			dropOrSet(a.Column.Default == nil, onTable(s.Name, a.Column, (*builder).setDefault))
+		case *parser.SetNotNull:
+			dropOrSet(!a.NotNull, onTable(s.Name, a, (*builder).setNotNull))
+		case *parser.RenameColumn:
+			rest = append(rest, onTable(s.Name, a, (*builder).renameColumn))
+		case *parser.SetOptions:
+			rest = append(rest, onTable(s.Name, a, (*builder).setOptions))
+		}
+	}
+	return &DDL{stages: slices.Concat(drops, columns, keys, rest)}, nil
+}
+
+// addition is an ADD. Where IF NOT EXISTS skips a column, its constraints are skipped too.
+type addition struct {
+	*parser.Add
+	skipped bool
+}
+
+func (a *addition) unlessSkipped(planned stage) stage {
+	return func(b *builder) ([]Step, error) {
+		if a.skipped {
+			return nil, nil
+		}
+		return planned(b)
+	}
+}
+
+func (b *builder) addColumn(def *schema.Table, a *addition) ([]Step, error) {
+	if len(a.Columns) == 0 {
+		return nil, nil
+	}
+	c := a.Columns[0]
+	_, exists := def.Find(c.Name.Text)
+	if a.skipped = exists && a.IfNotExists; a.skipped {
+		return nil, nil
+	}
+	column, value, err := b.newColumn(def, c)
+	if err != nil {
+		return nil, err
+	} else if value != nil && !value.IsScalar() {
+		return nil, unsupportedAt(c.Default, "adding a column with a volatile default")
+	}
+	return []Step{AddColumn{def.Name, column, value}}, nil
+}
+
+func (b *builder) addUnique(def *schema.Table, key parser.Key) ([]Step, error) {
+	switch {
+	case key.Primary && len(def.PrimaryKey) > 0:
+		return nil, errMultiplePrimaryKeys(def, key)
+	case key.Primary:
+		return nil, unsupportedAt(key, "adding a primary key to an existing table")
+	}
+	x, err := b.keyIndex(def, key)
+	return []Step{CreateIndex{def.Name, x}}, err
+}
+
+func findColumn(def *schema.Table, name parser.Name) (schema.ColumnID, error) {
+	id, ok := def.Find(name.Text)
+	if !ok {
+		return 0, errorAt(name, dberr.UndefinedColumn, "column %q of relation %q does not exist", name.Text, def.Name)
+	}
+	return id, nil
+}
+
+func redefineColumn(def *schema.Table, id schema.ColumnID, change func(*schema.Column)) Step {
+	return Redefine{def.Name, func(def *schema.Table) { change(&def.Columns[id]) }}
+}
+
+func (*builder) renameColumn(def *schema.Table, a *parser.RenameColumn) ([]Step, error) {
+	id, ok := def.Find(a.From.Text)
+	if !ok {
+		return nil, errorAt(a.From, dberr.UndefinedColumn, "column %q does not exist", a.From.Text)
+	}
+	return []Step{redefineColumn(def, id, func(c *schema.Column) { c.Name = a.To.Text })}, checkColumnName(def, a.To)
+}
+
+func (b *builder) setDefault(def *schema.Table, to parser.ColumnDef) ([]Step, error) {
+	id, err := findColumn(def, to.Name)
+	if err == nil && to.Default != nil {
+		_, err = b.bindDefault(to.Default, def.Columns[id])
+	}
+	return []Step{redefineColumn(def, id, func(c *schema.Column) { c.Default = to.DefaultText })}, err
+}
+
+func (*builder) setNotNull(def *schema.Table, a *parser.SetNotNull) ([]Step, error) {
+	id, err := findColumn(def, a.Column)
+	if err != nil || def.Columns[id].NotNull == a.NotNull {
+		return nil, err
+	}
+	change := redefineColumn(def, id, func(c *schema.Column) { c.NotNull = a.NotNull })
+	switch {
+	case a.NotNull:
+		return []Step{change, CheckNotNull{def.Name, id}}, nil
+	case slices.Contains(def.PrimaryKey, id):
+		return nil, errorAt(a.Column, dberr.InvalidTableDefinition, "column %q is in a primary key", a.Column.Text)
+	default:
+		return []Step{change}, nil
+	}
+}
+
+func (*builder) setOptions(def *schema.Table, a *parser.SetOptions) ([]Step, error) {
+	history, err := historyOption(a.Options, a.Reset)
+	return []Step{SetHistory{def.Name, history}}, err
+}
