@@ -18,6 +18,7 @@ import (
 // or does differently. Run with -rewrite to update them, and review the diff.
 //
 //	exec [conn=NAME] [sorted]   statements; prints each result or error
+//	copy                        a COPY on one line, and then its data
 //	eval                        one expression a line; prints its value and type
 //
 // Where the rows lie must not show, so each script runs with them hot, frozen
@@ -57,6 +58,10 @@ func (s *script) run(t *testing.T, d *datadriven.TestData) string {
 				fmt.Fprintf(out, "%s => %s :: %s\n", e, o.rows[0], o.columns[0].Type)
 			}
 		}
+	case "copy":
+		text, data, _ := strings.Cut(d.Input, "\n")
+		c.feed(data)
+		s.exec(t, out, c, text, false)
 	case "exec":
 		for text := d.Input; !parser.IsBlank(text); {
 			end, _ := parser.Split(text)
