@@ -65,7 +65,32 @@ SELECT station, _tier, count(*) FROM readings GROUP BY station, _tier ORDER BY s
 SELECT id, depth, _tier FROM readings WHERE id = 100;
 SELECT id, depth, _tier FROM readings WHERE id = 101;
 
-\echo '== 5. Vector search'
+\echo '== 5. Time travel'
+\echo 'Notes on the stations keep 30 days of history. A foreign key ties them to'
+\echo 'their station, and a DELETE that lacks its WHERE takes them all along.'
+\echo
+
+CREATE TABLE stations (name text PRIMARY KEY, metres integer) WITH (history = '30 days');
+CREATE TABLE notes (station text REFERENCES stations ON DELETE CASCADE, note text)
+WITH (history = '30 days');
+INSERT INTO stations VALUES ('valley', 900), ('glacier', 2400), ('ridge', 3100), ('summit', 3800);
+INSERT INTO notes VALUES ('glacier', 'Rope up'), ('summit', 'The mast leans east');
+
+CREATE TABLE bookmark (at timestamptz);
+INSERT INTO bookmark VALUES (now());
+
+DELETE FROM stations;
+SELECT count(*) AS notes_left FROM notes;
+
+\echo 'FOR SYSTEM_TIME reads a table as it was. One INSERT each brings the rows back.'
+\echo
+
+INSERT INTO stations SELECT * FROM stations FOR SYSTEM_TIME AS OF (SELECT at FROM bookmark);
+INSERT INTO notes SELECT * FROM notes FOR SYSTEM_TIME AS OF (SELECT at FROM bookmark);
+
+SELECT name, metres, note FROM stations LEFT JOIN notes ON station = name ORDER BY metres;
+
+\echo '== 6. Vector search'
 \echo 'The syntax is pgvector''s. Of 32,768 cold colours and one hot, which are'
 \echo 'nearest to [100,150,237]?'
 \echo
@@ -80,7 +105,7 @@ INSERT INTO colours VALUES (32768, '[100,149,237]');
 SELECT rgb, round((rgb <-> '[100,150,237]')::numeric, 2) AS distance, _tier
 FROM colours ORDER BY rgb <-> '[100,150,237]', id LIMIT 3;
 
-\echo '== 6. Statistics'
+\echo '== 7. Statistics'
 \echo 'firn_stats shows what each tier holds and what it has served.'
 \echo
 
