@@ -1,53 +1,14 @@
 package tiering
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"math"
-	"slices"
 
 	"github.com/RoaringBitmap/roaring/v2"
 
 	"github.com/firndb/firn/lsm"
 )
-
-// maxOverlap is how many runs may cover one key before some of them are merged.
-const maxOverlap = 12
-
-// pickMerge returns runs that are worth rewriting together, or none. A run of
-// ascending keys overlaps nothing, so it is left alone until it is mostly dead.
-func (s *coldSet) pickMerge(deadShare float64) []lsm.Member {
-	var open []lsm.Member // The runs that cover the least key of this one.
-	for run := range s.All() {
-		if s.isUnswept(run.ID) {
-			continue // Marks point into it.
-		}
-		if float64(run.Dead.Len()) > deadShare*float64(run.Rows) {
-			return []lsm.Member{run}
-		}
-		open = slices.DeleteFunc(open, func(m lsm.Member) bool { return bytes.Compare(m.MaxKey, run.MinKey) < 0 })
-		if open = append(open, run); len(open) > maxOverlap {
-			// Each merge narrows the runs that it makes, so the widest are the newest:
-			// taking those keeps a row from being rewritten again and again.
-			slices.SortFunc(open, func(a, b lsm.Member) int { return cmp.Compare(s.breadth(b), s.breadth(a)) })
-			return open[:maxOverlap*2/3]
-		}
-	}
-	return nil
-}
-
-// breadth estimates how thinly a run is spread: the rows that start within its key
-// range, for each of its own.
-func (s *coldSet) breadth(run lsm.Member) float64 {
-	var rows float64
-	for other := range s.All() {
-		if bytes.Compare(other.MinKey, run.MaxKey) <= 0 && bytes.Compare(run.MinKey, other.MaxKey) <= 0 {
-			rows += float64(other.Rows)
-		}
-	}
-	return rows / float64(run.Rows)
-}
 
 // merge replaces some runs with new ones that hold their live rows. The caller
 // holds the upkeep mutex.

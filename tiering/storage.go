@@ -42,9 +42,10 @@ type storage struct {
 type coldSet struct {
 	lsm.Set
 	*layout
-	moves   mvcc.Move // Thaws so far.
-	unswept []unsweptRun
-	expired types.Stamp // Of past versions: those that ended up to here may be gone.
+	runBytes int64     // As in [Config].
+	moves    mvcc.Move // Thaws so far.
+	unswept  []unsweptRun
+	expired  types.Stamp // Of past versions: those that ended up to here may be gone.
 }
 
 // layout is shared by the cold sets that have the same runs.
@@ -52,6 +53,7 @@ type layout struct {
 	number  uint64
 	users   atomic.Int64
 	retired []*lsm.Run // The runs that the next layout dropped.
+	tidy    bool       // No merge is due but for dead rows. Guarded by the upkeep mutex.
 }
 
 // unsweptRun is a run whose rows may still have copies in the hot tier.

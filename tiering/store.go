@@ -55,7 +55,7 @@ func (s *Store) storageOf(rows *mvcc.Tree) *storage {
 	t := s.tables[rows.ID()]
 	if t == nil {
 		t = &storage{store: s, rows: rows}
-		t.set.Store(&coldSet{layout: &layout{}})
+		t.set.Store(&coldSet{layout: &layout{}, runBytes: s.RunBytes})
 		s.tables[rows.ID()] = t
 	}
 	return t
