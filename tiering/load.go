@@ -101,7 +101,7 @@ func (l *Load) Add(values []types.Value) error {
 	if len(l.key) > mvcc.MaxKeySize || len(l.payload) > mvcc.MaxPayloadSize {
 		return l.st.Insert(t, values) // It words the refusal.
 	}
-	if err := l.addEntries(values); err != nil {
+	if err := cmp.Or(checkPastKey(t, l.key), l.addEntries(values)); err != nil {
 		return err
 	}
 	if l.unsorted == nil {

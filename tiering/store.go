@@ -34,9 +34,9 @@ type Store struct {
 
 	mu     sync.Mutex
 	tables map[schema.ID]*storage
-	doomed []*lsm.Run // Out of every reader's reach, and not yet deleted.
 
-	folds folder
+	retired retiredRuns
+	folds   folder
 
 	strays                  atomic.Int32 // Of all tables: see [storage.strays].
 	demoted, thawed, merged atomic.Int64 // Rows moved since opening.
@@ -69,32 +69,6 @@ func (s *Store) storages() []*storage {
 }
 
 func (s *Store) newRunID() lsm.RunID { return lsm.RunID(s.discarded.NextNumber()) }
-
-// doom queues runs that no reader can reach for [Store.deleteDoomed].
-func (s *Store) doom(runs ...*lsm.Run) {
-	s.mu.Lock()
-	s.doomed = append(s.doomed, runs...)
-	s.mu.Unlock()
-}
-
-func (s *Store) deleteDoomed() error {
-	s.mu.Lock()
-	runs := s.doomed
-	s.doomed = nil
-	s.mu.Unlock()
-	if len(runs) == 0 {
-		return nil
-	}
-	// Recovery must not end in a state that still has them.
-	err := s.Hot.SyncLog()
-	for err == nil && len(runs) > 0 {
-		if err = s.Cold.Delete(runs[0]); err == nil {
-			runs = runs[1:]
-		}
-	}
-	s.doom(runs...)
-	return err
-}
 
 // Stats describes the tiers.
 type Stats struct {

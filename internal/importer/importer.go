@@ -125,7 +125,7 @@ func create(st *engine.Statement, src source, name string, report *Report) (*eng
 	if err != nil {
 		return nil, err
 	}
-	def.Name = name
+	def.Name, def.History = name, st.DefaultHistory()
 	report.Created = def
 	return st.CreateTable(def)
 }
