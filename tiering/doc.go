@@ -11,6 +11,7 @@
 // removes the copies once no older cold set is in use. Rows come up in one step:
 // a thaw installs the row with its original stamp, and kills its RID. Nothing
 // else ever changes a cold row, so locks, conflicts and undo know hot rows only.
+// A bulk load skips the hot tier: it writes private runs, which its commit publishes.
 //
 // Invariants:
 //  1. A key is live in at most one run of a set.
@@ -21,7 +22,11 @@
 //     Only those newer than a reader's set cost it a look-up.
 //  5. A run is deleted only when no set in use holds it, and the log record that
 //     retired it is durable.
+//  6. The cold tier holds only deaths that a published checkpoint knows, and a
+//     checkpoint leaves out only those that the cold tier holds.
 //
-// Lock order: a table's upkeep mutex, its move mutex, the gate, a leaf latch.
-// Readers take neither mutex.
+// Lock order: a table's upkeep mutex, its move mutex, the gate, a leaf latch or
+// the commit mutex, the table's swap mutex. Readers take none of the table's.
+//
+// docs/tiers.md describes the moves as a whole.
 package tiering

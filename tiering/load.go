@@ -36,7 +36,7 @@ type Load struct {
 	uniques  []loadedEntries
 
 	key, payload, entry []byte
-	holdsUpkeep         bool
+	releaseRuns         func()
 }
 
 // loadedEntries is what a load adds to a unique index: entry keys, with row keys.
@@ -242,8 +242,8 @@ func (l *Load) checkDistinct(x loadedEntries) error {
 // Close gives up whatever was not published. Files that it fails to remove go at
 // the next opening.
 func (l *Load) Close() {
-	if l.holdsUpkeep {
-		l.table.storage.upkeep.Unlock()
+	if l.releaseRuns != nil {
+		l.releaseRuns()
 	}
 	if l.out != nil {
 		l.out.Abort()

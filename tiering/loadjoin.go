@@ -15,12 +15,13 @@ import (
 
 // Join checks a sealed load against the table as it is now, and makes its runs a
 // part of the commit. The transaction owns the table's lock, which keeps writers
-// out, and from here on the upkeep mutex keeps moves out. So what was checked still
-// holds at the commit, which can replace the cold set without the move mutex.
+// out, and from here on no demotion or merge starts. So what was checked still
+// holds at the commit.
 func (l *Load) Join() error {
 	t := l.table.storage
-	t.upkeep.Lock()
-	l.holdsUpkeep = true
+	t.upkeep.Lock() // Outlasts the one that is under way. A rollback needs it again.
+	l.releaseRuns = l.table.HoldRuns()
+	t.upkeep.Unlock()
 
 	j := joiner{Load: l, set: t.set.Load()}
 	j.st.View = j.st.View.WithAllCommits()

@@ -16,7 +16,12 @@ import (
 type storage struct {
 	store *Store
 	rows  *mvcc.Tree
-	set   atomic.Pointer[coldSet] // Replaced under the move mutex, inside the gate.
+	set   atomic.Pointer[coldSet] // Replaced under the swap mutex, inside the gate.
+
+	// swap is taken last. A load's commit changes the set from inside the gate, where
+	// it cannot wait for the move mutex.
+	swap       sync.Mutex
+	superseded []*layout // Oldest first.
 
 	history historyState
 
@@ -29,10 +34,9 @@ type storage struct {
 	indexes []*index      // All that some view may use: moves maintain each.
 
 	// moves is held briefly, for one thaw or one batch of a long job.
-	moves      sync.Mutex
-	mover      mvcc.Mover
-	demotion   *demotion // The run that is being written.
-	superseded []*layout // Oldest first.
+	moves    sync.Mutex
+	mover    mvcc.Mover
+	demotion *demotion // The run that is being written.
 	// strays are index entries that a failed thaw could not take back. They
 	// mislead nobody until the next move or checkpoint, which remove them first.
 	strays []entry
@@ -129,10 +133,12 @@ func (t *storage) move(step func() error) error {
 	return step()
 }
 
-// The methods below are steps of a move, or of recovery.
+// The methods below are steps of a move, of a load's commit, or of recovery.
 
 // setDead publishes a longer dead list.
 func (t *storage) setDead(run lsm.RunID, dead *lsm.DeadList, moves mvcc.Move) {
+	t.swap.Lock()
+	defer t.swap.Unlock()
 	next := *t.set.Load()
 	next.Set, next.moves = next.WithDead(run, dead), moves
 	t.set.Store(&next)
@@ -140,6 +146,8 @@ func (t *storage) setDead(run lsm.RunID, dead *lsm.DeadList, moves mvcc.Move) {
 
 // replaceRuns publishes a new layout.
 func (t *storage) replaceRuns(r replacement) {
+	t.swap.Lock()
+	defer t.swap.Unlock()
 	old := t.set.Load()
 	next := *old
 	next.Set, next.layout = old.Replace(r.removed, r.added), &layout{number: old.number + 1}
@@ -160,6 +168,8 @@ func (t *storage) replaceRuns(r replacement) {
 
 // setSwept publishes that a run has no copies left.
 func (t *storage) setSwept(run lsm.RunID) {
+	t.swap.Lock()
+	defer t.swap.Unlock()
 	next := *t.set.Load()
 	next.unswept = slices.DeleteFunc(slices.Clone(next.unswept), func(u unsweptRun) bool { return u.ID == run })
 	t.set.Store(&next)

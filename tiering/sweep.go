@@ -15,7 +15,7 @@ import (
 // sweeps copies out of the hot tier. It reports whether readers hold up more.
 // The caller holds the upkeep mutex.
 func (t *storage) reclaim(ctx context.Context) (left bool, err error) {
-	t.moves.Lock()
+	t.swap.Lock()
 	for len(t.superseded) > 0 && t.superseded[0].users.Load() == 0 {
 		t.store.doom(t.superseded[0].retired...)
 		t.superseded = t.superseded[1:]
@@ -25,7 +25,7 @@ func (t *storage) reclaim(ctx context.Context) (left bool, err error) {
 	if left = len(t.superseded) > 0; left {
 		oldest = t.superseded[0].number
 	}
-	t.moves.Unlock()
+	t.swap.Unlock()
 
 	for _, run := range set.unswept {
 		if run.since <= oldest {

@@ -19,6 +19,7 @@ import (
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/mvcc"
 )
 
 // The table "l" has a key, a unique code and a text. With tinyOptions, loadRows
@@ -207,7 +208,7 @@ func TestARefusedLoadLeavesNothing(t *testing.T) {
 		"(code)=(c998)": {code("c998"), dberr.UniqueViolation},
 		"(code)=(c-2)":  {code("c-2"), dberr.UniqueViolation},
 		`"note"`:        {loadRowWith(-1, 2, types.Value{}), dberr.NotNullViolation},
-		`"l_code"`:      {code(strings.Repeat("x", 3000)), dberr.ProgramLimitExceeded},
+		`"l_code"`:      {code(strings.Repeat("x", mvcc.MaxKeySize)), dberr.ProgramLimitExceeded},
 	} {
 		wantCode(t, e.load(direct, append(rowsBetween(1, 2*loadRows, 2), c.row)), c.code, mention)
 	}
