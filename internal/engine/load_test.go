@@ -219,8 +219,9 @@ func TestARefusedLoadLeavesNothing(t *testing.T) {
 	wantCode(t, l.end(err), dberr.QueryCanceled, "")
 
 	l, err = e.beginLoad(t.Context(), direct, rowsBetween(1, 2*loadRows, 2))
+	must(t, errors.Join(err, (&Bucket{Tx: l.tx, Context: t.Context(), Name: "b"}).Put([]byte("k"), nil)))
 	start := l.tx.Savepoint()
-	must(t, errors.Join(err, l.Finish(), l.tx.RollbackTo(start), (&Bucket{Tx: l.tx, Context: t.Context(), Name: "b"}).Put([]byte("k"), nil), l.tx.Commit()))
+	must(t, errors.Join(l.Finish(), l.tx.RollbackTo(start), l.tx.Commit()))
 
 	e.wantLoaded(loadRows + 1)
 	eventually(t, "the private runs are gone", func() bool { return e.stat("cold.bytes") == size })
