@@ -69,6 +69,20 @@ func TestDriverAppliesOptions(t *testing.T) {
 	_ = db.refuse("25006", "INSERT INTO t VALUES (2)")
 }
 
+func TestDriverGivesNewTablesItsHistory(t *testing.T) {
+	db := openPool(t, ":memory:?history=30%20days")
+	db.exec("CREATE TABLE t (id int); INSERT INTO t VALUES (1); DELETE FROM t")
+	db.want("1", "SELECT id FROM t FOR SYSTEM_TIME ALL")
+}
+
+func TestDriverReadsNoFiles(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "rows")
+	db := openPool(t, ":memory:")
+	db.check(os.WriteFile(path, []byte("1\n"), 0o600))
+	db.exec("CREATE TABLE t (id int)")
+	_ = db.refuse("42501", "COPY t FROM '"+path+"'")
+}
+
 func TestDriverSharesADirectoryUntilTheLastClose(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "new")
 	first := openPool(t, dir+"?memory=64MB")
@@ -79,7 +93,7 @@ func TestDriverSharesADirectoryUntilTheLastClose(t *testing.T) {
 	second.exec("INSERT INTO t VALUES (2)")
 	first.want("2", "SELECT count(*) FROM t")
 
-	for _, option := range []string{"sync=off", "read_only=on", "memory=128MB", "hot_size=8MB", "cold=elsewhere"} {
+	for _, option := range []string{"sync=off", "read_only=on", "history=forever", "memory=128MB", "hot_size=8MB", "cold=elsewhere"} {
 		key, _, _ := strings.Cut(option, "=")
 		first.wantState(openPool(t, dir+"?"+option).Ping(), "55006", "option "+key)
 	}

@@ -105,6 +105,20 @@ func TestTerminalDialogue(t *testing.T) {
 	w.expect("\"a;\né\"\n", "db", "-c", "SELECT s FROM t")
 }
 
+func TestTerminalCopy(t *testing.T) {
+	term := newWorkspace(t).terminal()
+	term.enter("CREATE TABLE t (i int); COPY t FROM stdin;", "Enter the rows", ">> ")
+	term.enter("1", ">> ")
+	term.send(ctrlC, "statement canceled", "firn=> ")
+	term.enter("COPY nope FROM stdin;", "ERROR", "firn=> ")
+	term.enter(`\copy t from stdin`, ">> ")
+	term.enter("700", ">> ")
+	term.enter(`\.`, "COPY 1", "firn=> ")
+	term.enter("SELECT sum(i) + 1 FROM t;", "701", "firn=> ")
+	term.enter(`\q`)
+	term.awaitExit()
+}
+
 func TestTerminalCtrlCCancels(t *testing.T) {
 	w := newWorkspace(t)
 	term := w.terminal()

@@ -43,7 +43,7 @@ func Copy(ctx context.Context, e *engine.Engine, st *engine.Statement, n *plan.C
 		run: newRun(&shared{engine: e, ctx: ctx, statement: st}), node: n,
 		reader: copydata.NewReader(text, n.Format, len(n.Fields)), row: make([]types.Value, len(n.Defaults)),
 	}
-	c.Env.Start(nil, now)
+	c.Start(nil, now)
 	for id, value := range n.Defaults {
 		if value != nil {
 			c.defaults = append(c.defaults, columnDefault{schema.ColumnID(id), expr.Compile(value, nil, &c.Env)})

@@ -1,0 +1,48 @@
+package copydata
+
+import (
+	"errors"
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/firndb/firn/internal/dberr"
+)
+
+// Any text comes back from either format, and any bytes are read or refused with a code.
+func FuzzReader(f *testing.F) {
+	for _, seed := range []string{"", `\N`, `\.`, "a,\"b\"\r\n", "\\", `\x`, "\\\n", `"`, "\t\r", `\400\xfg`} {
+		f.Add(seed)
+	}
+	escaper := strings.NewReplacer(`\`, `\\`, "\t", `\t`, "\n", `\n`, "\r", `\r`)
+	f.Fuzz(func(t *testing.T, text string) {
+		for format, written := range map[Format]string{
+			Text(): escaper.Replace(text) + "\t\\N\n",
+			CSV():  `"` + strings.ReplaceAll(text, `"`, `""`) + "\",\n",
+		} {
+			row, err := NewReader(strings.NewReader(written), format, 2).Read()
+			if err != nil || len(row) != 2 || !row[0].Valid || string(row[0].Bytes) != text || row[1].Valid {
+				t.Errorf("%q: got %v, %v", written, row, err)
+			}
+			for r := NewReader(strings.NewReader(text), format, 2); err == nil; {
+				_, err = r.Read()
+			}
+			if !errors.Is(err, io.EOF) && dberr.CodeOf(err) != dberr.BadCopyFormat {
+				t.Errorf("%q: %v", text, err)
+			}
+		}
+	})
+}
+
+type endless struct{}
+
+func (endless) Read(p []byte) (int, error) {
+	clear(p)
+	return len(p), nil
+}
+
+func TestRowsAreBounded(t *testing.T) {
+	if _, err := NewReader(endless{}, CSV(), 1).Read(); dberr.CodeOf(err) != dberr.ProgramLimitExceeded {
+		t.Error(err)
+	}
+}
