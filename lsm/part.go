@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/sstable"
@@ -180,7 +181,7 @@ func (ds *drafts) ingest(span pebble.KeyRange) (size int64, err error) {
 func (ds *drafts) discard() {
 	for _, d := range ds.list {
 		if d.table != nil {
-			d.file.discarded = true
+			d.file.discarded.Store(true)
 			_ = d.table.Close() // Fails as asked, and stops the table's goroutine.
 		}
 		d.file.Abort()
@@ -195,13 +196,13 @@ type draftFile struct {
 	file      vfs.File
 	buffer    *bufio.Writer
 	size      int64
-	discarded bool
+	discarded atomic.Bool // The table writes from a goroutine of its own.
 }
 
 var errDiscarded = errors.New("the draft is discarded")
 
 func (f *draftFile) Write(p []byte) error {
-	if f.discarded {
+	if f.discarded.Load() {
 		return errDiscarded
 	}
 	f.size += int64(len(p))

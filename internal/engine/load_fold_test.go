@@ -76,10 +76,10 @@ func TestDeathsLeaveTheCheckpointAndSurvivePowerCuts(t *testing.T) {
 
 		must(t, e.checkpoint(atOnce, false))
 		mu.Lock()
-		crashed := append(survivors, fs.Crash(nil))
+		crashed := survivors
 		survivors = nil
 		mu.Unlock()
-		for _, survivor := range crashed {
+		for _, survivor := range append(crashed, fs.Crash(nil)) {
 			e := open(t, foldOptions(survivor))
 			e.wantDead(int64(wave+1) * foldWave)
 			must(t, e.Close())
