@@ -7,18 +7,22 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"time"
 
+	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
 
-var allColumns = []schema.ColumnID{colID, colGroup, colTag, colBody}
-
 func (m *model) read() {
 	c := m.writing()
 	if i := m.rng.IntN(len(m.readers) + 1); i < len(m.readers) {
 		c = m.readers[i]
+	}
+	if len(m.past) > 0 && m.chance(3) {
+		m.readPast()
+		return
 	}
 	switch n := m.rng.IntN(10); {
 	case n < 2:
@@ -37,8 +41,10 @@ func (m *model) read() {
 func (m *model) getRow(c *client) {
 	id := m.randomID()
 	var got types.Batch
-	m.must(m.statement(c, func(st *Statement) error { return st.Get(m.table(st), row.AppendInt(nil, id), allColumns, &got) }))
-	m.must(sameLines(batchLines(&got), c.sees.query(allColumns, func(r modelRow) bool { return r[colID].Int == id })))
+	m.must(m.statement(c, func(st *Statement) error {
+		return st.Get(m.table(st), row.AppendInt(nil, id), c.sees.stored(c.sees.columns()...), &got)
+	}))
+	m.must(sameLines(batchLines(&got), c.sees.query(c.sees.columns(), func(r modelRow) bool { return r[colID].Int == id })))
 }
 
 func (m *model) getValue(c *client) {
@@ -63,7 +69,7 @@ func (m *model) scan(c *client) {
 	st, err := c.tx.Statement(m.Context())
 	m.must(err)
 	t := m.table(st)
-	scan := Scan{Columns: slices.DeleteFunc(slices.Clone(allColumns), func(schema.ColumnID) bool { return m.chance(2) })}
+	scan := Scan{Columns: slices.DeleteFunc(c.sees.columns(), func(schema.ColumnID) bool { return m.chance(2) })}
 	match := func(modelRow) bool { return true }
 	if i := m.rng.IntN(len(t.Def.Indexes) + 2); i <= len(t.Def.Indexes) {
 		if i < len(t.Def.Indexes) {
@@ -73,7 +79,8 @@ func (m *model) scan(c *client) {
 	}
 	want := c.sees.query(scan.Columns, match)
 
-	scanner, err := st.Scan(t, scan)
+	scan.Columns = c.sees.stored(scan.Columns...)
+	scanner, err := st.ScanVersions(t, scan, c.period)
 	m.must(err)
 	var got []string
 	next := func() bool {
@@ -182,15 +189,19 @@ func (m *model) walk(c *client) {
 func (m *model) compareAll(c *client) error {
 	err := m.statement(c, func(st *Statement) error {
 		t := m.table(st)
+		extra, _ := t.Def.Find("extra")
+		if max(extra, 0) != c.sees.extra {
+			return fmt.Errorf("the extra column is %d, want %d", extra, c.sees.extra)
+		}
 		if len(t.Def.Indexes) != len(c.sees.indexes) {
 			return fmt.Errorf("%d indexes, want %v", len(t.Def.Indexes), c.sees.indexes)
 		}
 		for _, x := range append([]*schema.Index{nil}, t.Def.Indexes...) {
-			columns := allColumns
+			columns := c.sees.columns()
 			if x != nil {
 				columns = []schema.ColumnID{colID, x.Columns[0].Column}
 			}
-			got, err := scanLines(st, t, Scan{Columns: columns, Index: x})
+			got, err := scanLines(st, t, Scan{Columns: c.sees.stored(columns...), Index: x})
 			if m.must(err); x != nil && !c.sees.indexes[x.Name] {
 				return fmt.Errorf("index %s should not exist", x.Name)
 			}
@@ -212,4 +223,27 @@ func (m *model) compareAll(c *client) error {
 		return fmt.Errorf("the bucket differs: %d keys, want %d", len(got), len(c.sees.bucket))
 	}
 	return nil
+}
+
+// readPast asks for the database as it was after some earlier commit.
+func (m *model) readPast() {
+	then, today := m.past[m.rng.IntN(len(m.past))], m.committed()
+	at := time.UnixMicro(then.at)
+	if m.history != schema.Forever && m.now().Sub(at) > m.history {
+		tx, err := m.e.Begin(TxOptions{AsOf: at})
+		m.must(err)
+		wantCode(m.T, m.bucket(&client{tx: tx}).Open(), dberr.SnapshotTooOld, "oldest time available")
+		m.must(tx.Rollback())
+		return
+	}
+	c := m.begin(TxOptions{AsOf: at})
+	c.sees, c.period = then.withExtra(today.extra, today.missing), Period{Kind: AsOf, From: then.at}
+	m.getValue(c)
+	m.walk(c)
+	m.scan(c)
+	// The scan may stay half read until its versions have expired.
+	if m.travellers = append(m.travellers, c); len(m.travellers) > m.rng.IntN(3) {
+		m.closeClient(m.travellers[0])
+		m.travellers = m.travellers[1:]
+	}
 }

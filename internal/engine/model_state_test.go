@@ -17,6 +17,7 @@ const (
 	colGroup
 	colTag
 	colBody
+	colExtra // Stands for a column that is added and dropped, under a new ID each time.
 )
 
 func modelTable() *schema.Table {
@@ -37,21 +38,58 @@ var modelIndexes = []schema.Index{
 	{Name: "by_group_tag", Columns: []schema.IndexColumn{{Column: colGroup, Descending: true}, {Column: colTag}}},
 }
 
-type modelRow [4]types.Value
+type modelRow [colExtra + 1]types.Value
 
 // state is the whole database as plain maps. Its values are never changed in place.
 type state struct {
 	rows    map[int64]modelRow
 	bucket  map[string][]byte
 	indexes map[string]bool
+
+	extra   schema.ColumnID // Zero while there is none.
+	missing types.Value
+
+	at int64 // When it was committed, in microseconds.
 }
 
 func newState() state {
-	return state{map[int64]modelRow{}, map[string][]byte{}, map[string]bool{}}
+	return state{rows: map[int64]modelRow{}, bucket: map[string][]byte{}, indexes: map[string]bool{}}
 }
 
 func (s state) clone() state {
-	return state{maps.Clone(s.rows), maps.Clone(s.bucket), maps.Clone(s.indexes)}
+	s.rows, s.bucket, s.indexes = maps.Clone(s.rows), maps.Clone(s.bucket), maps.Clone(s.indexes)
+	return s
+}
+
+// columns returns the columns that there are, in the model's terms.
+func (s state) columns() []schema.ColumnID {
+	if s.extra == 0 {
+		return []schema.ColumnID{colID, colGroup, colTag, colBody}
+	}
+	return []schema.ColumnID{colID, colGroup, colTag, colBody, colExtra}
+}
+
+// stored turns the model's columns into the table's.
+func (s state) stored(columns ...schema.ColumnID) []schema.ColumnID {
+	columns = slices.Clone(columns)
+	if i := slices.Index(columns, colExtra); i >= 0 {
+		columns[i] = s.extra
+	}
+	return columns
+}
+
+// withExtra returns the state with another extra column, or none.
+func (s state) withExtra(id schema.ColumnID, missing types.Value) state {
+	if id == s.extra {
+		return s
+	}
+	s = s.clone()
+	s.extra, s.missing = id, missing
+	for id, r := range s.rows {
+		r[colExtra] = missing
+		s.rows[id] = r
+	}
+	return s
 }
 
 // tagTaken reports whether a row other than id has a tag.

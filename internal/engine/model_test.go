@@ -6,16 +6,19 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/schema"
 )
 
 var modelSeed = flag.Uint64("seed", 0, "run the model test with this seed only")
 
-// TestModel compares random work with plain maps, while rows are frozen, thawed
-// and merged, snapshots and half-read scans stay open, and the database is
+// TestModel compares random work with plain maps, now and as of earlier
+// times, while rows are frozen, thawed and merged, columns come and go, snapshots and half-read scans stay open, and the database is
 // reopened and crashed. The budgets are tiny, so the workers are always busy too.
 func TestModel(t *testing.T) {
 	first, last := uint64(1), uint64(rounds(9))
@@ -47,6 +50,11 @@ type model struct {
 	recent  []state
 	writer  *client // At most one, so that nothing waits for a lock.
 	readers []*client
+
+	clock      atomic.Int64 // Each step takes a second.
+	history    time.Duration
+	past       []state // Some of those that were committed.
+	travellers []*client
 }
 
 // client is an open transaction and what it should see.
@@ -54,6 +62,7 @@ type client struct {
 	tx         *Tx
 	options    TxOptions
 	sees       state
+	period     Period
 	savepoints []modelSavepoint
 	pending    []func() // Finishes reads that were left half done.
 }
@@ -66,12 +75,16 @@ type modelSavepoint struct {
 func newModel(t *testing.T, seed uint64) *model {
 	m := &model{T: t, rng: rand.New(rand.NewPCG(seed, 0)), fs: disk.NewMem(), recent: []state{newState()}}
 	m.keys = []int64{30, 300, 3000}[seed%3]
+	m.history = []time.Duration{0, 300 * time.Second, schema.Forever}[seed/3%3]
+	m.clock.Store(1e15)
 	m.open()
 	t.Cleanup(func() { m.must(m.e.Close()) })
 
 	w := m.begin(TxOptions{})
 	m.must(m.statement(w, func(st *Statement) error {
-		_, err := st.CreateTable(modelTable())
+		def := modelTable()
+		def.History = m.history
+		_, err := st.CreateTable(def)
 		return err
 	}))
 	m.must(m.bucket(w).Create())
@@ -89,9 +102,11 @@ func (m *model) must(err error) {
 func (m *model) open() {
 	var err error
 	hotSize := []int64{minHotSize, 512 << 10, 1 << 30}[m.rng.IntN(3)]
-	m.e, err = Open("db", Options{FS: m.fs, Memory: 2 << 20, HotSize: hotSize, Logger: failOnLog(m.T)})
+	m.e, err = Open("db", Options{FS: m.fs, Memory: 2 << 20, HotSize: hotSize, History: m.history, Now: m.now, Logger: failOnLog(m.T)})
 	m.must(err)
 }
+
+func (m *model) now() time.Time { return time.UnixMicro(m.clock.Load()) }
 
 func (m *model) committed() state { return m.recent[len(m.recent)-1] }
 
@@ -106,7 +121,10 @@ func (m *model) chance(n int) bool { return m.rng.IntN(n) == 0 }
 
 func (m *model) step() {
 	m.steps++
+	m.clock.Add(1e6)
 	switch n := m.rng.IntN(1000); {
+	case n < 5:
+		m.alter()
 	case n < 560:
 		m.write()
 	case n < 660:
@@ -159,7 +177,10 @@ func (m *model) endWriter() {
 	if wrote && !w.options.NoSync {
 		m.recent = nil
 	}
-	m.recent = append(m.recent, w.sees)
+	w.sees.at = m.clock.Load()
+	if m.recent = append(m.recent, w.sees); m.history != 0 {
+		m.past = append(m.past[max(0, len(m.past)-40):], w.sees)
+	}
 }
 
 func (m *model) savepoint() {
@@ -180,10 +201,14 @@ func (m *model) openOrCloseReader() {
 		m.readers = append(m.readers, m.begin(TxOptions{Isolation: RepeatableRead, ReadOnly: true}))
 	} else if len(m.readers) > 0 {
 		i := m.rng.IntN(len(m.readers))
-		m.readers[i].finishReads()
-		m.must(m.readers[i].tx.Commit())
+		m.closeClient(m.readers[i])
 		m.readers = slices.Delete(m.readers, i, i+1)
 	}
+}
+
+func (m *model) closeClient(c *client) {
+	c.finishReads()
+	m.must(c.tx.Commit())
 }
 
 // statement runs fn as one atomic statement.
@@ -245,7 +270,7 @@ func (m *model) crash() {
 
 // recover opens the database, which must be in one of the recent states.
 func (m *model) recover() {
-	m.writer, m.readers = nil, nil
+	m.writer, m.readers, m.travellers = nil, nil, nil
 	m.open()
 	m.must(m.e.Check())
 	c := m.begin(TxOptions{ReadOnly: true})
@@ -253,6 +278,8 @@ func (m *model) recover() {
 	for _, c.sees = range slices.Backward(m.recent) {
 		err := m.compareAll(c)
 		if err == nil {
+			// Commits that left the state as it was may be lost too, and their past with them.
+			m.past = slices.DeleteFunc(m.past, func(s state) bool { return s.at > m.recent[0].at })
 			m.recent = []state{c.sees}
 			m.must(c.tx.Rollback())
 			return

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/firndb/firn/internal/row"
+	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -49,11 +50,11 @@ func (m *model) randomBytes() []byte {
 }
 
 func (m *model) randomRow() modelRow {
-	r := modelRow{types.IntValue(m.randomID()), types.IntValue(m.rng.Int64N(10)), types.IntValue(m.rng.Int64N(m.keys * m.keys)), types.BytesValue(m.randomBytes())}
+	r := modelRow{types.IntValue(m.randomID()), types.IntValue(m.rng.Int64N(10)), types.IntValue(m.rng.Int64N(m.keys * m.keys)), types.BytesValue(m.randomBytes()), types.IntValue(m.rng.Int64N(100))}
 	if m.writer.sees.indexes["by_tag"] {
 		r[colTag].Int %= m.keys // Now there should be collisions.
 	}
-	for id := colGroup; id <= colBody; id++ {
+	for id := colGroup; id <= colExtra; id++ {
 		if m.chance(8) {
 			r[id] = types.Value{}
 		}
@@ -74,7 +75,13 @@ func (m *model) insert(w *client) {
 	r := m.randomRow()
 	id := r[colID].Int
 	_, exists := w.sees.rows[id]
-	err := m.statement(w, func(st *Statement) error { return st.Insert(m.table(st), r[:]) })
+	err := m.statement(w, func(st *Statement) error {
+		values := make([]types.Value, len(m.table(st).Def.Columns))
+		for _, column := range w.sees.columns() {
+			values[w.sees.stored(column)[0]] = r[column]
+		}
+		return st.Insert(m.table(st), values)
+	})
 	if m.expectDuplicate(err, exists || w.sees.indexes["by_tag"] && w.sees.tagTaken(r[colTag], id)); err == nil {
 		w.sees.rows[id] = r
 	}
@@ -84,8 +91,8 @@ func (m *model) update(w *client) {
 	id, random := m.randomID(), m.randomRow()
 	next, exists := w.sees.rows[id]
 	var changes []Change
-	for column := colID; column <= colBody; column++ {
-		c := Change{Column: column, Value: random[column]}
+	for _, column := range w.sees.columns() {
+		c := Change{Column: w.sees.stored(column)[0], Value: random[column]}
 		switch old := next[column]; {
 		case !m.chance(2) || column == colID && !m.chance(4):
 			continue
@@ -145,6 +152,9 @@ func (m *model) writeBucket(w *client) {
 	key, b := m.randomKey(), m.bucket(w)
 	switch n := m.rng.IntN(1000); {
 	case n == 0:
+		m.must(m.statement(w, func(st *Statement) error { return st.Truncate("kv") }))
+		clear(w.sees.bucket)
+	case n == 1 && m.history == 0:
 		m.must(b.Drop())
 		m.must(b.Create())
 		clear(w.sees.bucket)
@@ -161,4 +171,29 @@ func (m *model) writeBucket(w *client) {
 		m.must(b.Put(key, value))
 		w.sees.bucket[string(key)] = value
 	}
+}
+
+func (m *model) alter() {
+	w := m.writing()
+	if m.chance(4) {
+		m.must(m.statement(w, func(st *Statement) error { return st.Truncate("t") }))
+		clear(w.sees.rows)
+		return
+	}
+	m.must(m.statement(w, func(st *Statement) error {
+		_, err := st.AlterTable("t", func(def *schema.Table) error {
+			def.Columns[colBody].Name += "_"
+			if w.sees.extra != 0 {
+				def.Columns[w.sees.extra].Dropped = true
+				w.sees = w.sees.withExtra(0, types.Value{})
+				return nil
+			}
+			// The missing value tells this column from one that was rolled back.
+			column := schema.Column{Name: "extra", Type: types.Type{Kind: types.Int8}, Missing: types.IntValue(int64(m.steps))}
+			w.sees = w.sees.withExtra(schema.ColumnID(len(def.Columns)), column.Missing)
+			def.Columns = append(def.Columns, column)
+			return nil
+		})
+		return err
+	}))
 }
