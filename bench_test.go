@@ -2,6 +2,7 @@ package firn_test
 
 import (
 	"encoding/binary"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -88,6 +89,49 @@ func BenchmarkTransaction(b *testing.B) {
 		return c.Err()
 	})
 	run("put", true, func(b *firn.Bucket, key []byte) error { return b.Put(key, benchValue) })
+}
+
+// BenchmarkCurrentReadsWithHistory reads the same rows from two databases in turn, one
+// of which has 100 archived versions of each, and reports the ratio of their times.
+func BenchmarkCurrentReadsWithHistory(b *testing.B) {
+	const rows, versions = 20_000, 100
+	dbs := [2]testDB{openDB(b, firn.Options{NoSync: true}), openDB(b, firn.Options{NoSync: true, History: firn.Forever})}
+	for _, db := range dbs {
+		for v := range 1 + versions {
+			db.fill(0, rows, func(i int) []byte { return noise(v*rows+i, 100) })
+		}
+	}
+	reads := []struct {
+		name string
+		run  func(*firn.Bucket) error
+	}{
+		{"get", func(b *firn.Bucket) (err error) {
+			for i := 0; i < rows && err == nil; i++ {
+				_, err = b.Get(number(i * 7919 % rows))
+			}
+			return err
+		}},
+		{"scan", func(b *firn.Bucket) error {
+			_, err := countKeys(b)
+			return err
+		}},
+	}
+	for _, tier := range [][2]string{{"hot", "VACUUM"}, {"cold", "VACUUM FREEZE"}} {
+		check(b, errors.Join(dbs[0].exec(tier[1]), dbs[1].exec(tier[1])))
+		for _, read := range reads {
+			b.Run(tier[0]+"/"+read.name, func(b *testing.B) {
+				var spent [2]time.Duration
+				for b.Loop() {
+					for i, db := range dbs {
+						start := time.Now()
+						check(b, db.view(read.run))
+						spent[i] += time.Since(start)
+					}
+				}
+				b.ReportMetric(float64(spent[1])/float64(spent[0]), "with/without")
+			})
+		}
+	}
 }
 
 // writers runs b.N calls on n goroutines, and reports their rate and latency.

@@ -118,9 +118,10 @@ func (st Statement) lockVacant(t *Table, key []byte, values []types.Value) (*mvc
 }
 
 func (a *Access) everyColumn(values []types.Value) []Change {
-	a.inserted = a.inserted[:0]
-	for i, v := range values {
-		a.inserted = append(a.inserted, Change{Column: schema.ColumnID(i), Value: v})
+	a.inserted = slices.Grow(a.inserted[:0], len(values))[:len(values)]
+	for i := range values {
+		c := &a.inserted[i]
+		c.Column, c.Value = schema.ColumnID(i), values[i]
 	}
 	return a.inserted
 }

@@ -31,6 +31,10 @@ func (e *Engine) stats() []Stat {
 		reads.IndexEntries += s.counts.indexEntries.Load()
 		reads.VisibilityVisits += s.counts.visibilityVisits.Load()
 	}
+	var history int64
+	for _, t := range e.catalog.Load().tables {
+		history += t.HistoryBytes()
+	}
 	splits, merges := e.hot.PageSplitsAndMerges()
 	return []Stat{
 		{"hot.bytes", pages.FileBytes},
@@ -45,6 +49,7 @@ func (e *Engine) stats() []Stat {
 		{"cold.bytes_written", cold.BytesWritten},
 		{"cold.cache_hits", cold.CacheHits},
 		{"cold.cache_misses", cold.CacheMisses},
+		{"history.bytes", history},
 		{"reads.hot", reads.HotReads},
 		{"reads.cold", reads.ColdReads},
 		{"index.entries_read", reads.IndexEntries},

@@ -1,0 +1,211 @@
+package engine
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/disk/faultfs"
+	"github.com/firndb/firn/internal/schema"
+)
+
+// testClock stands still until it is moved.
+type testClock struct{ micros atomic.Int64 }
+
+func newClock() *testClock {
+	c := new(testClock)
+	c.micros.Store(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC).UnixMicro())
+	return c
+}
+
+func (c *testClock) now() time.Time { return time.UnixMicro(c.micros.Load()) }
+
+// pass moves the clock, and returns the time before.
+func (c *testClock) pass(d time.Duration) time.Time {
+	return time.UnixMicro(c.micros.Add(d.Microseconds())).Add(-d)
+}
+
+func (e testEngine) getAsOf(at time.Time, key string) (value string, err error) {
+	err = e.update(TxOptions{AsOf: at}, func(b *Bucket) error {
+		found, err := b.Get([]byte(key))
+		value = string(found)
+		return err
+	})
+	return value, err
+}
+
+func (e testEngine) wantAsOf(at time.Time, key, want string) {
+	e.t.Helper()
+	if got, err := e.getAsOf(at, key); got != want || err != nil {
+		e.t.Fatalf("as of %v: %.20q, %v; want %.20q", at, got, err, want)
+	}
+}
+
+func (e testEngine) setHistory(history time.Duration) {
+	e.statement(func(st *Statement) error {
+		_, err := st.AlterTable("b", func(def *schema.Table) error { def.History = history; return nil })
+		return err
+	})
+}
+
+func TestRetentionDropsRunsByItself(t *testing.T) {
+	clock, fs := newClock(), disk.NewMem()
+	o := Options{FS: fs, History: 800 * time.Millisecond, Now: clock.now, Logger: failOnLog(t)}
+	e := open(t, o)
+	var times []time.Time
+	value := func(i int) string { return strings.Repeat(fmt.Sprint(i), 100_000) }
+	for i := range 5 {
+		must(t, e.put(TxOptions{}, "k", value(i)))
+		times = append(times, clock.pass(100*time.Millisecond))
+	}
+	for i, at := range times {
+		e.wantAsOf(at, "k", value(i))
+	}
+	held := e.stat("hot.live_bytes")
+
+	clock.pass(time.Hour)
+	_, err := e.getAsOf(times[4], "k")
+	wantCode(t, err, dberr.SnapshotTooOld, "the oldest time available is 2030-01-01 00:59:59.7+00")
+	eventually(t, "the old values are gone", func() bool {
+		return e.stat("moves.demoted") == 4 && e.stat("cold.runs") == 0 && e.stat("hot.live_bytes") < held/2
+	})
+	e.wantAsOf(clock.now(), "k", value(4))
+
+	// A longer history cannot bring them back, nor can a crash.
+	e.setHistory(schema.Forever)
+	e = open(t, Options{FS: fs.Crash(nil), Now: clock.now})
+	_, err = e.getAsOf(times[3], "k")
+	wantCode(t, err, dberr.SnapshotTooOld, "the oldest time available is 2030-01-01 00:00:00.4+00")
+	e.wantAsOf(times[4], "k", value(4))
+}
+
+func TestHistoryBeginsWhenItIsTurnedOn(t *testing.T) {
+	clock, fs := newClock(), disk.NewMem()
+	e := open(t, Options{FS: fs, Now: clock.now})
+	must(t, e.put(TxOptions{}, "k", "first"))
+	before := clock.pass(time.Second)
+	logged := e.stat("log.bytes_written")
+	must(t, e.put(TxOptions{}, "k", "second"))
+	if logged = e.stat("log.bytes_written") - logged; e.stat("history.bytes") != 0 || logged > 64 {
+		t.Errorf("without history, %d bytes were logged and %d kept", logged, e.stat("history.bytes"))
+	}
+	_, err := e.getAsOf(before, "k")
+	wantCode(t, err, dberr.SnapshotTooOld, "keeps no history")
+
+	e.setHistory(schema.Forever)
+	after := clock.pass(time.Second)
+	must(t, e.put(TxOptions{}, "k", "third"))
+	for _, e := range []testEngine{e, open(t, Options{FS: fs.Crash(nil), Now: clock.now, ReadOnly: true})} {
+		e.wantAsOf(after, "k", "second")
+		_, err = e.getAsOf(before, "k")
+		wantCode(t, err, dberr.SnapshotTooOld, "the oldest time available is 2030-01-01 00:00:01+00")
+		_, err = e.getAsOf(clock.now().Add(time.Second), "k")
+		wantCode(t, err, dberr.InvalidParameterValue, "future")
+	}
+
+	must(t, e.Vacuum(t.Context(), "", false))
+	if e.stat("cold.rows") != 1 || e.stat("history.bytes") == 0 {
+		t.Errorf("VACUUM archived %d versions", e.stat("cold.rows"))
+	}
+	e.setHistory(0)
+	eventually(t, "the history is gone", func() bool { return e.stat("cold.bytes")+e.stat("history.bytes") == 0 })
+}
+
+func TestTheAnswerForATimeNeverChanges(t *testing.T) {
+	clock := newClock()
+	var stall atomic.Bool
+	stalled, resume := make(chan struct{}), make(chan struct{})
+	e := open(t, Options{History: schema.Forever, Now: clock.now, FS: faultfs.Wrap(disk.NewMem(), func(op faultfs.Op) error {
+		if isLogSync(op) && stall.CompareAndSwap(true, false) {
+			close(stalled)
+			<-resume
+		}
+		return nil
+	})})
+	must(t, e.put(TxOptions{}, "k", "old"))
+	clock.pass(time.Second)
+
+	// A commit that has its stamp and is not yet visible belongs to the answer.
+	stall.Store(true)
+	done := make(chan error)
+	go func() { done <- e.put(TxOptions{}, "k", "in flight") }()
+	<-stalled
+	time.AfterFunc(20*time.Millisecond, func() { close(resume) })
+	e.wantAsOf(clock.now(), "k", "in flight")
+	must(t, <-done)
+
+	// One that comes later does not, though the clock has not moved.
+	must(t, e.put(TxOptions{}, "k", "later"))
+	e.wantAsOf(clock.now(), "k", "in flight")
+}
+
+func TestPeriodsPickVersions(t *testing.T) {
+	clock := newClock()
+	e := open(t, Options{FS: disk.NewMem(), History: schema.Forever, Now: clock.now})
+	start := clock.now().UnixMicro()
+	for range 4 { // They begin 10, 20, 30 and 40 microseconds after the start.
+		clock.pass(10 * time.Microsecond)
+		must(t, e.put(TxOptions{}, "k", ""))
+		if rand.IntN(2) == 0 {
+			must(t, e.Vacuum(t.Context(), "", rand.IntN(2) == 0))
+		}
+	}
+	for period, want := range map[Period]string{
+		{Kind: Present}:                   "40-",
+		{Kind: AllTime}:                   "10-20 20-30 30-40 40-",
+		{AsOf, start + 9, 0}:              "",
+		{AsOf, start + 19, 0}:             "10-20",
+		{AsOf, start + 20, 0}:             "20-30",
+		{Between, start + 20, start + 30}: "20-30 30-40",
+		{Between, start + 39, 1 << 62}:    "30-40 40-",
+	} {
+		var got []string
+		e.statement(func(st *Statement) error {
+			b, _ := st.Table("b")
+			scanner, err := st.ScanVersions(b, Scan{Columns: []schema.ColumnID{schema.ValidFromColumn, schema.ValidToColumn}}, period)
+			must(t, err)
+			for {
+				batch, err := scanner.Next()
+				if batch == nil {
+					return err
+				}
+				for i := range batch.Len {
+					text := fmt.Sprint(batch.Columns[0].Ints[i]-start, "-")
+					if !batch.Columns[1].IsNull(i) {
+						text += fmt.Sprint(batch.Columns[1].Ints[i] - start)
+					}
+					got = append(got, text)
+				}
+			}
+		})
+		if err := sameLines(got, strings.Fields(want)); err != nil {
+			t.Errorf("%+v: %v", period, err)
+		}
+	}
+}
+
+func TestAKeyThatHistoryCannotHoldIsRefusedAtOnce(t *testing.T) {
+	e := open(t, Options{FS: disk.NewMem(), History: schema.Forever})
+	wantCode(t, e.put(TxOptions{}, strings.Repeat("k", 3062), ""), dberr.ProgramLimitExceeded, "3061")
+	for range 2 {
+		must(t, e.put(TxOptions{}, strings.Repeat("k", 3061), ""))
+	}
+}
+
+func TestParseHistory(t *testing.T) {
+	const invalid = -1
+	for text, want := range map[string]time.Duration{
+		"none": 0, " Forever": schema.Forever, "30 days": 30 * day, "1 day 12 hours": 36 * time.Hour, "1h30m": 90 * time.Minute,
+		"1.5s": 1500 * time.Millisecond, "250ms": 250 * time.Millisecond, "2 mons": 62 * day,
+		"": invalid, "30": invalid, "0 days": invalid, "-1 day": invalid, "3 fortnights": invalid, "1000 years": invalid, "1 day ago": invalid,
+	} {
+		if got, err := ParseHistory(text); want == invalid && err == nil || want != invalid && (got != want || err != nil) {
+			t.Errorf("ParseHistory(%q) = %v, %v", text, got, err)
+		}
+	}
+}
