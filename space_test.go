@@ -11,9 +11,12 @@ import (
 )
 
 func TestSpaceComesBackWhileOpen(t *testing.T) {
-	const rows, rowBytes = 200_000, 8 + 108
 	for _, tier := range []string{"hot", "cold"} {
 		for _, pattern := range []string{"scattered", "range"} {
+			rows, rowBytes := 40_000, 8+600
+			if tier == "hot" && pattern == "scattered" {
+				rows, rowBytes = 200_000, 8+108 // The hardest case: small rows, and no page empties.
+			}
 			t.Run(tier+"/"+pattern, func(t *testing.T) {
 				t.Parallel()
 				db := openDB(t, firn.Options{NoSync: true, Memory: 16 << 20})
@@ -39,9 +42,9 @@ func TestSpaceComesBackWhileOpen(t *testing.T) {
 						return db.update(func(b *firn.Bucket) error { return b.Put(number(0), number(0)) })
 					})()
 				}
-				const live = rows / 10 * rowBytes
+				live := int64(rows / 10 * rowBytes)
 				db.await("the files are at most twice the live data", func() bool { return db.diskBytes() <= 2*live })
-				t.Logf("%.2f times the live data", float64(db.diskBytes())/live)
+				t.Logf("%.2f times the live data", float64(db.diskBytes())/float64(live))
 			})
 		}
 	}

@@ -74,6 +74,8 @@ func (e *Engine) checkpoint(hurry <-chan struct{}, closing bool) (err error) {
 	}
 	e.checkpoints.cutAt.Store(appended)
 	e.checkpoints.taken.Add(1)
+	e.store.Checkpointed(runs)
+	e.mover.wake()
 	return e.log.Release(cut)
 }
 
@@ -115,6 +117,7 @@ const quietAfter = 500 * time.Millisecond
 type trend struct {
 	logged, live      int64
 	changedAt, fellAt time.Time
+	level             int64 // The most live pages since fellAt.
 	peak              int64 // Of the live pages, since space was last given back.
 	settled           bool  // Nothing has changed since then.
 }
@@ -124,8 +127,8 @@ func (t *trend) observe(logged, live int64) {
 	if logged != t.logged || live != t.live {
 		t.changedAt, t.settled = now, false
 	}
-	if live < t.live-t.live/32 {
-		t.fellAt = now
+	if t.level = max(t.level, live); live < t.level-t.level/32 {
+		t.level, t.fellAt = live, now
 	}
 	t.logged, t.live, t.peak = logged, live, max(t.peak, live)
 }
@@ -136,7 +139,7 @@ func (e *Engine) checkpointIfDue(ctx context.Context) (again bool, err error) {
 	t, pages := &e.checkpoints.trend, e.pool.Stats()
 	t.observe(e.log.Stats().Appended, pages.LiveBytes)
 	quiet := time.Since(t.changedAt) >= quietAfter
-	ebbed := t.peak > 2*t.live+slackFloor && time.Since(t.fellAt) >= quietAfter
+	ebbed := t.peak > t.live+max(t.live/8, slackFloor/4) && time.Since(t.fellAt) >= quietAfter
 	overBudget := pages.FileBytes > e.options.HotSize && pages.FileBytes-pages.LiveBytes > max(pages.FileBytes/3, slackFloor)
 	switch {
 	case t.settled:

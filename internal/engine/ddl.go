@@ -90,7 +90,7 @@ func (st *Statement) AlterTable(name string, change func(*schema.Table) error) (
 	}
 	err = st.ddl(func(d ddl) (err error) {
 		if len(def.Columns) > len(t.Def.Columns) {
-			d.atEnd = append(d.atEnd, t.HoldRuns())
+			d.heldRuns = append(d.heldRuns, t.HoldRuns())
 		}
 		altered, err = d.redefine(t, def)
 		return err

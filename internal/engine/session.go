@@ -26,7 +26,8 @@ type session struct {
 
 	oneStatement bool
 	asOf         time.Time
-	atEnd        []func() // Run when the transaction has ended, either way.
+	atEnd        []func() // Run once the outcome is known, and before any edit is taken back.
+	heldRuns     []func() // Run after that.
 
 	edits    []edit
 	unborn   []grave  // Made by edits that were rolled back.
@@ -106,6 +107,7 @@ func (s *session) commit() error {
 	s.closeReaders()
 	wrote := s.tx.Changes() > 0
 	err := s.tx.Commit(s)
+	runAll(&s.atEnd)
 	if err != nil {
 		s.revertEdits(0)
 	}
@@ -116,9 +118,17 @@ func (s *session) commit() error {
 func (s *session) rollback() {
 	s.closeReaders()
 	wrote := s.tx.Changes() > 0
+	runAll(&s.atEnd)
 	s.revertEdits(0)
 	s.tx.Rollback()
 	s.finish(wrote)
+}
+
+func runAll(list *[]func()) {
+	for _, fn := range *list {
+		fn()
+	}
+	*list = nil
 }
 
 func (s *session) closeReaders() {
@@ -144,10 +154,7 @@ func (s *session) revertEdits(keep int) {
 }
 
 func (s *session) finish(wrote bool) {
-	for _, fn := range s.atEnd {
-		fn()
-	}
-	s.atEnd = nil
+	runAll(&s.heldRuns)
 	if len(s.unborn) > 0 {
 		s.e.graveyard.bury(s.unborn...)
 		s.unborn, wrote = nil, true

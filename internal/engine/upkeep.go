@@ -39,7 +39,7 @@ func (e *Engine) move(ctx context.Context) (again bool, err error) {
 	if drained || merged {
 		e.mover.wake()
 	}
-	return again || e.overfull(), errors.Join(expireErr, err, drainErr, mergeErr)
+	return again || e.overfull(), errors.Join(expireErr, err, drainErr, mergeErr, e.store.Fold(ctx))
 }
 
 // expire applies each table's retention, and sets a timer for when more will expire.
@@ -135,7 +135,10 @@ func (e *Engine) Vacuum(ctx context.Context, table string, freeze bool) error {
 		if err := e.hot.Pack(ctx, true); err != nil {
 			return err
 		}
-		return e.shrink(atOnce, false)
+		if err := e.shrink(atOnce, false); err != nil {
+			return err
+		}
+		return e.store.Fold(ctx)
 	})
 }
 
@@ -155,6 +158,9 @@ func (e *Engine) finishUpkeep() error {
 	}
 	if e.logTail() > 0 || e.pool.Stats().DirtyBytes > 0 || e.hasSlack() {
 		err = errors.Join(err, e.shrink(atOnce, true))
+	}
+	if err == nil {
+		err = e.store.Fold(ctx)
 	}
 	return err
 }
