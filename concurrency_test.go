@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -113,12 +114,19 @@ func TestWritersOfTheirOwnKeysNeverConflict(t *testing.T) {
 	})
 }
 
-// Transfers also close and open accounts, so that rows and index entries come and
+// Transfers also renumber accounts, so that rows and index entries come and
 // go while every kind of reader adds them up.
 func TestTransfersKeepTheirTotalWhileRowsMove(t *testing.T) {
-	const accounts, balance = 2000, 100
-	db := openDB(t, firn.Options{NoSync: true, Memory: 2 << 20, HotSize: 128 << 10})
-	db.fill(0, accounts, func(int) []byte { return number(balance) })
+	const accounts, balance = 600, 100
+	db := openDB(t, firn.Options{NoSync: true, Memory: 2 << 20, HotSize: 128 << 10, History: firn.Forever})
+	check(t, db.update(func(b *firn.Bucket) (err error) {
+		for i := 0; i < accounts && err == nil; i++ {
+			err = b.Put(number(i), number(balance))
+		}
+		return err
+	}))
+	time.Sleep(time.Millisecond)
+	opened := time.Now()
 	check(t, db.exec("CREATE INDEX ON b (value)"))
 	conn := db.SQL()
 	defer conn.Close()
@@ -144,7 +152,11 @@ func TestTransfersKeepTheirTotalWhileRowsMove(t *testing.T) {
 	}
 	byQuery := func(query string) func() (int, error) {
 		return func() (total int, err error) {
-			rows, err := conn.QueryContext(t.Context(), query)
+			var args []any
+			if strings.Contains(query, "$1") {
+				args = append(args, opened.Add(rand.N(1+time.Since(opened))))
+			}
+			rows, err := conn.QueryContext(t.Context(), query, args...)
 			if err != nil {
 				return 0, err
 			}
@@ -159,26 +171,29 @@ func TestTransfersKeepTheirTotalWhileRowsMove(t *testing.T) {
 	defer audit("backward", byCursor((*firn.Cursor).Last, (*firn.Cursor).Prev))()
 	defer audit("scan", byQuery("SELECT value FROM b"))()
 	defer audit("index", byQuery(`SELECT value FROM b WHERE value > '\x00'`))()
+	defer audit("now", byQuery("SELECT value FROM b FOR SYSTEM_TIME AS OF clock_timestamp()"))()
+	defer audit("past", byQuery(`SELECT value FROM b FOR SYSTEM_TIME AS OF $1 WHERE value > '\x00'`))()
 	defer db.keepFreezing(t)()
 
 	transfer := func(b *firn.Bucket) error {
-		from, to := rand.IntN(accounts), rand.IntN(accounts)
+		from, to := rand.IntN(2*accounts), rand.IntN(2*accounts)
 		amount, err := getNumber(b, from)
 		if errors.Is(err, firn.ErrNotFound) {
 			return nil
+		} else if err != nil {
+			return err
 		}
-		if err = errors.Join(err, b.Delete(number(from))); err == nil {
-			err = addTo(b, to, amount)
+		if err = addTo(b, to, amount/2); errors.Is(err, firn.ErrNotFound) {
+			return errors.Join(b.Delete(number(from)), b.Put(number(to), number(amount)))
 		}
-		if errors.Is(err, firn.ErrNotFound) {
-			return b.Put(number(to), number(amount))
-		}
-		return err
+		return errors.Join(err, addTo(b, from, -amount/2))
 	}
 	together(t, 6, func(int) error {
-		for done := 0; done < 1000 || db.Stats()["moves.thawed"] < accounts; done++ {
-			if err := db.update(transfer); err != nil {
-				return err
+		for db.Stats()["moves.thawed"] < 4*accounts {
+			for range 50 {
+				if err := db.update(transfer); err != nil {
+					return err
+				}
 			}
 		}
 		return nil
