@@ -34,6 +34,7 @@ type Counts struct {
 	HotReads, ColdReads int64 // Point reads, by the tier that had the row.
 	IndexEntries        int64 // Hot index entries read.
 	VisibilityVisits    int64 // Of those, how many needed the row only to tell whether they count.
+	Scans               ScanCounts
 }
 
 // NewAccess returns the Access for a transaction.

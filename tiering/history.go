@@ -44,10 +44,10 @@ func pastTable(def *schema.Table) *schema.Table {
 	return past
 }
 
-// appendPastPrefix appends what the keys of a row's past versions start with. These
+// pastPrefix returns what the keys of a row's past versions start with. These
 // sort like the rows' keys.
-func appendPastPrefix(dst []byte, past *Table, key []byte) []byte {
-	return row.AppendKeyPart(dst, past.Def, int(pastKey), types.BytesValue(key))
+func pastPrefix(past *Table, key []byte) []byte {
+	return row.AppendKeyPart(nil, past.Def, int(pastKey), types.BytesValue(key))
 }
 
 // checkPastKey refuses a row that could be written, but never changed or deleted.
@@ -121,7 +121,7 @@ func (st Statement) ArchiveAll(t *Table) error {
 // findPast returns the last version of a row that began at or before a stamp, and
 // its key. The result's stamp is when the version ended.
 func (st Statement) findPast(past *Table, key []byte, at types.Stamp) (pastKey []byte, r found, ok bool, err error) {
-	prefix := appendPastPrefix(nil, past, key)
+	prefix := pastPrefix(past, key)
 	st.AsOf = at
 	var c Cursor
 	c.Init(st, past)

@@ -34,7 +34,7 @@ func (c *PastCursor) Last() (bool, error) { return c.seek(nil, false) }
 func (c *PastCursor) seek(key []byte, forward bool) (bool, error) {
 	var prefix []byte
 	if key != nil {
-		prefix = appendPastPrefix(nil, c.past.table, key)
+		prefix = pastPrefix(c.past.table, key)
 	}
 	c.forward = forward
 	err := c.settleCurrent(c.current.seek(key, forward))

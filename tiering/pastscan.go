@@ -69,8 +69,8 @@ func pastScan(past *Table, scan Scan) Scan {
 	out := Scan{Columns: mapped(scan.Columns, pastColumn), Index: pastIndex(past, scan.Index), Spans: scan.Spans}
 	if scan.Index == nil {
 		out.Spans = mapped(scan.Spans, func(span row.Span) row.Span {
-			if span.Low = appendPastPrefix(nil, past, span.Low); span.High != nil {
-				span.High = appendPastPrefix(nil, past, span.High)
+			if span.Low = pastPrefix(past, span.Low); span.High != nil {
+				span.High = pastPrefix(past, span.High)
 			}
 			return span
 		})

@@ -163,6 +163,7 @@ func (s *Scanner) step() (*types.Batch, error) {
 		return &s.batch, err
 	case !s.hot.done:
 		s.cold.close()
+		s.st.Counts.Scans.Add(s.cold.counts)
 		return &s.batch, s.readHot(&s.batch, nil, hotStep)
 	default:
 		return nil, nil

@@ -11,7 +11,9 @@ import (
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/disk/faultfs"
+	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/types"
 )
 
 // testClock stands still until it is moved.
@@ -207,5 +209,44 @@ func TestParseHistory(t *testing.T) {
 		if got, err := ParseHistory(text); want == invalid && err == nil || want != invalid && (got != want || err != nil) {
 			t.Errorf("ParseHistory(%q) = %v, %v", text, got, err)
 		}
+	}
+}
+
+func TestThePastIsReadThroughItsBoundsAndIndexes(t *testing.T) {
+	const keys, versions = 5000, 6
+	clock := newClock()
+	e := open(t, Options{FS: disk.NewMem(), History: schema.Forever, Now: clock.now})
+	e.statement(func(st *Statement) error {
+		return st.CreateIndex("b", &schema.Index{Name: "x", Columns: []schema.IndexColumn{{Column: bucketValue}}})
+	})
+	var times []time.Time
+	for v := range versions {
+		must(t, e.update(TxOptions{}, func(b *Bucket) (err error) {
+			for i := 0; i < keys && err == nil; i++ {
+				err = b.Put(fmt.Append(nil, i), fmt.Append(nil, v, "/", i))
+			}
+			return err
+		}))
+		must(t, e.Vacuum(t.Context(), "", true))
+		times = append(times, clock.pass(time.Second))
+	}
+
+	skipped, blocks := e.stat("scans.runs_skipped"), e.stat("scans.blocks_read")
+	must(t, e.update(TxOptions{ReadOnly: true}, func(b *Bucket) error {
+		st, _ := b.Tx.Statement(b.Context)
+		table, _ := st.Table("b")
+		value := row.AppendIndexPart(nil, table.Def.TypeOf(bucketValue), false, types.TextValue("2/77"))
+		scan := Scan{Columns: []schema.ColumnID{bucketKey}, Index: table.Def.Indexes[0], Spans: []row.Span{{Low: value, High: row.PrefixEnd(value)}}}
+		scanner, err := st.ScanVersions(table, scan, Period{Kind: AsOf, From: times[2].UnixMicro()})
+		must(t, err)
+		batch, err := scanner.Next()
+		if batch == nil || batch.Len != 1 || string(batch.Columns[0].BytesAt(0)) != "77" {
+			t.Fatalf("got %v, %v", batch, err)
+		}
+		_, err = scanner.Next()
+		return err
+	}))
+	if skipped, blocks = e.stat("scans.runs_skipped")-skipped, e.stat("scans.blocks_read")-blocks; skipped != versions-1 || blocks > 2 {
+		t.Errorf("%d of %d runs were skipped, and %d blocks read", skipped, versions, blocks)
 	}
 }

@@ -47,6 +47,7 @@ type session struct {
 // sessionCounts are totals that others may read.
 type sessionCounts struct {
 	hotReads, coldReads, indexEntries, visibilityVisits atomic.Int64
+	runsSkipped, blocksSkipped, blocksRead, rowsRead    atomic.Int64
 }
 
 type sessions struct {
@@ -179,6 +180,10 @@ func (s *session) publishCounts() {
 	add(&s.counts.coldReads, c.ColdReads)
 	add(&s.counts.indexEntries, c.IndexEntries)
 	add(&s.counts.visibilityVisits, c.VisibilityVisits)
+	add(&s.counts.runsSkipped, c.Scans.RunsSkipped)
+	add(&s.counts.blocksSkipped, c.Scans.BlocksSkipped)
+	add(&s.counts.blocksRead, c.Scans.BlocksRead)
+	add(&s.counts.rowsRead, c.Scans.RowsRead)
 	*c = tiering.Counts{}
 }
 

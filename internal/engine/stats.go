@@ -30,6 +30,10 @@ func (e *Engine) stats() []Stat {
 		reads.ColdReads += s.counts.coldReads.Load()
 		reads.IndexEntries += s.counts.indexEntries.Load()
 		reads.VisibilityVisits += s.counts.visibilityVisits.Load()
+		reads.Scans.Add(tiering.ScanCounts{
+			RunsSkipped: s.counts.runsSkipped.Load(), BlocksSkipped: s.counts.blocksSkipped.Load(),
+			BlocksRead: s.counts.blocksRead.Load(), RowsRead: s.counts.rowsRead.Load(),
+		})
 	}
 	var history int64
 	for _, t := range e.catalog.Load().tables {
@@ -54,6 +58,10 @@ func (e *Engine) stats() []Stat {
 		{"reads.cold", reads.ColdReads},
 		{"index.entries_read", reads.IndexEntries},
 		{"index.visibility_visits", reads.VisibilityVisits},
+		{"scans.runs_skipped", reads.Scans.RunsSkipped},
+		{"scans.blocks_skipped", reads.Scans.BlocksSkipped},
+		{"scans.blocks_read", reads.Scans.BlocksRead},
+		{"scans.cold_rows", reads.Scans.RowsRead},
 		{"moves.demoted", tiers.Demoted},
 		{"moves.thawed", tiers.Thawed},
 		{"moves.merged", tiers.Merged},
