@@ -39,7 +39,9 @@ func (m *Manager) Cut(closing bool, fn func(at wal.LSN, state []byte)) {
 }
 
 func (m *Manager) appendState(b []byte, closing bool) []byte {
+	m.commitMu.Lock() // A reader of the past may raise it from outside the gate.
 	b = codec.AppendUint(b, m.lastStamp)
+	m.commitMu.Unlock()
 	b = codec.AppendUint(b, m.horizon.Load())
 	b = codec.AppendUint(b, m.lastTree)
 

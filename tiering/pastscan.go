@@ -66,15 +66,7 @@ func mapped[T any](list []T, fn func(T) T) []T {
 
 // pastScan asks of the past what a scan asks of the table.
 func pastScan(past *Table, scan Scan) Scan {
-	out := Scan{Columns: mapped(scan.Columns, pastColumn), Index: pastIndex(past, scan.Index), Spans: scan.Spans}
-	if scan.Index == nil {
-		out.Spans = mapped(scan.Spans, func(span row.Span) row.Span {
-			if span.Low = pastPrefix(past, span.Low); span.High != nil {
-				span.High = pastPrefix(past, span.High)
-			}
-			return span
-		})
-	}
+	out := Scan{Columns: mapped(scan.Columns, pastColumn), Index: pastIndex(past, scan.Index), Spans: pastSpans(past, scan.Index, scan.Spans)}
 	if scan.Match != nil {
 		match := pastMatch(past, *scan.Match)
 		out.Match = &match
@@ -84,6 +76,19 @@ func pastScan(past *Table, scan Scan) Scan {
 		return c
 	})
 	return out
+}
+
+// pastSpans translates spans of the primary key. Those of an index fit its twin.
+func pastSpans(past *Table, x *schema.Index, spans []row.Span) []row.Span {
+	if x != nil {
+		return spans
+	}
+	return mapped(spans, func(span row.Span) row.Span {
+		if span.Low = pastPrefix(past, span.Low); span.High != nil {
+			span.High = pastPrefix(past, span.High)
+		}
+		return span
+	})
 }
 
 func pastColumn(id schema.ColumnID) schema.ColumnID {
@@ -110,7 +115,7 @@ func pastIndex(past *Table, x *schema.Index) *schema.Index {
 
 func pastMatch(past *Table, m Match) Match {
 	part := func(m Match) Match { return pastMatch(past, m) }
-	return Match{Index: pastIndex(past, m.Index), Spans: m.Spans, All: mapped(m.All, part), Any: mapped(m.Any, part)}
+	return Match{Index: pastIndex(past, m.Index), Spans: pastSpans(past, m.Index, m.Spans), All: mapped(m.All, part), Any: mapped(m.Any, part)}
 }
 
 // Next returns the next rows, or nil at the end.
