@@ -150,12 +150,6 @@ func (t *Table) takeMatches(claims *[]claim) (found []*Match) {
 	return found
 }
 
-func usePrimaryKey(matches []*Match) bool {
-	return slices.ContainsFunc(matches, func(m *Match) bool {
-		return m.Access != nil && m.Access.Index == nil || usePrimaryKey(m.All) || usePrimaryKey(m.Any)
-	})
-}
-
 func matchAll(all []*Match) *Match {
 	if len(all) == 1 {
 		return all[0]
@@ -180,11 +174,7 @@ func (n *Scan) absorb(conjuncts []*expr.Expr) (rest []*expr.Expr) {
 			return ok && restrictions(best.Parts).on(r.Column) != nil
 		})
 	case !best.unique:
-		// Past versions are keyed differently, and a match does not allow for that.
-		left := slices.Clone(claims)
-		if found := n.Table.takeMatches(&left); n.Period == nil || !usePrimaryKey(found) {
-			n.matches, claims = found, left
-		}
+		n.matches = n.Table.takeMatches(&claims)
 	}
 	for _, c := range claims {
 		rest = append(rest, c.condition())
