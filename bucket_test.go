@@ -112,6 +112,21 @@ func TestErrorsHaveCodes(t *testing.T) {
 	}
 }
 
+func TestBucketsCannotBreakAForeignKey(t *testing.T) {
+	db := openDB(t, firn.Options{NoSync: true})
+	check(t, db.exec(`CREATE TABLE child (key bytea PRIMARY KEY, value bytea REFERENCES b);
+		INSERT INTO b VALUES ('k', ''); INSERT INTO child VALUES ('c', 'k')`))
+	tx, parent := db.begin(firn.TxOptions{})
+	child, err := tx.Bucket("child")
+	check(t, err)
+	wantValue(t, child, []byte("c"), []byte("k"))
+	for _, err := range []error{parent.Delete([]byte("k")), child.Put([]byte("c"), []byte("none")), tx.DeleteBucket("b")} {
+		if err == nil || !strings.Contains(err.Error(), "foreign key") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
 func TestAPanicInUpdateRollsBack(t *testing.T) {
 	db := openDB(t, firn.Options{NoSync: true})
 	func() {

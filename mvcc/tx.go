@@ -169,6 +169,7 @@ func (tx *Tx) RollbackTo(keep uint64) error {
 	if tx.Changes() <= keep {
 		return nil
 	}
+	tx.moveTree, tx.move = nil, nil // It was the last thing done.
 	l.mu.Lock()
 	l.rewind = rewind{pending: true, keep: keep}
 	l.logOp(opRewind, keep)

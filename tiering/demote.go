@@ -165,7 +165,7 @@ func (w *runWriter) add(key []byte, stamp types.Stamp, payload []byte) (err erro
 func (w *runWriter) finish() (*lsm.Run, error) {
 	run, err := w.out.Finish()
 	if err == nil {
-		w.out = nil
+		w.out, run.Input = nil, w.bytes
 	}
 	return run, err
 }

@@ -207,16 +207,13 @@ func (j *joiner) publishAtCommit() error {
 	for i := range added {
 		added[i].Dead = lsm.NewDeadList(j.dead[i])
 	}
-	before := tx.Changes()
 	return tx.MoveAtCommit(trees, func(stamp types.Stamp) []byte {
-		var r replacement
-		if tx.Changes() > before { // Or the statement was rolled back.
-			for _, run := range added {
-				run.MinStamp, run.MaxStamp = stamp, stamp
-			}
-			r.added, l.runs = added, nil
-			t.replaceRuns(r)
+		for _, run := range added {
+			run.MinStamp, run.MaxStamp = stamp, stamp
 		}
+		r := replacement{added: added}
+		l.runs = nil
+		t.replaceRuns(r)
 		return r.append([]byte{byte(moveReplace)})
 	})
 }

@@ -82,7 +82,6 @@ func (m *merger) writeRun(ctx context.Context, rows *coldCursor) error {
 	}
 	run, err := w.finish()
 	if err == nil {
-		run.Input = w.bytes
 		m.runs, m.dead = append(m.runs, run), append(m.dead, roaring.New())
 	}
 	return err

@@ -62,8 +62,3 @@ func (s *Store) DeleteRetired(paced bool) (left bool, err error) {
 	s.doom(runs...)
 	return left || err != nil, err
 }
-
-func (s *Store) deleteDoomed() error {
-	_, err := s.DeleteRetired(false)
-	return err
-}

@@ -99,7 +99,8 @@ func (s *Store) Reclaim(ctx context.Context) (left bool, err error) {
 		})
 		left, err = left || busy || held, errors.Join(err, failed)
 	}
-	return left, errors.Join(err, s.deleteDoomed())
+	queued, failed := s.DeleteRetired(true)
+	return left || queued, errors.Join(err, failed)
 }
 
 // Merge does at most one merge for each table, and reports whether it did any.
@@ -145,7 +146,8 @@ func (s *Store) Vacuum(ctx context.Context, tables []*Table, freeze bool) error 
 			}
 		}
 	}
-	return s.deleteDoomed()
+	_, err := s.DeleteRetired(false)
+	return err
 }
 
 // demoteAll demotes every row that can leave.

@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/firndb/firn/cmd/shell/internal/render"
-	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/importer"
 	"github.com/firndb/firn/internal/sql/parser"
@@ -142,9 +141,6 @@ func (sh *shell) importFile(ctx context.Context, args []word) error {
 	}
 	var report *importer.Report
 	err = sh.session.Do(ctx, func(st *engine.Statement) (err error) {
-		if t, err := st.Table(table); err == nil && len(t.Def.ForeignKeys) > 0 {
-			return dberr.Unsupported(`\import into a table with foreign keys (\copy checks them)`)
-		}
 		report, err = importer.Import(ctx, st, path, table, options)
 		return err
 	})

@@ -30,21 +30,29 @@ type Bucket struct {
 	Name    string
 }
 
-// IsBucket reports whether a table has a bucket's shape.
-func IsBucket(def *schema.Table) bool {
+func isBucket(def *schema.Table) bool {
 	return len(def.Columns) == 2 && len(def.PrimaryKey) == 1 && def.PrimaryKey[0] == bucketKey &&
-		def.Columns[bucketKey].Type.Kind == types.Bytea && def.Columns[bucketValue].Type.Kind == types.Bytea
+		def.Columns[bucketKey].Type.Kind == types.Bytea && def.Columns[bucketValue].Type.Kind == types.Bytea && !def.Columns[bucketValue].Dropped
 }
 
 func (s *session) bucket(c *catalog, name string) (*Table, error) {
 	switch t := s.lookUp(c, name); {
 	case t == nil:
 		return nil, dberr.New(dberr.UndefinedTable, "bucket %q does not exist", name)
-	case !IsBucket(t.Def):
+	case !isBucket(t.Def):
 		return nil, dberr.New(dberr.WrongObjectType, "table %q is not a bucket: its columns are not (BYTEA PRIMARY KEY, BYTEA)", name)
 	default:
 		return t, nil
 	}
+}
+
+// writableBucket refuses a bucket with foreign keys, which only SQL enforces.
+func (d ddl) writableBucket(name string) (*Table, error) {
+	t, err := d.bucket(d.catalog, name)
+	if err == nil && len(t.Def.ForeignKeys)+len(t.Def.ReferencedBy) > 0 {
+		return nil, dberr.New(dberr.FeatureNotSupported, "bucket %q takes part in a foreign key, so only SQL can change it", name)
+	}
+	return t, err
 }
 
 // read runs one statement that changes nothing.
@@ -100,7 +108,7 @@ func (b *Bucket) write(key []byte, fn func(tiering.Statement, *Table) error) err
 		return mvcc.KeySizeError(key)
 	}
 	return b.change(func(d ddl) error {
-		t, err := d.bucket(d.catalog, b.Name)
+		t, err := d.writableBucket(b.Name)
 		if err == nil {
 			err = d.prepareWrite(b.Context, t)
 		}
@@ -135,7 +143,7 @@ func (b *Bucket) Create() error {
 // Drop deletes the bucket.
 func (b *Bucket) Drop() error {
 	return b.change(func(d ddl) error {
-		if _, err := d.bucket(d.catalog, b.Name); err != nil {
+		if _, err := d.writableBucket(b.Name); err != nil {
 			return err
 		}
 		return d.dropTable(b.Name)

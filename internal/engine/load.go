@@ -118,6 +118,16 @@ func (l *Loader) Finish() error {
 	return err
 }
 
+// Abandon ends a load whose input has failed. It returns the fault of an earlier row
+// that was only held back, if there is one, so that the first fault is the one reported.
+func (l *Loader) Abandon() (err error) {
+	if l.err == nil && l.load == nil {
+		err = l.step(nowhere, l.release)
+	}
+	l.err = errLoadDone
+	return err
+}
+
 // FailedAt returns the place of the row that caused the error, if that is known.
 func (l *Loader) FailedAt() (place int64, known bool) { return l.place, l.place != nowhere }
 

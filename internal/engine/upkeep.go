@@ -154,6 +154,9 @@ func (e *Engine) finishUpkeep() error {
 		moved, err = e.store.Drain(ctx)
 	}
 	if err == nil {
+		_, err = e.store.DeleteRetired(false)
+	}
+	if err == nil {
 		err = e.hot.Pack(ctx, false)
 	}
 	if e.logTail() > 0 || e.pool.Stats().DirtyBytes > 0 || e.hasSlack() {

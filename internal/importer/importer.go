@@ -7,6 +7,7 @@
 package importer
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -101,7 +102,7 @@ func loadRows(st *engine.Statement, src source, table *engine.Table, report *Rep
 		return locate(loader.AddAt(row, place))
 	})
 	if err != nil {
-		return err
+		return cmp.Or(locate(loader.Abandon()), err)
 	}
 	return locate(loader.Finish())
 }

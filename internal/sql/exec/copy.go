@@ -67,10 +67,10 @@ func (c *copier) load() (rows int64, err error) {
 		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
-			return 0, c.located(err, c.line(), "")
+			return 0, c.badInput(loader, err, "")
 		}
 		if column, err := c.convert(fields); err != nil {
-			return 0, c.located(err, c.line(), column)
+			return 0, c.badInput(loader, err, column)
 		}
 		if err := loader.AddAt(c.row, c.line()); err != nil {
 			return 0, c.refused(loader, err)
@@ -83,6 +83,14 @@ func (c *copier) load() (rows int64, err error) {
 		return 0, c.refused(loader, err)
 	}
 	return rows, links.enforce()
+}
+
+// badInput reports the current line, unless an earlier one turns out to be at fault too.
+func (c *copier) badInput(loader *engine.Loader, err error, column string) error {
+	if earlier := loader.Abandon(); earlier != nil {
+		return c.refused(loader, earlier)
+	}
+	return c.located(err, c.line(), column)
 }
 
 func (c *copier) readHeader() error {
