@@ -73,8 +73,8 @@ func load(st *engine.Statement, in *input, name string, o Options, report *Repor
 		return err
 	}
 	if keys := table.Def.ForeignKeys; len(keys) > 0 {
-		return dberr.New(dberr.FeatureNotSupported, "table %q has foreign key %q, which an import does not check; "+
-			"use COPY, or import into a new table and then use INSERT ... SELECT", name, keys[0].Name)
+		return dberr.New(dberr.FeatureNotSupported, `an import does not check foreign keys, and table %q has %q; `+
+			`use COPY or \copy, or import into a new table and then use INSERT ... SELECT`, name, keys[0].Name)
 	}
 	bound, err := src.bind(table.Def)
 	if err != nil {

@@ -118,7 +118,7 @@ func appendPart(dst []byte, typ types.Type, v types.Value) []byte {
 	case types.ClassInt:
 		return AppendInt(dst, v.Int)
 	case types.ClassFloat:
-		return binary.BigEndian.AppendUint64(dst, orderedBits(v.Float()))
+		return binary.BigEndian.AppendUint64(dst, OrderedBits(v.Float()))
 	default:
 		rest := typ.SortKey(v.Bytes)
 		for i := bytes.IndexByte(rest, 0); i >= 0; i = bytes.IndexByte(rest, 0) {
@@ -128,9 +128,9 @@ func appendPart(dst []byte, typ types.Type, v types.Value) []byte {
 	}
 }
 
-// orderedBits follows PostgreSQL: the zeros are equal, and so are all NaNs,
-// which sort above infinity.
-func orderedBits(f float64) uint64 {
+// OrderedBits maps floats to integers that order as in PostgreSQL: the zeros are
+// equal, and so are all NaNs, which sort above infinity.
+func OrderedBits(f float64) uint64 {
 	switch {
 	case math.IsNaN(f):
 		return math.MaxUint64

@@ -5,6 +5,7 @@ import (
 	"hash/maphash"
 	"math/bits"
 
+	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/types"
 )
@@ -161,7 +162,7 @@ func (g *groups) hash(keys []types.Column, i int) uint32 {
 		case c.Class == types.ClassInt:
 			word = uint64(c.Ints[i])
 		case c.Class == types.ClassFloat:
-			word = orderedBits(c.Floats[i])
+			word = row.OrderedBits(c.Floats[i])
 		default:
 			word = maphash.Bytes(hashSeed, g.columns[k].Type.SortKey(c.BytesAt(i)))
 		}
@@ -180,7 +181,7 @@ func (g *groups) equal(keys []types.Column, i, group int) bool {
 		case a.Class == types.ClassInt:
 			same = a.Ints[i] == b.Ints[group]
 		case a.Class == types.ClassFloat:
-			same = orderedBits(a.Floats[i]) == orderedBits(b.Floats[group])
+			same = row.OrderedBits(a.Floats[i]) == row.OrderedBits(b.Floats[group])
 		default:
 			t := g.columns[k].Type
 			same = bytes.Equal(t.SortKey(a.BytesAt(i)), t.SortKey(b.Entry(group)))

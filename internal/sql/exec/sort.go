@@ -7,6 +7,7 @@ import (
 	"slices"
 	"unsafe"
 
+	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/plan"
 	"github.com/firndb/firn/internal/types"
@@ -221,24 +222,12 @@ func (k *sortKey) heads(heads []uint64, b *types.Batch) []uint64 {
 		case c.Class == types.ClassInt:
 			heads[i] = uint64(c.Ints[i]) ^ 1<<63 ^ invert
 		case c.Class == types.ClassFloat:
-			heads[i] = orderedBits(c.Floats[i]) ^ invert
+			heads[i] = row.OrderedBits(c.Floats[i]) ^ invert
 		default:
 			heads[i] = leadingBytes(k.Column.Type, c.BytesAt(i)) ^ invert
 		}
 	}
 	return heads
-}
-
-// orderedBits maps floats to integers that order, and are equal, as they are in SQL.
-func orderedBits(f float64) uint64 {
-	switch {
-	case math.IsNaN(f):
-		return math.MaxUint64
-	case f < 0:
-		return ^math.Float64bits(f)
-	default:
-		return math.Float64bits(f) | 1<<63
-	}
 }
 
 func leadingBytes(t types.Type, value []byte) uint64 {
