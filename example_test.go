@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"log"
 	"os"
 	"strings"
 	"testing"
@@ -18,7 +17,7 @@ func Example() {
 
 	db, err := firn.Open(dir, nil)
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer db.Close()
 
@@ -31,7 +30,7 @@ func Example() {
 		return users.Put([]byte("ada"), []byte("Lovelace"))
 	})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 
 	// A bucket is also a table. sql.Open("firn", dir) works too.

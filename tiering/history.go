@@ -50,10 +50,13 @@ func pastPrefix(past *Table, key []byte) []byte {
 	return row.AppendKeyPart(nil, past.Def, int(pastKey), types.BytesValue(key))
 }
 
+const terminatorAndStamp = 2 + 9
+
+func pastKeySize(key []byte) int { return len(key) + bytes.Count(key, []byte{0}) + terminatorAndStamp }
+
 // checkPastKey refuses a row that could be written, but never changed or deleted.
 func checkPastKey(t *Table, key []byte) error {
-	const terminatorAndStamp = 2 + 9
-	if t.past == nil || len(key)+bytes.Count(key, []byte{0})+terminatorAndStamp <= mvcc.MaxKeySize {
+	if t.past == nil || pastKeySize(key) <= mvcc.MaxKeySize {
 		return nil
 	}
 	return dberr.New(dberr.ProgramLimitExceeded, "a key of %d bytes is past the limit for a table with history: %d bytes, with each zero byte counted twice",

@@ -52,7 +52,14 @@ func (x *index) decodeEntry(def *schema.Table, key, payload []byte, values []typ
 	return rowKey, err
 }
 
-func (x *index) checkSize(size int) error {
+// checkEntry refuses a row's entry if it, or its twin in the past, would be too long.
+func (t *Table) checkEntry(x *index, e entry, rowKey []byte) error {
+	size := len(e.key)
+	if t.past != nil {
+		if size += pastKeySize(rowKey); len(e.payload) == 0 {
+			size -= len(rowKey) // The entry's key ends with it.
+		}
+	}
 	if size > mvcc.MaxKeySize {
 		return dberr.New(dberr.ProgramLimitExceeded,
 			"an entry of %d bytes in index %q is past the limit of %d bytes", size, x.Name, mvcc.MaxKeySize)
@@ -144,6 +151,9 @@ func (st Statement) reindex(t *Table, oldKey []byte, old []types.Value, key []by
 			}
 		}
 		if values != nil {
+			if err := t.checkEntry(x, after, key); err != nil {
+				return err
+			}
 			if err := st.insertEntry(t, x, after, unique, values); err != nil {
 				return err
 			}
@@ -165,9 +175,6 @@ func (st Statement) deleteEntry(x *index, e entry) error {
 }
 
 func (st Statement) insertEntry(t *Table, x *index, e entry, unique bool, values []types.Value) error {
-	if err := x.checkSize(len(e.key)); err != nil {
-		return err
-	}
 	var probed *layout
 	for {
 		slot, err := st.tx.Lock(st.Context, e.tree, e.key)

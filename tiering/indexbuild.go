@@ -41,8 +41,8 @@ func (st Statement) loadEntries(t *Table, x *index) (err error) {
 
 	var value []byte // The first byte says whether the row is hot; then the payload.
 	err = st.eachEntry(t, x, func(e entry, hot bool) error {
-		if err := x.checkSize(len(e.key)); err != nil || !hot && !x.Unique {
-			return err
+		if !hot && !x.Unique {
+			return nil
 		}
 		if value = append(value[:0], 0); hot {
 			value = append(append(value[:0], 1), e.payload...)
@@ -89,7 +89,11 @@ func (st Statement) eachEntry(t *Table, x *index, fn func(e entry, hot bool) err
 			for c, id := range columns {
 				values[id] = batch.Columns[2+c].Value(i)
 			}
-			e, _ = x.entryFor(e.key, t.Def, batch.Columns[0].BytesAt(i), values)
+			key := batch.Columns[0].BytesAt(i)
+			e, _ = x.entryFor(e.key, t.Def, key, values)
+			if err := t.checkEntry(x, e, key); err != nil {
+				return err
+			}
 			if err := fn(e, bytes.Equal(batch.Columns[1].BytesAt(i), hotTier)); err != nil {
 				return err
 			}

@@ -28,7 +28,8 @@ type Load struct {
 	out   *lsm.Writer
 	rows  uint32 // In out,
 	input int64  // and their size.
-	last  []byte // The last key that was written.
+	last  []byte // The last key that was written, which may be empty,
+	begun bool   // if there is one.
 
 	// unsorted takes every row from the first whose key does not ascend.
 	unsorted *extsort.Sorter
@@ -105,7 +106,7 @@ func (l *Load) Add(values []types.Value) error {
 		return err
 	}
 	if l.unsorted == nil {
-		if l.last == nil || bytes.Compare(l.key, l.last) > 0 {
+		if !l.begun || bytes.Compare(l.key, l.last) > 0 {
 			return l.write(l.key, l.payload)
 		}
 		if err := l.finishRun(); err != nil {
@@ -126,7 +127,7 @@ func (l *Load) addEntries(values []types.Value) error {
 	for _, x := range l.table.indexes {
 		e, unique := x.entryFor(l.entry, l.table.Def, l.key, values)
 		l.entry = e.key
-		err := x.checkSize(len(e.key))
+		err := l.table.checkEntry(x, e, l.key)
 		if unique && err == nil {
 			err = uniques[0].sorter.Add(e.key, l.key)
 		}
@@ -151,7 +152,7 @@ func (l *Load) write(key, payload []byte) (err error) {
 	if err := l.out.Add(key, 0, payload); err != nil {
 		return err
 	}
-	l.last = append(l.last[:0], key...)
+	l.last, l.begun = append(l.last[:0], key...), true
 	l.rows++
 	if l.input += int64(len(key) + len(payload)); l.rows < maxRunRows && l.input < s.RunBytes {
 		return nil
@@ -195,9 +196,9 @@ func (l *Load) writeUnsorted() error {
 		return err
 	}
 	def := l.table.Def
-	l.last = nil
+	l.begun = false
 	err := l.unsorted.Sorted(func(key, payload []byte) error {
-		if l.last != nil && bytes.Equal(key, l.last) {
+		if l.begun && bytes.Equal(key, l.last) {
 			var r row.Row
 			err := r.Decode(def, key, payload)
 			return cmp.Or(err, duplicateKey(def, r.Values))

@@ -43,12 +43,25 @@ func (st Statement) ScanVersions(t *Table, scan Scan, lifetimes *Lifetimes) *Ver
 			current.Where = append(slices.Clip(current.Where), Condition{Column: schema.StampColumn, Ranges: []Range{{High: by}}})
 			past.Where = append(past.Where, Condition{Column: pastSince, Ranges: []Range{{High: by}}})
 		}
-		after := Range{Low: types.IntValue(int64(lifetimes.EndedAfter)), ExcludeLow: true}
-		past.Where = append(past.Where, Condition{Column: schema.StampColumn, Ranges: []Range{after}, Null: true})
-		s.past = st.Scan(t.past, past)
+		s.past = st.scanEndedAfter(t.past, past, lifetimes.EndedAfter)
 	}
 	s.current = st.Scan(t, current)
 	return s
+}
+
+// scanEndedAfter also leaves out what has expired for the scan's cold set: some of
+// those versions may still be in a run, but their large values are not kept.
+func (st Statement) scanEndedAfter(past *Table, scan Scan, stamp types.Stamp) *Scanner {
+	for where := slices.Clip(scan.Where); ; {
+		after := Range{Low: types.IntValue(int64(stamp)), ExcludeLow: true}
+		scan.Where = append(where, Condition{Column: schema.StampColumn, Ranges: []Range{after}, Null: true})
+		s := st.Scan(past, scan)
+		if s.set.expired <= stamp {
+			return s
+		}
+		stamp = s.set.expired
+		s.Close()
+	}
 }
 
 func isLifetime(id schema.ColumnID) bool {

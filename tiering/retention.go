@@ -64,9 +64,13 @@ func (t *Table) Expire(ctx context.Context) (again time.Duration, err error) {
 	if err := t.expire(ctx, false); err != nil || t.past == nil || t.Def.History == schema.Forever {
 		return 0, err
 	}
-	s, empty := t.past.storage, true
-	err = s.rows.Keys(row.Span{}, func([]byte) bool { empty = false; return false })
-	if set := s.set.Load(); empty && set.Len() == 0 && uint64(set.expired) == s.history.unneeded.Load() {
+	s, pending := t.past.storage, false
+	busy, err := s.ifIdle(func() error { // No view keeps the tree from being dropped.
+		set := s.set.Load()
+		pending = set.Len() > 0 || uint64(set.expired) != s.history.unneeded.Load()
+		return s.rows.Keys(row.Span{}, func([]byte) bool { pending = true; return false })
+	})
+	if !busy && !pending {
 		return 0, err
 	}
 	return t.lookInterval(), err

@@ -112,12 +112,23 @@ func (st *Statement) Truncate(name string) error {
 		}
 		if def.ID = 0; def.History == 0 {
 			def.Chunks = 0
-		} else if err := d.latest().ArchiveAll(t); err != nil {
+		} else if err := d.archiveAll(t); err != nil {
 			return err
 		}
 		_, err = d.redefine(t, def)
 		return err
 	})
+}
+
+// archiveAll ends the newest versions. A snapshot that has older ones would find
+// those neither in the emptied table nor in its past.
+func (d ddl) archiveAll(t *Table) error {
+	if d.tx.Isolation != ReadCommitted {
+		if err := d.tx.CheckUnchanged(t.Rows()); err != nil {
+			return err
+		}
+	}
+	return d.latest().ArchiveAll(t)
 }
 
 func (d ddl) latest() tiering.Statement {

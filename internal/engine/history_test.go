@@ -32,18 +32,18 @@ func (c *testClock) pass(d time.Duration) time.Time {
 	return time.UnixMicro(c.micros.Add(d.Microseconds())).Add(-d)
 }
 
-func (e testEngine) getAsOf(at time.Time, key string) (value string, err error) {
+func (e testEngine) getAsOf(at time.Time) (value string, err error) {
 	err = e.update(TxOptions{AsOf: at}, func(b *Bucket) error {
-		found, err := b.Get([]byte(key))
+		found, err := b.Get([]byte("k"))
 		value = string(found)
 		return err
 	})
 	return value, err
 }
 
-func (e testEngine) wantAsOf(at time.Time, key, want string) {
+func (e testEngine) wantAsOf(at time.Time, want string) {
 	e.t.Helper()
-	if got, err := e.getAsOf(at, key); got != want || err != nil {
+	if got, err := e.getAsOf(at); got != want || err != nil {
 		e.t.Fatalf("as of %v: %.20q, %v; want %.20q", at, got, err, want)
 	}
 }
@@ -66,24 +66,24 @@ func TestRetentionDropsRunsByItself(t *testing.T) {
 		times = append(times, clock.pass(100*time.Millisecond))
 	}
 	for i, at := range times {
-		e.wantAsOf(at, "k", value(i))
+		e.wantAsOf(at, value(i))
 	}
 	held := e.stat("hot.live_bytes")
 
 	clock.pass(time.Hour)
-	_, err := e.getAsOf(times[4], "k")
+	_, err := e.getAsOf(times[4])
 	wantCode(t, err, dberr.SnapshotTooOld, "the oldest time available is 2030-01-01 00:59:59.7+00")
 	eventually(t, "the old values are gone", func() bool {
 		return e.stat("moves.demoted") == 4 && e.stat("cold.runs") == 0 && e.stat("hot.live_bytes") < held/2
 	})
-	e.wantAsOf(clock.now(), "k", value(4))
+	e.wantAsOf(clock.now(), value(4))
 
 	// A longer history cannot bring them back, nor can a crash.
 	e.setHistory(schema.Forever)
 	e = open(t, Options{FS: fs.Crash(nil), Now: clock.now})
-	_, err = e.getAsOf(times[3], "k")
+	_, err = e.getAsOf(times[3])
 	wantCode(t, err, dberr.SnapshotTooOld, "the oldest time available is 2030-01-01 00:00:00.4+00")
-	e.wantAsOf(times[4], "k", value(4))
+	e.wantAsOf(times[4], value(4))
 }
 
 func TestHistoryBeginsWhenItIsTurnedOn(t *testing.T) {
@@ -96,17 +96,17 @@ func TestHistoryBeginsWhenItIsTurnedOn(t *testing.T) {
 	if logged = e.stat("log.bytes_written") - logged; e.stat("history.bytes") != 0 || logged > 64 {
 		t.Errorf("without history, %d bytes were logged and %d kept", logged, e.stat("history.bytes"))
 	}
-	_, err := e.getAsOf(before, "k")
+	_, err := e.getAsOf(before)
 	wantCode(t, err, dberr.SnapshotTooOld, "keeps no history")
 
 	e.setHistory(schema.Forever)
 	after := clock.pass(time.Second)
 	must(t, e.put(TxOptions{}, "k", "third"))
 	for _, e := range []testEngine{e, open(t, Options{FS: fs.Crash(nil), Now: clock.now, ReadOnly: true})} {
-		e.wantAsOf(after, "k", "second")
-		_, err = e.getAsOf(before, "k")
+		e.wantAsOf(after, "second")
+		_, err = e.getAsOf(before)
 		wantCode(t, err, dberr.SnapshotTooOld, "the oldest time available is 2030-01-01 00:00:01+00")
-		_, err = e.getAsOf(clock.now().Add(time.Second), "k")
+		_, err = e.getAsOf(clock.now().Add(time.Second))
 		wantCode(t, err, dberr.InvalidParameterValue, "future")
 	}
 
@@ -138,12 +138,12 @@ func TestTheAnswerForATimeNeverChanges(t *testing.T) {
 	go func() { done <- e.put(TxOptions{}, "k", "in flight") }()
 	<-stalled
 	time.AfterFunc(20*time.Millisecond, func() { close(resume) })
-	e.wantAsOf(clock.now(), "k", "in flight")
+	e.wantAsOf(clock.now(), "in flight")
 	must(t, <-done)
 
 	// One that comes later does not, though the clock has not moved.
 	must(t, e.put(TxOptions{}, "k", "later"))
-	e.wantAsOf(clock.now(), "k", "in flight")
+	e.wantAsOf(clock.now(), "in flight")
 }
 
 func TestPeriodsPickVersions(t *testing.T) {
@@ -197,6 +197,73 @@ func TestAKeyThatHistoryCannotHoldIsRefusedAtOnce(t *testing.T) {
 	for range 2 {
 		must(t, e.put(TxOptions{}, strings.Repeat("k", 3061), ""))
 	}
+
+	e = open(t, Options{FS: disk.NewMem(), History: schema.Forever})
+	e.statement(func(st *Statement) error {
+		return st.CreateIndex("b", &schema.Index{Name: "x", Unique: true, Columns: []schema.IndexColumn{{Column: bucketValue}}})
+	})
+	wantCode(t, e.put(TxOptions{}, "k", strings.Repeat("v", 3058)), dberr.ProgramLimitExceeded, "3072")
+	for _, letter := range []string{"v", "w"} {
+		must(t, e.put(TxOptions{}, "k", strings.Repeat(letter, 3057)))
+	}
+}
+
+func TestTruncateRefusesASnapshotWhosePastItWouldLose(t *testing.T) {
+	e := open(t, Options{FS: disk.NewMem(), History: schema.Forever})
+	must(t, e.put(TxOptions{}, "k", "first"))
+	tx, st := e.snapshot(RepeatableRead)
+	must(t, e.put(TxOptions{}, "k", "second"))
+	wantCode(t, st.Truncate("b"), dberr.SerializationFailure, "concurrent")
+	must(t, tx.Rollback())
+}
+
+// The mover holds no view, so VACUUM can free a table that it is about to visit.
+func TestRetentionPassesADroppedTableBy(t *testing.T) {
+	e := open(t, Options{FS: disk.NewMem(), History: time.Hour})
+	must(t, e.put(TxOptions{}, "k", "first"))
+	must(t, e.put(TxOptions{}, "k", "second"))
+	table := e.catalog.Load().tables["b"]
+	e.statement(func(st *Statement) error { return st.DropTable("b") })
+	eventually(t, "the past is freed", func() bool { return e.hot.Tree(table.Def.Past) == nil })
+	if again, err := table.Expire(t.Context()); again != 0 || err != nil {
+		t.Errorf("again in %v, %v", again, err)
+	}
+}
+
+func TestAllLeavesOutTheRestOfACommitThatHasExpired(t *testing.T) {
+	clock, o := newClock(), tinyOptions(disk.NewMem())
+	o.History, o.Now = time.Hour, clock.now
+	e := open(t, o)
+	eachKey := func(write func(b *Bucket, key []byte) error) {
+		must(t, e.update(TxOptions{}, func(b *Bucket) (err error) {
+			for i := 0; i < 300 && err == nil; i++ {
+				err = write(b, fmt.Appendf(nil, "%0500d", i))
+			}
+			return err
+		}))
+	}
+	must(t, e.put(TxOptions{}, "z", "first"))
+	eachKey(func(b *Bucket, key []byte) error { return b.Put(key, make([]byte, 4000)) })
+	clock.pass(time.Second)
+	eachKey((*Bucket).Delete) // These fill several runs,
+	clock.pass(30 * time.Minute)
+	must(t, e.put(TxOptions{}, "z", "second")) // and this keeps the last.
+	must(t, e.Vacuum(t.Context(), "", false))
+	clock.pass(45 * time.Minute)
+	must(t, e.Vacuum(t.Context(), "", false))
+	e.setHistory(schema.Forever)
+
+	e.statement(func(st *Statement) error {
+		table, err := st.Table("b")
+		must(t, err)
+		scanner, err := st.ScanVersions(table, Scan{Columns: []schema.ColumnID{bucketValue}}, Period{Kind: AllTime})
+		must(t, err)
+		for {
+			if batch, err := scanner.Next(); batch == nil {
+				return err
+			}
+		}
+	})
 }
 
 func TestParseHistory(t *testing.T) {

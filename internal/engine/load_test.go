@@ -227,6 +227,21 @@ func TestARefusedLoadLeavesNothing(t *testing.T) {
 	eventually(t, "the private runs are gone", func() bool { return e.stat("cold.bytes") == size })
 }
 
+func TestALoadRefusesTheEmptyKeyTwice(t *testing.T) {
+	e := open(t, Options{FS: disk.NewMem(), Memory: 1 << 20})
+	tx, err := e.Begin(direct)
+	must(t, err)
+	st, err := tx.Statement(t.Context())
+	must(t, err)
+	table, err := st.Table("b")
+	must(t, err)
+	l, err := st.NewLoader(table)
+	for i := 0; i < 200 && err == nil; i++ {
+		err = l.Add([]types.Value{types.BytesValue(make([]byte, max(0, i-1))), types.BytesValue(make([]byte, 1000))})
+	}
+	wantCode(t, openLoad{l, tx}.end(err), dberr.UniqueViolation, "b_pkey")
+}
+
 func TestALoadTakesTheKeysOfDeletedRowsUnseenByOlderSnapshots(t *testing.T) {
 	fs := disk.NewMem()
 	e := open(t, tinyOptions(fs))

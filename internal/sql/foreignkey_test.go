@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
@@ -39,6 +40,32 @@ func TestForeignKeyWaitsForItsRival(t *testing.T) {
 			db.exec("COMMIT")
 			done.Wait()
 		}
+	}
+}
+
+func TestAChildCannotEscapeACascadeByChangingItsKey(t *testing.T) {
+	for _, level := range isolationLevelNames[:2] { // SERIALIZABLE refuses the commit.
+		db := openDB(t)
+		db.exec("CREATE TABLE p (id int PRIMARY KEY)")
+		db.exec("CREATE TABLE c (id int PRIMARY KEY, p int REFERENCES p ON DELETE CASCADE)")
+		db.exec("INSERT INTO p VALUES (1)")
+		db.exec("INSERT INTO c VALUES (1, 1), (2, 1)")
+		db.exec("BEGIN")
+		db.exec("DELETE FROM c WHERE id = 1")
+
+		remover, mover := db.connect(), db.connect()
+		remover.exec("BEGIN ISOLATION LEVEL " + level)
+		var done sync.WaitGroup
+		done.Go(func() {
+			_, _ = remover.try("DELETE FROM p") // Any outcome will do that leaves no orphan.
+			_, _ = remover.try("COMMIT")
+		})
+		time.Sleep(50 * time.Millisecond) // It has found both children, and waits for the first.
+		mover.exec("SET lock_timeout = 5")
+		_, _ = mover.try("UPDATE c SET id = 3 WHERE id = 2")
+		db.exec("ROLLBACK")
+		done.Wait()
+		db.want("0", "SELECT count(*) FROM c WHERE p NOT IN (SELECT id FROM p)")
 	}
 }
 

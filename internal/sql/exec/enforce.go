@@ -43,6 +43,12 @@ func (e *enforcer) workOff(log *linkLog) error {
 			return err
 		}
 	}
+	// A cascade knows the children that it has found by their primary keys.
+	for _, carried := range log.carried {
+		if err := carried.drain(func(keys []pair) error { return carried.lock(keys, false) }); err != nil {
+			return err
+		}
+	}
 	for _, named := range log.named {
 		err := named.drain(func(keys []pair) error {
 			if err := named.lock(keys, false); err != nil {

@@ -90,6 +90,7 @@ type linkLog struct {
 	*run
 	named   []*linkList // By outgoing key: what new or changed rows refer to.
 	lost    []*linkList // By incoming key: what rows no longer offer.
+	carried []*linkList // By outgoing key: what rows refer to that may have another primary key.
 	deletes bool        // The lost keys' rows are gone, not changed.
 	next    []types.Value
 }
@@ -105,6 +106,9 @@ func newLinkLog(r *run, def *schema.Table, links plan.Links) *linkLog {
 	for _, link := range links.Incoming {
 		log.lost = append(log.lost, newLinkList(r, link, def, link.ParentColumns))
 	}
+	for _, link := range links.Carried {
+		log.carried = append(log.carried, newLinkList(r, link, def, link.Columns))
+	}
 	return log
 }
 
@@ -119,6 +123,11 @@ func (log *linkLog) note(old, next []types.Value) error {
 			if err := l.note(next, nil); err != nil {
 				return err
 			}
+		}
+	}
+	for _, l := range log.carried {
+		if err := l.note(next, nil); err != nil {
+			return err
 		}
 	}
 	for _, l := range log.lost {
@@ -161,6 +170,9 @@ func (e *enforced) open() error {
 		l.reset()
 	}
 	for _, l := range e.log.lost {
+		l.reset()
+	}
+	for _, l := range e.log.carried {
 		l.reset()
 	}
 	return e.write.open()

@@ -15,35 +15,40 @@ import (
 type Links struct {
 	Outgoing []*schema.ForeignKey // The table is their child.
 	Incoming []*schema.ForeignKey // The table is their parent.
+	Carried  []*schema.ForeignKey // Outgoing keys that cascade, where rows may get another primary key.
 	Columns  []schema.ColumnID    // The table's columns in any of them.
 }
 
 // InsertLinks returns the links of an insertion.
-func InsertLinks(def *schema.Table) Links { return newLinks(def.ForeignKeys, nil) }
+func InsertLinks(def *schema.Table) Links { return newLinks(def.ForeignKeys, nil, nil) }
 
 // DeleteLinks returns the links of a deletion.
-func DeleteLinks(def *schema.Table) Links { return newLinks(nil, def.ReferencedBy) }
+func DeleteLinks(def *schema.Table) Links { return newLinks(nil, def.ReferencedBy, nil) }
 
 // UpdateLinks returns the links of an update of some columns.
 func UpdateLinks(def *schema.Table, assigned []schema.ColumnID) Links {
 	untouched := func(ids []schema.ColumnID) bool {
 		return !slices.ContainsFunc(ids, func(id schema.ColumnID) bool { return slices.Contains(assigned, id) })
 	}
+	cascades := func(a schema.Action) bool { return a != schema.NoAction && a != schema.Restrict }
 	return newLinks(
 		slices.DeleteFunc(slices.Clone(def.ForeignKeys), func(key *schema.ForeignKey) bool { return untouched(key.Columns) }),
-		slices.DeleteFunc(slices.Clone(def.ReferencedBy), func(key *schema.ForeignKey) bool { return untouched(key.ParentColumns) }))
+		slices.DeleteFunc(slices.Clone(def.ReferencedBy), func(key *schema.ForeignKey) bool { return untouched(key.ParentColumns) }),
+		slices.DeleteFunc(slices.Clone(def.ForeignKeys), func(key *schema.ForeignKey) bool {
+			return untouched(def.PrimaryKey) || !cascades(key.OnDelete) && !cascades(key.OnUpdate)
+		}))
 }
 
-func newLinks(outgoing, incoming []*schema.ForeignKey) Links {
+func newLinks(outgoing, incoming, carried []*schema.ForeignKey) Links {
 	var ids []schema.ColumnID
-	for _, key := range outgoing {
+	for _, key := range slices.Concat(outgoing, carried) {
 		ids = append(ids, key.Columns...)
 	}
 	for _, key := range incoming {
 		ids = append(ids, key.ParentColumns...)
 	}
 	slices.Sort(ids)
-	return Links{outgoing, incoming, slices.Compact(ids)}
+	return Links{outgoing, incoming, carried, slices.Compact(ids)}
 }
 
 func findForeignKey(def *schema.Table, name string) *schema.ForeignKey {
