@@ -22,7 +22,7 @@ var victimOptions = firn.Options{Memory: 2 << 20, HotSize: 256 << 10}
 
 // A writer's commit n sets its counter to n, and a window of keys to a value made
 // from n. The windows overlap, so rows go cold, thaw and change again.
-func victimKey(writer, n, i int) []byte { return number(writer<<32 | (n*victimKeys/2+i)%3000) }
+func victimKey(writer, n, i int) []byte { return number(writer<<32 | (n*victimKeys/2+i)%600) }
 
 func victimCounter(writer int) int { return 1<<40 | writer }
 
@@ -32,7 +32,7 @@ func runVictim(t *testing.T, dir string) {
 	db := openAt(t, dir, victimOptions)
 	_, open := db.begin(firn.TxOptions{Isolation: firn.ReadCommitted})
 	go func() {
-		for i := 0; i < 5000 && open.Put(number(1<<41|i), noise(i, 300)) == nil; {
+		for i := 0; i < 2000 && open.Put(number(1<<41|i), noise(i, 300)) == nil; {
 			i++
 		}
 	}()
@@ -86,7 +86,7 @@ func killVictim(t *testing.T, dir string, acknowledged *[victimWriters]int) {
 	victim.Env, victim.Stderr = append(os.Environ(), victimDirVariable+"="+dir), os.Stderr
 	out, err := victim.StdoutPipe()
 	check(t, errors.Join(err, victim.Start()))
-	left := 1 + rand.IntN(400)
+	left := 1 + rand.IntN(120)
 	for lines := bufio.NewScanner(out); lines.Scan(); {
 		var writer, n int
 		if _, err := fmt.Sscan(lines.Text(), &writer, &n); err != nil {

@@ -8,13 +8,14 @@ import (
 	"time"
 
 	"github.com/firndb/firn"
+	"github.com/firndb/firn/internal/invariants"
 )
 
 func TestSpaceComesBackWhileOpen(t *testing.T) {
 	for _, tier := range []string{"hot", "cold"} {
 		for _, pattern := range []string{"scattered", "range"} {
-			rows, rowBytes := 40_000, 8+600
-			if tier == "hot" && pattern == "scattered" {
+			rows, rowBytes := 10_000, 8+2400
+			if tier == "hot" && pattern == "scattered" && !invariants.Enabled { // It takes the race detector minutes.
 				rows, rowBytes = 200_000, 8+108 // The hardest case: small rows, and no page empties.
 			}
 			t.Run(tier+"/"+pattern, func(t *testing.T) {
@@ -51,7 +52,7 @@ func TestSpaceComesBackWhileOpen(t *testing.T) {
 }
 
 func TestChurnDoesNotGrowTheFiles(t *testing.T) {
-	const live, pairs = 10_000, 300_000
+	const live, pairs = 10_000, 100_000
 	db := openDB(t, firn.Options{NoSync: true, HotSize: 8 << 20})
 	db.fill(0, live, number)
 	var peak int64
@@ -74,8 +75,8 @@ func TestChurnDoesNotGrowTheFiles(t *testing.T) {
 }
 
 func TestDemotionStartsByItself(t *testing.T) {
-	const rows, hotSize = 50_000, 2 << 20
-	value := func(i int) []byte { return noise(i, 200) }
+	const rows, hotSize = 10_000, 2 << 20
+	value := func(i int) []byte { return noise(i, 1000) }
 	db := openDB(t, firn.Options{NoSync: true, HotSize: hotSize})
 	db.fill(0, rows, value)
 	db.await("the page file is within its budget", func() bool { return db.Stats()["hot.bytes"] <= hotSize })

@@ -257,7 +257,7 @@ func newLedgerDisk(t *testing.T) *disk.Mem {
 func TestPowerCutsAmongConcurrentWriters(t *testing.T) {
 	t.Parallel()
 	fs, l := newLedgerDisk(t), new(ledger)
-	for range rounds(30) {
+	for range shortenedForRace(rounds(30)) {
 		// The cut may also fall into the recovery from the one before.
 		var left atomic.Int64
 		left.Store(1 + rand.Int64N(400))
@@ -298,7 +298,7 @@ func TestWorkGoesOnAfterFailedReadsAndAFullDisk(t *testing.T) {
 		must(t, e.update(TxOptions{}, func(b *Bucket) error { return b.Delete([]byte("ballast")) }))
 	}
 	failures := 0
-	for range rounds(8) {
+	for range 2 + shortenedForRace(rounds(6)) {
 		must(t, l.run(e, 4))
 		evict()
 		failing.Store(true)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/invariants"
 )
 
 // failOnLog returns a logger that fails the test: only faults are logged.
@@ -154,4 +155,13 @@ func rounds(usual int) int {
 		return 40 * usual
 	}
 	return usual
+}
+
+// shortenedForRace fits a long test to the race detector, under which a cold read
+// costs thirty times as much. The plain run still does it in full.
+func shortenedForRace(n int) int {
+	if invariants.Enabled {
+		return n / 5
+	}
+	return n
 }

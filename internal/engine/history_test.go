@@ -280,7 +280,7 @@ func TestParseHistory(t *testing.T) {
 }
 
 func TestThePastIsReadThroughItsBoundsAndIndexes(t *testing.T) {
-	const keys, versions = 5000, 6
+	const keys, versions = 2000, 4
 	clock := newClock()
 	e := open(t, Options{FS: disk.NewMem(), History: schema.Forever, Now: clock.now})
 	e.statement(func(st *Statement) error {

@@ -29,7 +29,7 @@ func TestModel(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			t.Parallel()
 			m := newModel(t, seed)
-			for range 2500 {
+			for range shortenedForRace(2500) {
 				m.step()
 			}
 			m.reopen()
