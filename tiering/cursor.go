@@ -173,7 +173,7 @@ func (c *Cursor) Bytes(column schema.ColumnID) (value []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := c.st.stringIn(c.table, c.key, r, column)
+	s, err := stringIn(c.table, r, column)
 	if err != nil || !s.isLarge {
 		return s.inline, err
 	}

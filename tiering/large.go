@@ -41,26 +41,27 @@ func (s storedString) size() int64 {
 	return int64(len(s.inline))
 }
 
-func (st Statement) stringIn(t *Table, key []byte, r found, column schema.ColumnID) (storedString, error) {
-	if err := st.decoded.Decode(t.Def, key, r.payload); err != nil {
-		return storedString{}, err
+// stringIn finds a string column that is not in the key, and decodes no other.
+func stringIn(t *Table, r found, column schema.ColumnID) (s storedString, err error) {
+	outline, v, err := row.BytesField(t.Def, r.payload, column)
+	if s.valid, s.inline = v.Valid, v.Bytes; len(outline) > 0 {
+		s.large, s.isLarge = findLarge(outline, column)
+		s.valid, s.large.own = s.valid || s.isLarge, r.own()
 	}
-	s := stringOf(&st.decoded, column)
-	s.large.own = r.own()
-	return s, nil
+	return s, err
 }
 
 func (st Statement) lookUpString(t *Table, key []byte, column schema.ColumnID) (storedString, bool, error) {
 	r, ok, err := st.lookUp(t, key)
 	if err == nil && st.AsOf != 0 && (!ok || r.stamp > st.AsOf) {
 		t, column = t.past, column+pastColumns
-		key, r, ok, err = st.findPast(t, key, st.AsOf)
+		_, r, ok, err = st.findPast(t, key, st.AsOf)
 		ok = ok && r.stamp > st.AsOf
 	}
 	if !ok || err != nil {
 		return storedString{}, false, err
 	}
-	s, err := st.stringIn(t, key, r, column)
+	s, err := stringIn(t, r, column)
 	return s, err == nil, err
 }
 

@@ -62,6 +62,22 @@ func (r *Row) Decode(t *schema.Table, key, payload []byte) error {
 	return DecodeKey(t, key, r.Values)
 }
 
+// BytesField returns a payload's outline, and its field for one ClassBytes column.
+func BytesField(t *schema.Table, payload []byte, id schema.ColumnID) (outline []byte, v types.Value, err error) {
+	v, payload, ok := CutField(payload, types.ClassBytes)
+	outline = v.Bytes
+	for i := schema.ColumnID(0); ok && i <= id; i++ {
+		if len(payload) == 0 {
+			return outline, t.Columns[id].Missing, nil
+		}
+		v, payload, ok = CutField(payload, types.ClassBytes)
+	}
+	if !ok {
+		return nil, v, errPayload
+	}
+	return outline, v, nil
+}
+
 // Pad returns a payload with a field for each of t's columns. If some must be added,
 // it is built in *buf.
 func Pad(buf *[]byte, t *schema.Table, payload []byte) []byte {
