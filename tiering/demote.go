@@ -40,7 +40,7 @@ type markedRow struct {
 // onward. At the end of the table it leaves the hand nil. The caller holds the
 // upkeep mutex.
 func (t *storage) demote(ctx context.Context) (rows uint32, err error) {
-	if t.history.held.Load() > 0 {
+	if t.held.Load() > 0 {
 		t.hand = nil
 		return 0, nil
 	}

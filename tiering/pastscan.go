@@ -52,9 +52,9 @@ func (st Statement) ScanVersions(t *Table, scan Scan, lifetimes *Lifetimes) *Ver
 // scanEndedAfter also leaves out what has expired for the scan's cold set: some of
 // those versions may still be in a run, but their large values are not kept.
 func (st Statement) scanEndedAfter(past *Table, scan Scan, stamp types.Stamp) *Scanner {
-	for where := slices.Clip(scan.Where); ; {
+	for where := scan.Where; ; {
 		after := Range{Low: types.IntValue(int64(stamp)), ExcludeLow: true}
-		scan.Where = append(where, Condition{Column: schema.StampColumn, Ranges: []Range{after}, Null: true})
+		scan.Where = append(slices.Clip(where), Condition{Column: schema.StampColumn, Ranges: []Range{after}, Null: true})
 		s := st.Scan(past, scan)
 		if s.set.expired <= stamp {
 			return s

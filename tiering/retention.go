@@ -12,10 +12,8 @@ import (
 	"github.com/firndb/firn/lsm"
 )
 
-// historyState is what a storage knows of schema changes and of the past.
+// historyState is what a storage knows of the past.
 type historyState struct {
-	held atomic.Int32 // See [Table.HoldRuns].
-
 	// Of past versions:
 	since    atomic.Uint64 // The commit that began the history; zero before it.
 	unneeded atomic.Uint64 // No reader can still want a version that ended up to here.

@@ -27,7 +27,8 @@ type storage struct {
 
 	// upkeep admits one long job at a time: a demotion, sweep, merge or index build.
 	upkeep sync.Mutex
-	hand   []byte // Where the next demotion starts.
+	hand   []byte       // Where the next demotion starts.
+	held   atomic.Int32 // See [Table.HoldRuns].
 
 	// Written under both mutexes.
 	def     *schema.Table // Nil before it is attached and after it is dropped.

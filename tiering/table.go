@@ -142,11 +142,11 @@ func (t *Table) Reinstate(changed *Table) { t.govern(changed) }
 func (t *Table) HoldRuns() (release func()) {
 	parts := t.parts()
 	for _, part := range parts {
-		part.storage.history.held.Add(1)
+		part.storage.held.Add(1)
 	}
 	return func() {
 		for _, part := range parts {
-			part.storage.history.held.Add(-1)
+			part.storage.held.Add(-1)
 		}
 	}
 }

@@ -117,7 +117,7 @@ func (s *Store) Merge(ctx context.Context) (merged bool, err error) {
 }
 
 func (t *storage) mergeOnce(ctx context.Context, deadShare float64) (merged bool, err error) {
-	if t.def.Versions || t.history.held.Load() > 0 {
+	if t.def.Versions || t.held.Load() > 0 {
 		return false, nil // Runs of past versions stay grouped by when those ended.
 	}
 	sources := t.set.Load().pickMerge(deadShare)

@@ -391,3 +391,23 @@ func BenchmarkLoad(b *testing.B) {
 		})
 	}
 }
+
+// Purge is not logged, so recovery brings back a deletion that was gone when the load
+// gave its key to a cold row.
+func TestARecoveredDeletionDoesNotHideALoadedRow(t *testing.T) {
+	fs := disk.NewMem()
+	e := open(t, Options{FS: fs, Memory: minMemory})
+	must(t, e.load(TxOptions{}, rowsBetween(7, 8, 1)))
+	e.deleteLoaded(7, 8, 1)
+	_, err := e.hot.Purge(t.Context())
+	must(t, errors.Join(err, e.load(direct, rowsBetween(0, loadRows, 1))))
+
+	var got types.Batch
+	open(t, Options{FS: fs.Crash(nil), ReadOnly: true}).statement(func(st *Statement) error {
+		table, _ := st.Table("l")
+		return st.Get(table, row.AppendInt(nil, 7), []schema.ColumnID{schema.TierColumn}, &got)
+	})
+	if got.Len != 1 || string(got.Columns[0].BytesAt(0)) != "cold" {
+		t.Errorf("the row reads as %v", batchLines(&got))
+	}
+}

@@ -263,6 +263,11 @@ func (o *opener) recover() (err error) {
 	if err := o.hot.Start(o.log, o.options.ReadOnly); err != nil {
 		return err
 	}
+	// Recovery has brought back deletions that were purged, and a bulk load may since
+	// have given their keys to cold rows, which they would hide.
+	if _, err := o.hot.Purge(context.Background()); err != nil {
+		return err
+	}
 	return o.start()
 }
 
