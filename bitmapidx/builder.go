@@ -88,10 +88,7 @@ func (b *Builder) Finish(emit func(lastKey, page []byte) error) error {
 			}
 			page, last = page[:0], nil
 		}
-		shared := 0
-		for shared < min(len(last), len(key)) && last[shared] == key[shared] {
-			shared++
-		}
+		shared := codec.SharedPrefix(last, key)
 		page = codec.AppendBytes(codec.AppendUint(page, shared), key[shared:])
 		page, last = append(page, list...), key
 	}

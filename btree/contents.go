@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"github.com/firndb/firn/internal/bufpool"
+	"github.com/firndb/firn/internal/codec"
 )
 
 // item is a cell outside a page, with its whole key.
@@ -45,23 +46,13 @@ func (c *contents) cells() []item {
 	return c.items
 }
 
-func commonPrefix(a, b []byte) int {
-	n := min(len(a), len(b))
-	for i := range n {
-		if a[i] != b[i] {
-			return i
-		}
-	}
-	return n
-}
-
 // prefixLen returns the length of the prefix that a page would store. It is kept
 // once and counts toward both fences, so it takes three cells to pay for it.
 func prefixLen(cells []item) int {
 	if len(cells) < 3 {
 		return 0
 	}
-	return commonPrefix(cells[0].key, cells[len(cells)-1].key)
+	return codec.SharedPrefix(cells[0].key, cells[len(cells)-1].key)
 }
 
 // fenceRoom returns the bytes set aside for the fences. A key that lacks the prefix
@@ -86,7 +77,7 @@ func (c *contents) separator(i int) []byte {
 	if c.level > 0 {
 		return key
 	}
-	return key[:commonPrefix(c.items[i-1].key, key)+1]
+	return key[:codec.SharedPrefix(c.items[i-1].key, key)+1]
 }
 
 // cut divides the contents before item i. The caller links left to right.

@@ -101,10 +101,6 @@ func (v View) Through(stamp types.Stamp) (View, error) {
 	return v, nil
 }
 
-// Latest returns a view of all that is committed by now, and of all own writes.
-// It lasts as long as v.
-func (v View) Latest() View { return v.WithOwnWrites().WithAllCommits() }
-
 // View starts a statement. The caller ends it with [Tx.CloseView].
 func (tx *Tx) View() (View, error) {
 	if tx.statement == math.MaxUint32-1 {

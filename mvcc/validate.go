@@ -75,8 +75,11 @@ func (v *validator) check(reads *readSet) error {
 }
 
 // CheckUnchanged fails with a conflict if any commit since the transaction's
-// snapshot wrote to the tree.
+// snapshot wrote to the tree. Under READ COMMITTED no snapshot lasts, so it passes.
 func (tx *Tx) CheckUnchanged(t *Tree) error {
+	if tx.Isolation == ReadCommitted {
+		return nil
+	}
 	tx.m.commitMu.Lock()
 	tx.validator.collect(tx.m, tx.snapshot)
 	tx.m.commitMu.Unlock()

@@ -60,6 +60,12 @@ type Statement struct {
 	AsOf types.Stamp
 }
 
+// Latest returns the statement with all that is committed by now, and all own writes.
+func (st Statement) Latest() Statement {
+	st.View = st.View.WithOwnWrites().WithAllCommits()
+	return st
+}
+
 // found is a row that a view sees.
 type found struct {
 	payload []byte

@@ -97,7 +97,7 @@ func (st Statement) ReadAt(t *Table, key []byte, column schema.ColumnID, p []byt
 // storeLarge finishes st.next: it applies overlays, writes the chunks of large
 // values and discards those that are replaced. The row is locked.
 func (st Statement) storeLarge(t *Table, changes []Change) error {
-	st.View = st.View.Latest() // The lock makes that the version being changed.
+	st = st.Latest() // The lock makes that the version being changed.
 	next := &st.next
 	refs := parseOutline(next.Outline)
 	for _, c := range changes {

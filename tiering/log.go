@@ -43,10 +43,7 @@ func (t *storage) log(record []byte) { t.store.Hot.LogMove(t.rows, record) }
 type keyList struct{ last []byte }
 
 func (l *keyList) append(dst, key []byte) []byte {
-	shared := 0
-	for shared < min(len(key), len(l.last)) && key[shared] == l.last[shared] {
-		shared++
-	}
+	shared := codec.SharedPrefix(key, l.last)
 	l.last = append(l.last[:0], key...)
 	return codec.AppendBytes(codec.AppendUint(dst, shared), key[shared:])
 }

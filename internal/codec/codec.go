@@ -20,6 +20,17 @@ func AppendBool(dst []byte, v bool) []byte {
 // AppendBytes appends b after its length.
 func AppendBytes(dst, b []byte) []byte { return append(AppendUint(dst, len(b)), b...) }
 
+// SharedPrefix returns how many bytes a and b start with alike.
+func SharedPrefix(a, b []byte) int {
+	n := min(len(a), len(b))
+	for i := range n {
+		if a[i] != b[i] {
+			return i
+		}
+	}
+	return n
+}
+
 // Reader consumes a buffer. Reading past its end gives zeros and clears OK, so
 // a decoder checks once, after it has read everything.
 type Reader struct {

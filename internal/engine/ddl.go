@@ -90,7 +90,7 @@ func (st *Statement) AlterTable(name string, change func(*schema.Table) error) (
 	}
 	err = st.ddl(func(d ddl) (err error) {
 		if len(def.Columns) > len(t.Def.Columns) {
-			d.heldRuns = append(d.heldRuns, t.HoldRuns())
+			d.atEnd = append(d.atEnd, t.HoldRuns())
 		}
 		altered, err = d.redefine(t, def)
 		return err
@@ -123,18 +123,10 @@ func (st *Statement) Truncate(name string) error {
 // archiveAll ends the newest versions. A snapshot that has older ones would find
 // those neither in the emptied table nor in its past.
 func (d ddl) archiveAll(t *Table) error {
-	if d.tx.Isolation != ReadCommitted {
-		if err := d.tx.CheckUnchanged(t.Rows()); err != nil {
-			return err
-		}
+	if err := d.tx.CheckUnchanged(t.Rows()); err != nil {
+		return err
 	}
-	return d.latest().ArchiveAll(t)
-}
-
-func (d ddl) latest() tiering.Statement {
-	rows := d.rows
-	rows.View = rows.View.Latest()
-	return rows
+	return d.rows.Latest().ArchiveAll(t)
 }
 
 func (s *session) findIndex(c *catalog, name string) (*Table, *schema.Index) {
@@ -189,10 +181,8 @@ func (d ddl) createIndex(t *Table, given *schema.Index) (*Table, error) {
 	}
 	// Entries are made for the newest versions only, which an older snapshot of
 	// this same transaction could not use.
-	if d.tx.Isolation != ReadCommitted {
-		if err := d.tx.CheckUnchanged(t.Rows()); err != nil {
-			return nil, err
-		}
+	if err := d.tx.CheckUnchanged(t.Rows()); err != nil {
+		return nil, err
 	}
 	def := t.Def.Clone()
 	def.Indexes = append(def.Indexes, &x)
@@ -201,7 +191,7 @@ func (d ddl) createIndex(t *Table, given *schema.Index) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return indexed, d.latest().BuildIndex(indexed, &x)
+	return indexed, d.rows.Latest().BuildIndex(indexed, &x)
 }
 
 // redefine replaces a table, or nil, by one with a new definition.

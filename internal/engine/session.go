@@ -26,8 +26,7 @@ type session struct {
 
 	oneStatement bool
 	asOf         time.Time
-	atEnd        []func() // Run once the outcome is known, and before any edit is taken back.
-	heldRuns     []func() // Run after that.
+	atEnd        []func() // Run when the transaction has ended, and any edits have been taken back.
 
 	edits    []edit
 	unborn   []grave  // Made by edits that were rolled back.
@@ -108,7 +107,6 @@ func (s *session) commit() error {
 	s.closeReaders()
 	wrote := s.tx.Changes() > 0
 	err := s.tx.Commit(s)
-	runAll(&s.atEnd)
 	if err != nil {
 		s.revertEdits(0)
 	}
@@ -119,17 +117,9 @@ func (s *session) commit() error {
 func (s *session) rollback() {
 	s.closeReaders()
 	wrote := s.tx.Changes() > 0
-	runAll(&s.atEnd)
 	s.revertEdits(0)
 	s.tx.Rollback()
 	s.finish(wrote)
-}
-
-func runAll(list *[]func()) {
-	for _, fn := range *list {
-		fn()
-	}
-	*list = nil
 }
 
 func (s *session) closeReaders() {
@@ -155,7 +145,10 @@ func (s *session) revertEdits(keep int) {
 }
 
 func (s *session) finish(wrote bool) {
-	runAll(&s.heldRuns)
+	for _, fn := range s.atEnd {
+		fn()
+	}
+	s.atEnd = nil
 	if len(s.unborn) > 0 {
 		s.e.graveyard.bury(s.unborn...)
 		s.unborn, wrote = nil, true

@@ -97,7 +97,7 @@ func (st *Statement) Close() {
 func (st *Statement) Current() *Statement {
 	current := &Statement{tx: st.tx, rows: st.rows, catalog: st.catalog, origin: cmp.Or(st.origin, st)}
 	if s, err := st.enter(); err == nil {
-		current.rows.View = st.rows.View.Latest()
+		current.rows = st.rows.Latest()
 		s.mu.Unlock()
 	}
 	return current
@@ -160,9 +160,7 @@ func (st *Statement) Get(t *Table, key []byte, columns []schema.ColumnID, out *t
 
 // Latest is Get for the newest version of a row that a write found Changed.
 func (st *Statement) Latest(t *Table, key []byte, columns []schema.ColumnID, out *types.Batch) error {
-	rows := st.rows
-	rows.View = rows.View.Latest()
-	return st.get(rows, t, key, columns, out)
+	return st.get(st.rows.Latest(), t, key, columns, out)
 }
 
 func (st *Statement) get(rows tiering.Statement, t *Table, key []byte, columns []schema.ColumnID, out *types.Batch) error {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 
+	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/types"
 )
@@ -52,10 +53,7 @@ func firstField(payload []byte) []byte {
 // appendHunk replaces a with b after kept bytes, and returns how many bytes at
 // the end of a stay.
 func appendHunk(dst []byte, kept int, a, b []byte) (delta []byte, tail int) {
-	head := 0
-	for head < min(len(a), len(b)) && a[head] == b[head] {
-		head++
-	}
+	head := codec.SharedPrefix(a, b)
 	a, b = a[head:], b[head:]
 	for tail < min(len(a), len(b)) && a[len(a)-1-tail] == b[len(b)-1-tail] {
 		tail++
