@@ -61,6 +61,8 @@ type Table struct {
 	ForeignKeys  []*ForeignKey `json:"foreign_keys,omitempty"`
 	ReferencedBy []*ForeignKey `json:"referenced_by,omitempty"`
 
+	Tier Tier `json:"tier,omitempty"`
+
 	// History is how long past versions are kept: zero, a duration or [Forever].
 	History    time.Duration `json:"history,omitempty"`
 	Past       ID            `json:"past,omitempty"`        // The hidden table that holds them,
@@ -72,6 +74,16 @@ type Table struct {
 
 // Forever is the History of a table whose versions never expire.
 const Forever time.Duration = math.MaxInt64
+
+// Tier says where a table's current rows belong.
+type Tier uint8
+
+// The tiers. The numbers are stored.
+const (
+	TierAuto Tier = iota // Where their popularity puts them.
+	TierHot
+	TierCold
+)
 
 // ForeignKey says that some columns of one table name a row of another.
 type ForeignKey struct {
