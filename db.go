@@ -24,6 +24,10 @@ type Options struct {
 	// tier to keep it. Zero means 1 GiB.
 	HotSize int64
 
+	// Goal says what the database favours as it tunes itself. Empty means
+	// [GoalBalanced]. It is not remembered, and may differ from one Open to the next.
+	Goal Goal
+
 	// History is how long the tables and buckets created from now on keep their past
 	// versions: not at all, for a duration, or [Forever]. Each remembers its own,
 	// which SQL's ALTER TABLE changes.
@@ -40,6 +44,21 @@ type Options struct {
 	// Logger receives the failures of background work. Nil discards them.
 	Logger *slog.Logger
 }
+
+// Goal is what a database tunes itself for. It changes speed and size, never an answer.
+type Goal string
+
+// The goals.
+const (
+	// GoalBalanced weighs reads, writes and space alike.
+	GoalBalanced Goal = "balanced"
+	// GoalReads pays for faster reads with more merging and a larger cold tier.
+	GoalReads Goal = "reads"
+	// GoalWrites writes least, and leaves reads more runs to consult.
+	GoalWrites Goal = "writes"
+	// GoalSpace keeps the cold tier smallest, and pays with CPU time and merging.
+	GoalSpace Goal = "space"
+)
 
 // Forever is the [Options.History] that never expires.
 const Forever = schema.Forever
@@ -61,7 +80,7 @@ func Open(dir string, options *Options) (*DB, error) {
 		dir = ""
 	}
 	e, err := engine.Open(dir, engine.Options{
-		Cold: o.Cold, Memory: o.Memory, HotSize: o.HotSize, History: o.History,
+		Cold: o.Cold, Memory: o.Memory, HotSize: o.HotSize, Goal: engine.Goal(o.Goal), History: o.History,
 		NoSync: o.NoSync, ReadOnly: o.ReadOnly, Logger: o.Logger,
 	})
 	if err != nil {

@@ -63,10 +63,12 @@ func (s *dataSource) set(key, escaped string) (err error) {
 	case "history":
 		o.History, err = engine.ParseHistory(value)
 	case "goal":
-		return dberr.Unsupported("the option " + key)
+		var goal engine.Goal
+		goal, err = engine.ParseGoal(value)
+		o.Goal = Goal(goal)
 	default:
 		return dberr.New(dberr.InvalidParameterValue,
-			"unknown option %q in the data source name; the options are cold, history, hot_size, memory, read_only and sync", key)
+			"unknown option %q in the data source name; the options are cold, goal, history, hot_size, memory, read_only and sync", key)
 	}
 	switch {
 	case badEscape != nil:

@@ -1,6 +1,7 @@
 package firn
 
 import (
+	"cmp"
 	"path/filepath"
 	"sync"
 
@@ -77,7 +78,7 @@ func (s *sharedDB) open(o Options) (_ *DB, err error) {
 }
 
 // conflictingOption names an option that a newcomer would not get as it asked.
-// It may leave sizes and places open, but not what it is promised.
+// It may leave sizes, places and the goal open, but not what it is promised.
 func conflictingOption(open, asked Options) string {
 	switch {
 	case asked.NoSync != open.NoSync:
@@ -92,6 +93,8 @@ func conflictingOption(open, asked Options) string {
 		return "memory"
 	case asked.HotSize != 0 && asked.HotSize != open.HotSize:
 		return "hot_size"
+	case asked.Goal != "" && asked.Goal != cmp.Or(open.Goal, GoalBalanced):
+		return "goal"
 	}
 	return ""
 }

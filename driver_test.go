@@ -28,7 +28,7 @@ var badDSNs = []struct{ dsn, state, mention string }{
 	{"db?cold=%zz", "22023", "%zz"},
 	{"db?memory=lots", "22023", "memory"},
 	{"db?hot_size=-1MB", "22023", "hot_size"},
-	{"db?goal=space", "0A000", "goal"},
+	{"db?goal=speed", "22023", "balanced, reads, writes and space"},
 	{"db?history=soon", "22023", "history"},
 }
 
@@ -57,7 +57,7 @@ func FuzzDriverName(f *testing.F) {
 
 func TestDriverAppliesOptions(t *testing.T) {
 	dir, cold := t.TempDir(), filepath.Join(t.TempDir(), "a+b&c")
-	db := openPool(t, dir+"?memory=64MB&hot_size=4MB&sync=off&cold="+strings.ReplaceAll(cold, "&", "%26"))
+	db := openPool(t, dir+"?memory=64MB&hot_size=4MB&goal=reads&sync=off&cold="+strings.ReplaceAll(cold, "&", "%26"))
 	db.exec("CREATE TABLE t (id int PRIMARY KEY); INSERT INTO t VALUES (1); VACUUM FREEZE t")
 	db.check(db.Close())
 	if files, err := os.ReadDir(cold); len(files) == 0 {
@@ -93,7 +93,7 @@ func TestDriverSharesADirectoryUntilTheLastClose(t *testing.T) {
 	second.exec("INSERT INTO t VALUES (2)")
 	first.want("2", "SELECT count(*) FROM t")
 
-	for _, option := range []string{"sync=off", "read_only=on", "history=forever", "memory=128MB", "hot_size=8MB", "cold=elsewhere"} {
+	for _, option := range []string{"sync=off", "read_only=on", "history=forever", "memory=128MB", "hot_size=8MB", "goal=space", "cold=elsewhere"} {
 		key, _, _ := strings.Cut(option, "=")
 		first.wantState(openPool(t, dir+"?"+option).Ping(), "55006", "option "+key)
 	}

@@ -29,6 +29,7 @@ Database
   --cold DIR        where the cold tier lies (DIR/cold; remembered once created)
   --memory SIZE     budget for all caches and working memory, as in 256MB
   --hot-size SIZE   budget for the page file on the fast disk, as in 1GB
+  --goal NAME       what to tune for: balanced (the default), reads, writes or space
   --history SPAN    how long new tables keep past versions: none (the default),
                     forever, or an interval such as "30 days"
   --read-only       change nothing
@@ -85,6 +86,7 @@ func (c *config) settings() map[string]func(string) error {
 		"f":        c.addFile,
 		"format":   c.output.Format.Set,
 		"cold":     c.setCold,
+		"goal":     c.setGoal,
 		"history":  c.setHistory,
 		"memory":   size(&c.engine.Memory),
 		"hot-size": size(&c.engine.HotSize),
@@ -109,6 +111,11 @@ func (c *config) setCold(dir string) error {
 		return errors.New("the directory's name is empty")
 	}
 	return nil
+}
+
+func (c *config) setGoal(name string) (err error) {
+	c.engine.Goal, err = engine.ParseGoal(name)
+	return err
 }
 
 func (c *config) setHistory(span string) (err error) {
@@ -151,7 +158,7 @@ func (c *config) takeFlag(arg string, rest []string) ([]string, error) {
 	}
 	set, ok := c.settings()[name]
 	switch {
-	case name == "goal" || name == "check":
+	case name == "check":
 		return nil, fmt.Errorf("%s is not supported", flag)
 	case !ok:
 		return nil, fmt.Errorf("unknown flag %s", flag)

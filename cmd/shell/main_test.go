@@ -103,7 +103,7 @@ func TestWrongCallsRunAndCreateNothing(t *testing.T) {
 	w := newWorkspace(t)
 	for call, want := range map[string]string{
 		"db --nope":        "unknown flag --nope",
-		"db --goal speed":  "--goal is not supported",
+		"db --goal speed":  `unknown goal "speed"`,
 		"db --history=x":   "--history: invalid",
 		"--check db":       "--check is not supported",
 		"db -c":            "-c needs a value",
@@ -190,7 +190,7 @@ func TestScriptsRunInOrder(t *testing.T) {
 	w.write("bom.sql", "\ufeffSELECT 2;\r\nSELECT\r\n3")
 	w.write("utf16.sql", "\xff\xfe"+strings.Join(strings.Split("SELECT 5;\r\n", ""), "\x00")+"\x00")
 	got := w.run("SELECT 6; \\q\nSELECT 7;", "-t", "-c", "SELECT 1", "db", "-f", "bom.sql", "-c", "SELECT 4", "-f=utf16.sql", "-f", "-",
-		"-c", "SELECT 8", "--format=csv", "--memory", "64MB", "--hot-size", "8MB", "--no-sync")
+		"-c", "SELECT 8", "--format=csv", "--memory", "64MB", "--hot-size", "8MB", "--goal", "space", "--no-sync")
 	if got != (outcome{stdout: "1\n2\n3\n4\n5\n6\n"}) {
 		t.Errorf("got %+v", got)
 	}

@@ -229,3 +229,6 @@ func (p *Pool) Stats() Stats {
 
 // LiveBytes returns the size of the allocated pages, with one atomic load.
 func (p *Pool) LiveBytes() int64 { return p.live.Load() * PageSize }
+
+// Capacity returns how many bytes of pages the pool may hold now.
+func (p *Pool) Capacity() int64 { return int64(p.budget) * PageSize }

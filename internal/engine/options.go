@@ -17,10 +17,13 @@ type Options struct {
 	Cold     string // The cold tier's directory. It is remembered.
 	Memory   int64
 	HotSize  int64
+	Goal     Goal
 	History  time.Duration // For the tables that are created from now on.
 	NoSync   bool
 	ReadOnly bool
 	Logger   *slog.Logger
+
+	NoPinning bool // Rows are placed by age alone, for benchmarks to compare with.
 
 	FS  disk.FS          // Nil is the operating system's.
 	Now func() time.Time // Nil is the wall clock.
@@ -33,7 +36,10 @@ const (
 	minHotSize     = 64 << 10
 )
 
-func (o Options) withDefaults() (Options, error) {
+func (o Options) withDefaults() (_ Options, err error) {
+	if o.Goal, err = ParseGoal(string(cmp.Or(o.Goal, Balanced))); err != nil {
+		return o, err
+	}
 	o.Memory, o.HotSize = cmp.Or(o.Memory, defaultMemory), cmp.Or(o.HotSize, defaultHotSize)
 	switch {
 	case o.Memory < minMemory:
