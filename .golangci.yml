@@ -78,7 +78,7 @@ linters:
         - github.com/mmcloughlin/avo/operand
   exclusions:
     rules:
-      - path: (_test\.go$|^cmd/|^examples/)
+      - path: (_test\.go$|^(bench/)?cmd/|^examples/)
         linters: [forbidigo]
       - path: _test\.go$
         linters: [funlen]

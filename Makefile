@@ -5,8 +5,8 @@ EXE := $(shell $(GO) env GOEXE)
 LINT_VERSION := 2.15.0
 LINT := $(GOBIN)/golangci-lint$(EXE)
 
-# Every Go module in the tree. Tools have their own, to stay out of go.mod.
-MODULES := . amd64/gen
+# Every Go module in the tree. Tools and benchmarks have their own, to stay out of go.mod.
+MODULES := . amd64/gen bench
 
 .PHONY: build install test lint bench soak generate clean
 
@@ -19,6 +19,7 @@ install:
 
 test:
 	$(GO) test ./...
+	$(GO) -C bench test ./...
 
 # A linter of another version is left alone: the pinned one then goes in bin/.
 lint:
@@ -35,6 +36,7 @@ lint:
 # One package at a time, so that benchmarks do not compete for cores.
 bench:
 	$(GO) test -p 1 -run '^$$' -bench . -benchmem ./...
+	$(GO) -C bench test -p 1 -run '^$$' -bench . -timeout 1h ./...
 
 soak:
 	FIRN_SOAK=1 $(GO) test -count 1 -timeout 4h ./...
