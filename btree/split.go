@@ -17,6 +17,9 @@ func (t *Tree) insert(p *place, key, head, tail []byte, spilled bool) (split buf
 	trend := n.pattern()
 	if !p.found {
 		trend = trend.after(p.index, n.count())
+		if n.level() == 0 {
+			t.observe(p.frame.ID(), trend.direction())
+		}
 	}
 	if n.accepts(key, size) {
 		p.frame.MarkDirty()
@@ -75,7 +78,8 @@ func (t *Tree) split(p *place, w *workspace, at int, d direction) (bufpool.Ref, 
 		return 0, dberr.Corrupt("page %d of tree %d holds more than a page can", p.frame.ID(), t.owner)
 	}
 	left, right := w.cut(i, fence)
-	kept := p.frame
+	streaming := w.level == 0 && nodeOf(p.frame).pattern().direction() != scattered
+	kept, from := p.frame, p.frame.ID()
 	added, err := t.pool.Allocate(t.owner)
 	if err != nil {
 		return 0, err
@@ -97,6 +101,9 @@ func (t *Tree) split(p *place, w *workspace, at int, d direction) (bufpool.Ref, 
 	}
 	p.frame = kept
 	added.Release()
+	if streaming && kept.ID() != from {
+		t.inserts.follow(from, kept.ID())
+	}
 	t.splits.Add(1)
 	return flagged, nil
 }

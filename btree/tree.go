@@ -38,8 +38,11 @@ type Tree struct {
 	owner bufpool.Owner
 	root  bufpool.Ref
 
+	sampled atomic.Bool // The sample of inserts has its first few.
+
 	_              [64]byte // Keeps the counters off the cache line that searches read.
 	splits, merges atomic.Int64
+	inserts        sampler
 }
 
 // Create makes an empty tree. No other tree may have the same owner.

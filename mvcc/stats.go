@@ -3,9 +3,17 @@ package mvcc
 import (
 	"time"
 
+	"github.com/firndb/firn/btree"
 	"github.com/firndb/firn/internal/bufpool"
 	"github.com/firndb/firn/internal/types"
 )
+
+// Pattern describes where a tree's recent inserts went.
+type Pattern = btree.Pattern
+
+// Pattern returns the tree's insert pattern. Records that a move brings count too. It
+// takes some tens of microseconds.
+func (t *Tree) Pattern() Pattern { return t.btree.Pattern() }
 
 // UndoBytes returns the size of the undo pages.
 func (m *Manager) UndoBytes() int64 { return int64(m.pool.Pages(undoOwner)) * bufpool.PageSize }
