@@ -131,7 +131,7 @@ func (c *Cut) payDebts(hurry <-chan struct{}) (err error) {
 // latchIfOwed takes a shared latch unless the frame's debt has been paid.
 func (f *Frame) latchIfOwed() bool {
 	for f.is(owed) {
-		if f.latch(Ref(f.ref.Load()), Shared|Quiet) {
+		if ref := Ref(f.ref.Load()); ref != retired && f.latch(ref, Shared|Quiet) {
 			if f.is(owed) {
 				return true
 			}
@@ -172,7 +172,7 @@ func (t *pacer) after(pages int) error {
 		}
 	}
 	if worked := time.Since(t.since); worked >= stint {
-		clean := 1 - float64(t.pool.dirty.Load())/float64(t.pool.budget)
+		clean := 1 - float64(t.pool.dirty.Load())/float64(t.pool.budget.Load())
 		select {
 		case <-t.hurry:
 		case <-time.After(time.Duration(2 * clean * float64(worked))):

@@ -58,7 +58,7 @@ func (p *Pool) runCleaner() {
 			b = p.newBatch()
 		}
 		hand := p.hand.Load()
-		lead := min(max(demand.observe(hand, time.Now()), 2*uint64(cap(b.writes))), uint64(p.budget/4))
+		lead := min(max(demand.observe(hand, time.Now()), 2*uint64(cap(b.writes))), uint64(p.budget.Load()/4))
 		p.cleaner.alarm.Store(hand + lead/2)
 		// A page that cannot be written stays dirty, and its evictor gets the error.
 		_ = p.clean(&b, max(cleaned, hand), hand+lead)

@@ -16,9 +16,19 @@ const (
 	spareFrames = 2048
 )
 
+func (p *Pool) frameLimit(spare bool) int64 {
+	if spare {
+		return p.budget.Load() + spareFrames
+	}
+	return p.budget.Load()
+}
+
 // vacantFrame returns a frame that holds no page, latched exclusively.
 func (p *Pool) vacantFrame(ring *Ring) (*Frame, error) {
-	if f, err := p.unusedFrame(p.budget); f != nil || err != nil {
+	if p.onDemand != nil {
+		p.onDemand()
+	}
+	if f, err := p.unusedFrame(false); f != nil || err != nil {
 		return f, err
 	}
 	if f := ring.recycle(p); f != nil {
@@ -30,16 +40,16 @@ func (p *Pool) vacantFrame(ring *Ring) (*Frame, error) {
 		}
 		runtime.Gosched()
 	}
-	if f, err := p.unusedFrame(len(p.frames)); f != nil || err != nil {
+	if f, err := p.unusedFrame(true); f != nil || err != nil {
 		return f, err
 	}
 	return nil, dberr.New(dberr.OutOfMemory,
-		"all %d pages of the buffer pool are in use at once; allow more memory", len(p.frames))
+		"all %d pages of the buffer pool are in use at once; allow more memory", p.frameLimit(true))
 }
 
-// unusedFrame returns a frame whose page was freed, or else one of the first limit
-// frames that was never used, or else nil.
-func (p *Pool) unusedFrame(limit int) (*Frame, error) {
+// unusedFrame returns a frame whose page was freed, or else adds one to the pool,
+// or else returns nil. Only a spare one may exceed the budget.
+func (p *Pool) unusedFrame(spare bool) (*Frame, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.closed {
@@ -52,15 +62,10 @@ func (p *Pool) unusedFrame(limit int) (*Frame, error) {
 			return f, nil
 		}
 	}
-	n := int(p.touched.Load())
-	if n >= limit {
+	if p.touched.Load() >= p.frameLimit(spare) {
 		return nil, nil
 	}
-	f := &p.frames[n]
-	f.pool, f.index, f.page = p, uint32(n), p.memory.page(n)
-	f.state.Store(exclusive)
-	p.touched.Add(1)
-	return f, nil
+	return p.addFrame(), nil
 }
 
 // listEmpty offers a frame without a page for reuse. The caller holds mu.
@@ -120,6 +125,7 @@ func (p *Pool) evict(f *Frame) (evicted bool, err error) {
 		f.assign(0)
 		p.setEntry(ref.ID(), nil)
 		p.evictions.Add(1)
+		p.ghosts.add(ref.ID())
 	}
 	return true, nil
 }
@@ -140,7 +146,7 @@ func (r *Ring) add(f *Frame, ref Ref) {
 
 // recycle evicts the ring's oldest page, unless somebody else has used it since.
 func (r *Ring) recycle(p *Pool) *Frame {
-	if r == nil || r.loads < p.budget/16 {
+	if r == nil || int64(r.loads) < p.budget.Load()/16 {
 		return nil
 	}
 	oldest := r.recent[r.loads%len(r.recent)]

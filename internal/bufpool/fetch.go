@@ -3,6 +3,7 @@ package bufpool
 import (
 	"errors"
 	"io"
+	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
@@ -108,9 +109,12 @@ func (p *Pool) load(ref Ref, f *Frame) (loaded bool, err error) {
 	if at := p.pages[id]; at.generation == ref.generation() && p.resident(id) == nil {
 		f.assign(ref)
 		p.setEntry(id, f)
+		p.ghosts.recall(id, p.budget.Load(), p.live.Load())
 		p.mu.Unlock()
-		p.misses.Add(1)
+		start := time.Now()
 		err = p.readPage(id, at, f.page[:])
+		p.misses.Add(1)
+		p.missNanos.Add(int64(time.Since(start)))
 		p.mu.Lock()
 		switch {
 		case !f.holds(ref):

@@ -1,6 +1,10 @@
 package bufpool
 
-import "github.com/firndb/firn/internal/invariants"
+import (
+	"os"
+
+	"github.com/firndb/firn/internal/invariants"
+)
 
 // frameStride staggers frames by a cache line. At a stride of exactly 16 KiB, the
 // headers of all pages would compete for the same few sets of the CPU's caches.
@@ -30,6 +34,18 @@ func (m memory) page(index int) *[PageSize]byte {
 func (m memory) prefetch(index int) {
 	if m != nil {
 		prefetch(&m[index*frameStride], 1024/cacheLine)
+	}
+}
+
+// discard gives the system the memory of a range of frames. No later frame is in use.
+func (m memory) discard(from, to int) {
+	if m == nil {
+		return
+	}
+	grain := os.Getpagesize()
+	edge := func(frame int) int { return min((frame*frameStride+grain-1)/grain*grain, len(m)) }
+	if edge(from) < edge(to) {
+		discardAnonymous(m[edge(from):edge(to)])
 	}
 }
 

@@ -15,4 +15,7 @@ func mapAnonymous(size int) ([]byte, error) {
 	return b, err
 }
 
+// discardAnonymous frees the memory behind b, which stays usable with any contents.
+func discardAnonymous(b []byte) { _ = unix.Madvise(b, unix.MADV_DONTNEED) }
+
 func unmapAnonymous(b []byte) error { return unix.Munmap(b) }

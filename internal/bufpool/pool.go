@@ -11,7 +11,7 @@
 //  3. A frame changes pages only under its exclusive latch. A latch is thus a pin.
 //  4. The file has a free slot for every dirty page, unless the disk is full.
 //
-// Lock order: the cleaner's round, frame latches, Pool.resizing, Pool.mu, a parking
+// Lock order: the cleaner's round, frame latches, Pool.extending, Pool.mu, a parking
 // lot. A hit takes only the latch, and no I/O happens under Pool.mu. Latches are not
 // reentrant, not even shared ones: a waiting writer holds back new readers.
 package bufpool
@@ -36,6 +36,10 @@ type Config struct {
 	ID       disk.DatabaseID
 	Memory   int64 // Bytes for frames. At least 64 frames are used.
 	ReadOnly bool  // Pages may still change, but the file does not.
+
+	MaxMemory int64  // The most that [Pool.Resize] may grow it to, if more than Memory.
+	Step      int64  // The bytes that the first count of [Demand.GhostHits] supposes.
+	OnDemand  func() // If set, it is called whenever a page needs a frame. It must be quick.
 }
 
 // Pool is a page file and its cache. It is safe for concurrent use.
@@ -46,7 +50,6 @@ type Pool struct {
 	memory memory
 	file   disk.File
 	name   string
-	budget int                   // The frames that Config.Memory pays for.
 	short  atomic.Bool           // The file lacks its reserve of free slots.
 	failed atomic.Pointer[error] // The first failed sync.
 	_      [cacheLine]byte
@@ -62,18 +65,24 @@ type Pool struct {
 	cut        *Cut      // The checkpoint in progress, or nil.
 	landed     sync.Cond // Signals the end of a write that cut waits for.
 	churn      churn
+	ghosts     ghosts
+	made       int // Frames that have ever been used: a prefix of frames.
+	backed     int // Frames that may occupy memory: a prefix of those.
 	closed     bool
 
 	live    atomic.Int64  // Allocated pages. Written under mu.
 	dirty   atomic.Int64  // Dirty frames. Written under mu.
-	touched atomic.Int64  // Frames ever used: a prefix of frames. Written under mu.
+	budget  atomic.Int64  // The frames that the pool may use. Written under mu.
+	touched atomic.Int64  // Frames in use: a prefix of frames. Written under mu.
 	hand    atomic.Uint64 // Frames that the clock has passed.
 
-	resizing sync.Mutex // Serializes changes of the file's length.
-	cleaner  cleaner
-	lots     [64]parkingLot
+	onDemand  func()
+	extending sync.Mutex // Serializes changes of the file's length.
+	cleaner   cleaner
+	lots      [64]parkingLot
 
 	hitCarry, misses, writes, evictions atomic.Int64
+	missNanos, writeNanos               atomic.Int64
 }
 
 var errClosed = dberr.New(dberr.ConnectionClosed, "the database is closed")
@@ -109,11 +118,15 @@ func Open(c Config) (pool *Pool, state []byte, err error) {
 
 func newPool(c Config, mode disk.Mode) (*Pool, error) {
 	p := &Pool{
-		name:   c.FS.PathJoin(c.Dir, FileName),
-		budget: int(min(max(c.Memory/frameStride, minFrames), maxFrames)),
-		pages:  make([]location, 1),
-		owned:  make(map[Owner]int),
+		name:     c.FS.PathJoin(c.Dir, FileName),
+		onDemand: c.OnDemand,
+		ghosts:   ghosts{step: c.Step / frameStride},
+		pages:    make([]location, 1),
+		owned:    make(map[Owner]int),
 	}
+	p.budget.Store(framesFor(c.Memory))
+	most := max(c.Memory, c.MaxMemory)
+	frames := int(framesFor(most)) + spareFrames
 	var err error
 	if p.file, err = c.FS.OpenFile(p.name, mode); errors.Is(err, fs.ErrNotExist) {
 		return nil, dberr.New(dberr.UndefinedFile, "the page file is missing: %w", err)
@@ -123,11 +136,11 @@ func newPool(c Config, mode disk.Mode) (*Pool, error) {
 	if mode == disk.ReadOnly {
 		p.file = disk.Overlay(p.file)
 	}
-	if p.memory, err = mapMemory(p.budget + spareFrames); err != nil {
-		err = dberr.New(dberr.OutOfMemory, "cannot map %d bytes for the buffer pool: %w", c.Memory, err)
+	if p.memory, err = mapMemory(frames); err != nil {
+		err = dberr.New(dberr.OutOfMemory, "cannot map %d bytes for the buffer pool: %w", most, err)
 		return nil, errors.Join(err, p.file.Close())
 	}
-	p.frames = make([]Frame, p.budget+spareFrames)
+	p.frames = make([]Frame, frames)
 	p.table.Store(new([]atomic.Uint64))
 	p.landed.L = &p.mu
 	for i := range p.lots {
@@ -151,14 +164,14 @@ func (p *Pool) Close() error {
 	err := p.file.Close()
 	// Memory that a straggler has latched is leaked, since unmapping it would
 	// crash the process.
-	if p.retireFrames() {
+	if p.seizeFrames() {
 		err = errors.Join(err, p.memory.unmap())
 	}
 	return dberr.From(err)
 }
 
-// retireFrames latches every frame for good and reports whether it got them all.
-func (p *Pool) retireFrames() bool {
+// seizeFrames latches every frame for good and reports whether it got them all.
+func (p *Pool) seizeFrames() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	all := true
@@ -220,8 +233,9 @@ func (p *Pool) Stats() Stats {
 		Writes:      p.writes.Load(),
 		Evictions:   p.evictions.Load(),
 	}
+	made := p.made
 	p.mu.Unlock()
-	for i := range s.CachedBytes / PageSize {
+	for i := range made {
 		s.Hits += int64(p.frames[i].state.Load() / oneHit)
 	}
 	return s
@@ -229,6 +243,3 @@ func (p *Pool) Stats() Stats {
 
 // LiveBytes returns the size of the allocated pages, with one atomic load.
 func (p *Pool) LiveBytes() int64 { return p.live.Load() * PageSize }
-
-// Capacity returns how many bytes of pages the pool may hold now.
-func (p *Pool) Capacity() int64 { return int64(p.budget) * PageSize }

@@ -36,9 +36,9 @@ func (p *Pool) reserve(margins int) error {
 	if err := p.Err(); err != nil || !p.short.Load() {
 		return err
 	}
-	if p.resizing.TryLock() {
+	if p.extending.TryLock() {
 		_ = p.extend(func() int { return p.shortfall(marginsWanted) }) // Less may do.
-		p.resizing.Unlock()
+		p.extending.Unlock()
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -50,9 +50,9 @@ func (p *Pool) reserve(margins int) error {
 func (p *Pool) await(missing func() int) (err error) {
 	for err == nil && missing() > 0 {
 		p.mu.Unlock()
-		p.resizing.Lock()
+		p.extending.Lock()
 		err = p.extend(missing)
-		p.resizing.Unlock()
+		p.extending.Unlock()
 		p.mu.Lock()
 	}
 	return err
@@ -61,7 +61,7 @@ func (p *Pool) await(missing func() int) (err error) {
 func (p *Pool) awaitFreeSlot() error { return p.await(func() int { return 1 - p.slots.free }) }
 
 // extend grows the file by the slots that missing asks for, under mu, and by some
-// more if the disk has them. The caller holds resizing.
+// more if the disk has them. The caller holds extending.
 func (p *Pool) extend(missing func() int) error {
 	p.mu.Lock()
 	have, need := p.slots.len(), missing()
@@ -89,8 +89,8 @@ func (p *Pool) shrink() {
 	// A late write of the cleaner's, long superseded, could hold the last slot.
 	p.cleaner.round.Lock()
 	defer p.cleaner.round.Unlock()
-	p.resizing.Lock()
-	defer p.resizing.Unlock()
+	p.extending.Lock()
+	defer p.extending.Unlock()
 	p.mu.Lock()
 	have := p.slots.len()
 	size := max(p.slots.end(), have+p.shortfall(marginsWanted)+p.churnRoom())

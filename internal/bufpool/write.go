@@ -2,6 +2,7 @@ package bufpool
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
@@ -90,9 +91,11 @@ func (p *Pool) stage(f *Frame) (staged, error) {
 
 // put writes images that were staged for consecutive slots, and lands them.
 func (p *Pool) put(run []staged, images []byte) error {
+	start := time.Now()
 	_, err := p.file.WriteAt(images, run[0].slot.offset())
 	if err = dberr.From(err); err == nil {
 		p.writes.Add(int64(len(run)))
+		p.writeNanos.Add(int64(time.Since(start)))
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -135,7 +138,7 @@ type batch struct {
 // newBatch sizes a batch so that its pages, which cannot be evicted until it is
 // flushed, are a small part of the pool.
 func (p *Pool) newBatch() batch {
-	n := min(p.budget/16, 32)
+	n := min(p.budget.Load()/16, 32)
 	return batch{p, make([]staged, 0, n), make([]byte, 0, n*PageSize)}
 }
 
