@@ -8,9 +8,6 @@ import (
 	"github.com/firndb/firn/internal/engine"
 )
 
-// Bucket is the name of the bucket that holds the rows.
-const Bucket = "rows"
-
 // Firn does what firn.DB's View and Update do, on an engine, whose options include the
 // file system.
 type Firn struct{ *engine.Engine }
@@ -55,7 +52,7 @@ func (f Firn) attempt(readOnly bool, retry *engine.Retry, fn func(*engine.Bucket
 		engine.Tx
 		bucket engine.Bucket
 	})
-	t.bucket = engine.Bucket{Tx: &t.Tx, Context: context.Background(), Name: Bucket}
+	t.bucket = engine.Bucket{Tx: &t.Tx, Context: context.Background(), Name: bucketName}
 	if err := f.BeginIn(&t.Tx, engine.TxOptions{ReadOnly: readOnly}); err != nil {
 		return err
 	}
@@ -69,14 +66,6 @@ func (f Firn) attempt(readOnly bool, retry *engine.Retry, fn func(*engine.Bucket
 	return t.Commit()
 }
 
-func get(b *engine.Bucket, key []byte, visit workload.Visitor) error {
-	value, err := b.Get(key)
-	if err != nil {
-		return err
-	}
-	return visit(key, value)
-}
-
 // Get implements [workload.Store].
 func (f Firn) Get(key []byte, visit workload.Visitor) error {
 	return f.transact(true, func(b *engine.Bucket) error { return get(b, key, visit) })
@@ -84,35 +73,19 @@ func (f Firn) Get(key []byte, visit workload.Visitor) error {
 
 // Scan implements [workload.Store].
 func (f Firn) Scan(from []byte, limit int, visit workload.Visitor) error {
-	return f.transact(true, func(b *engine.Bucket) error {
-		c := engine.Cursor{Bucket: b}
-		for n, ok := 1, c.Seek(from); ok; n, ok = n+1, n < limit && c.Step(true) {
-			if err := visit(c.Key(), c.Value()); err != nil && c.Err() == nil {
-				return err
-			}
-		}
-		return c.Err()
-	})
+	return f.transact(true, func(b *engine.Bucket) error { return scan(&forward{engine.Cursor{Bucket: b}}, from, limit, visit) })
 }
+
+type forward struct{ engine.Cursor }
+
+func (c *forward) Next() bool { return c.Step(true) }
 
 // Put implements [workload.Store].
 func (f Firn) Put(rows []workload.Row) error {
-	return f.transact(false, func(b *engine.Bucket) error {
-		for _, row := range rows {
-			if err := b.Put(row.Key, row.Value); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+	return f.transact(false, func(b *engine.Bucket) error { return put(b, rows) })
 }
 
 // Modify implements [workload.Store].
 func (f Firn) Modify(row workload.Row, visit workload.Visitor) error {
-	return f.transact(false, func(b *engine.Bucket) error {
-		if err := get(b, row.Key, visit); err != nil {
-			return err
-		}
-		return b.Put(row.Key, row.Value)
-	})
+	return f.transact(false, func(b *engine.Bucket) error { return modify(b, row, visit) })
 }

@@ -14,11 +14,11 @@ import (
 // Pebble is plain pebble, with a Bloom filter and with sync off.
 type Pebble struct{ db *pebble.DB }
 
-// OpenPebble opens or creates a database with its tables in dir and its log in logDir.
+// OpenPebble opens or creates a database with its tables in dir and its log beside it.
 // The memory is its cache's size, from which it takes its memtables too.
-func OpenPebble(dir, logDir string, fs vfs.FS, memory int64) (Pebble, error) {
+func OpenPebble(dir string, fs vfs.FS, memory int64) (Pebble, error) {
 	options := &pebble.Options{
-		FS: fs, WALDir: logDir, Logger: errorsOnly{pebble.DefaultLogger}, FormatMajorVersion: pebble.FormatNewest,
+		FS: fs, WALDir: "{store_path}/../log", Logger: errorsOnly{pebble.DefaultLogger}, FormatMajorVersion: pebble.FormatNewest,
 		CacheSize: memory, MemTableSize: uint64(memory / 8),
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10) // The other levels inherit it.
