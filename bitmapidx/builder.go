@@ -10,8 +10,9 @@ import (
 	"github.com/firndb/firn/internal/codec"
 )
 
-// pageSize keeps the linear search of a page near a microsecond.
-const pageSize = 1 << 10
+// pageSize weighs the linear search of a page against the directory of all pages,
+// which stays in memory.
+const pageSize = 2 << 10
 
 // Builder collects the index keys of a run's rows. It holds each distinct key
 // once, and four bytes for each row. The zero Builder is empty.
@@ -46,6 +47,13 @@ func (b *Builder) Add(key []byte) {
 	b.keys = append(b.keys, key...)
 	b.ends = append(b.ends, len(b.keys))
 	b.table[i] = slot{hash, uint32(len(b.ends))}
+}
+
+// Memory returns the most that b will hold if Finish is called now.
+func (b *Builder) Memory() int {
+	const endSize, slotSize, startSize, sortedKeySize = 8, 8, 4, 16
+	finishing := 4*len(b.rows) + (startSize+sortedKeySize)*len(b.ends)
+	return 4*cap(b.rows) + cap(b.keys) + endSize*cap(b.ends) + max(slotSize*len(b.table), finishing)
 }
 
 func (b *Builder) key(k uint32) []byte {

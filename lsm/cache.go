@@ -1,32 +1,87 @@
 package lsm
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
+
+	"github.com/firndb/firn/internal/blockcache"
 )
 
-// metaCache bounds the memory of decoded layouts, dictionaries and filters. They
-// are needed on every point read, so they hang directly off their run, where a
-// hit is one atomic load. Eviction only clears that pointer: whoever still uses
-// the value keeps it alive.
+// metaShare bounds decoded metadata to one part in this many of the memory.
+const metaShare = 2
+
+// metaCache bounds the memory of decoded directories, layouts, dictionaries and
+// bounds, and leaves to the block cache whatever they do not use. They are needed
+// on every read, so they hang directly off their run or file, where a hit is one
+// atomic load. Eviction only clears that pointer: whoever still uses the value
+// keeps it alive.
 type metaCache struct {
-	mu    sync.Mutex
-	room  int
-	queue []cached // A clock, with its hand at the front.
+	blocks *blockcache.Cache
+
+	mu     sync.Mutex // Taken before the block cache's.
+	memory int64      // For both caches.
+	used   atomic.Int64
+	queue  []cached // A clock, with its hand at the front.
 }
 
 type cached struct {
-	slot interface{ evict() bool }
-	size int
+	slot interface {
+		spare() bool
+		evict()
+	}
+	source *partFile
+	size   int64
 }
 
 // cachedOverhead is about what an entry costs beside its data.
 const cachedOverhead = 128
 
+func (c *metaCache) setMemory(bytes int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.memory = bytes
+	c.trim()
+}
+
+// retain drops what came from files that are gone.
+func (c *metaCache) retain(exists func(*partFile) bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.queue = slices.DeleteFunc(c.queue, func(e cached) bool {
+		if exists(e.source) {
+			return false
+		}
+		c.evict(e)
+		return true
+	})
+	c.trim()
+}
+
+func (c *metaCache) evict(e cached) {
+	e.slot.evict()
+	c.used.Add(-e.size)
+}
+
+func (c *metaCache) trim() {
+	// One turn clears every mark, but for those that readers keep setting.
+	for mercy := len(c.queue); c.used.Load() > c.memory/metaShare; mercy-- {
+		oldest := c.queue[0]
+		c.queue[0], c.queue = cached{}, c.queue[1:]
+		if oldest.slot.spare() && mercy > 0 {
+			c.queue = append(c.queue, oldest)
+		} else {
+			c.evict(oldest)
+		}
+	}
+	c.blocks.SetLimit(c.memory - c.used.Load())
+}
+
 // slot is the place of one cached value.
 type slot[T any] struct {
-	value atomic.Pointer[T]
-	used  atomic.Bool
+	value         atomic.Pointer[T]
+	used, evicted atomic.Bool
 }
 
 // get returns the value, or nil if it must be loaded.
@@ -37,32 +92,36 @@ func (s *slot[T]) get() *T {
 	return s.value.Load()
 }
 
-// evict empties the slot, unless it has been used since the last try.
-func (s *slot[T]) evict() bool {
-	if s.used.Swap(false) {
-		return false
-	}
+// spare reports whether the slot has been used since the last call.
+func (s *slot[T]) spare() bool { return s.used.Swap(false) }
+
+func (s *slot[T]) evict() {
+	s.evicted.Store(true)
 	s.value.Store(nil)
-	return true
 }
 
-// put fills the slot, unless another loader was faster.
-func (s *slot[T]) put(c *metaCache, value *T, size int) {
+// load returns the value. If there is none, read gets it from a file, and says how
+// much memory it holds.
+func (s *slot[T]) load(source *partFile, read func() (*T, int, error)) (*T, error) {
+	if value := s.get(); value != nil {
+		return value, nil
+	}
+	start := time.Now()
+	value, size, err := read()
+	if err != nil {
+		return nil, err
+	}
+	if s.evicted.Load() {
+		source.store.counts.missed(start)
+		source.store.counts.reloads.Add(1)
+	}
+	c := &source.store.meta
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !s.value.CompareAndSwap(nil, value) {
-		return
+	if s.value.CompareAndSwap(nil, value) { // Unless another loader was faster.
+		c.queue = append(c.queue, cached{s, source, int64(size + cachedOverhead)})
+		c.used.Add(int64(size + cachedOverhead))
+		c.trim()
 	}
-	size += cachedOverhead
-	c.queue, c.room = append(c.queue, cached{s, size}), c.room-size
-	// Two turns find every value that is not being read right now.
-	for tries := 2 * len(c.queue); c.room < 0 && tries > 0 && len(c.queue) > 0; tries-- {
-		oldest := c.queue[0]
-		c.queue[0], c.queue = cached{}, c.queue[1:]
-		if oldest.slot.evict() {
-			c.room += oldest.size
-		} else {
-			c.queue = append(c.queue, oldest)
-		}
-	}
+	return value, nil
 }

@@ -1,83 +1,94 @@
 package lsm
 
 import (
-	"bytes"
+	"time"
 
-	"github.com/cockroachdb/pebble/v2"
+	"github.com/firndb/firn/internal/blockcache"
 )
 
-// cursor reads one part. From its first use until it is closed, it holds a pebble
-// iterator, and with it the block that it last returned.
+// cursor reads the items of one part. It holds the one that it last returned, in
+// the block cache or in a buffer of its own, until it moves or is closed.
 type cursor struct {
-	store    *Store
-	part     part
-	instance *instance
-	iter     *pebble.Iterator
+	store *Store
+	part  part
+	file  *partFile // Nil until it is needed.
 
-	item  uint64
-	value []byte // Of item, or nil.
-
-	// These are here so that they are not allocated.
-	options   pebble.IterOptions
-	low, high [partPrefixSize + 1]byte
-	key       [partKeySize]byte
+	item   uint64
+	loaded bool
+	held   blockcache.Item
+	buffer []byte
 }
+
+// maxKeptBuffer is the largest buffer that a closed cursor keeps.
+const maxKeptBuffer = 64 << 10
 
 // aim points a closed cursor at a part.
 func (c *cursor) aim(s *Store, p part) { c.store, c.part = s, p }
 
 func (c *cursor) open() (err error) {
-	if c.iter != nil {
-		return nil
+	if c.file == nil {
+		c.file, err = c.store.fileOf(c.part)
 	}
-	if c.instance, err = c.store.acquire(); err != nil {
-		return err
-	}
-	c.options.LowerBound, c.options.UpperBound = c.part.appendPrefix(c.low[:0]), c.part.appendEnd(c.high[:0])
-	if c.iter, err = c.instance.db.NewIter(&c.options); err != nil {
-		c.instance.release()
-	}
-	return c.store.describe(err)
+	return err
 }
 
-// get returns an item that must exist. It is valid until the cursor moves.
-func (c *cursor) get(item uint64) ([]byte, error) {
-	if c.value != nil && item == c.item {
-		return c.value, nil
+func (c *cursor) key() blockcache.Key { return blockcache.Key{File: c.file.serial, Item: c.item} }
+
+// get returns an item that must exist. It is valid until the cursor moves. The
+// pages of an index are numbered by their position.
+func (c *cursor) get(item uint64, use blockcache.Use) ([]byte, error) {
+	if c.loaded && item == c.item {
+		return c.held.Data, nil
 	}
 	if err := c.open(); err != nil {
 		return nil, err
 	}
-	key := c.part.appendKey(c.key[:0], item)
-	var valid bool
-	if c.value != nil && item == c.item+1 {
-		valid = c.iter.Next()
-	} else {
-		valid = c.iter.SeekGE(key)
+	c.held.Release()
+	c.item = item
+	if c.held, c.loaded = c.store.blocks.Get(c.key(), use); c.loaded {
+		return c.held.Data, nil
 	}
-	value, err := c.current(valid && bytes.Equal(c.iter.Key(), key))
-	c.item, c.value = item, value
-	return value, err
+	start := time.Now()
+	if err := c.fetch(use); err != nil {
+		return nil, err
+	}
+	if c.loaded = true; use != blockcache.Transient {
+		c.store.counts.missed(start)
+	}
+	return c.held.Data, nil
 }
 
-// current returns the value that the iterator has moved to, if it found what it
-// sought. After an error the cursor is closed, and can try again.
-func (c *cursor) current(found bool) (value []byte, err error) {
-	if found {
-		if value, err = c.iter.ValueAndErr(); err == nil {
-			return value, nil
-		}
-	} else if err = c.iter.Error(); err == nil {
-		err = c.store.corrupt("%v: missing in whole or in part", c.part)
+// fetch reads c.item from the device.
+func (c *cursor) fetch(use blockcache.Use) error {
+	f := c.file
+	d, err := f.loadDirectory()
+	if err != nil {
+		return err
 	}
-	c.close()
-	return nil, c.store.describe(err)
+	i, ok := int(c.item), c.item < uint64(d.len())
+	if c.part.kind != partIndex {
+		i, ok = d.find(c.item)
+	}
+	if !ok {
+		return c.store.missing(c.part)
+	}
+	return f.readFrame(d.place(i), func(fr frame) (err error) {
+		cached := false
+		if use != blockcache.Transient {
+			c.held, cached, err = c.store.blocks.Put(c.key(), fr.size, func(dst []byte) error { return f.decode(fr, dst) })
+		}
+		if cached || err != nil {
+			return err
+		}
+		c.buffer = resize(c.buffer, fr.size)
+		c.held.Data = c.buffer
+		return f.decode(fr, c.buffer)
+	})
 }
 
 func (c *cursor) close() {
-	if c.iter != nil {
-		_ = c.iter.Close() // It repeats the error of the last move.
-		c.instance.release()
-		c.iter, c.instance, c.value = nil, nil, nil
+	c.held.Release()
+	if c.file, c.loaded = nil, false; cap(c.buffer) > maxKeptBuffer {
+		c.buffer = nil
 	}
 }

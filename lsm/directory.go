@@ -1,119 +1,173 @@
 package lsm
 
 import (
+	"bytes"
+	"context"
 	"errors"
-	"io"
-	"io/fs"
-	"slices"
+	"sort"
+	"sync"
 
-	"github.com/firndb/firn/internal/dberr"
-	"github.com/firndb/firn/internal/disk"
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/sstable"
+	"github.com/cockroachdb/pebble/v2/sstable/block"
+	"github.com/cockroachdb/pebble/v2/sstable/colblk"
+
+	"github.com/firndb/firn/internal/codec"
 )
 
-// Beside pebble's files, the tier's directory holds a label that says whose it
-// is. While the tier is being created the label has another name, which marks
-// all beside it as left-overs, safe to remove.
-const (
-	labelName    = "FIRN"
-	newLabelName = "FIRN.new"
-	lockName     = "LOCK"
+// directory says where a part's items lie, so that fetching one is one read.
+//
+// A bundle is the one value of a data block of the SST, and holds the [frame] of one
+// item, or those of several tiny ones. The last bundle holds the directory, but for
+// the offsets, which pebble's index gives.
+//
+//	bundle:    | length | frame | length | frame | ...
+//	directory: | items | packed bundle of each | keyList of their names |
+type directory struct {
+	names   keyList
+	bundles packed
+	offsets packed // Of each bundle's block.
+}
 
-	labelMagic disk.Magic = "FIRNCOLD"
+// place is where a frame lies: in the block between two offsets, after some others.
+type place struct {
+	start, end int64
+	after      int
+}
+
+func (d *directory) place(i int) place {
+	b, first := d.bundles.at(i), i
+	for first > 0 && d.bundles.at(first-1) == b {
+		first--
+	}
+	return place{d.offsets.at(int(b)), d.offsets.at(int(b) + 1), i - first}
+}
+
+// parseDirectory reads the offsets of the given number of bundles and of the one
+// after them, and then what that one holds.
+func parseDirectory(data []byte, bundles int) (d *directory, ok bool) {
+	d, in := new(directory), codec.NewReader(bytes.Clone(data))
+	ok = d.offsets.parse(&in, bundles+1)
+	items := int(min(in.Uint(), uint64(bundles)*maxBundle))
+	ok = ok && items > 0 && d.bundles.parse(&in, items) && d.names.parse(&in, items)
+	for i := 0; ok && i < items; i++ {
+		ok = uint64(d.bundles.at(i)) < uint64(bundles)
+	}
+	return d, ok
+}
+
+func (d *directory) len() int { return d.names.n }
+
+// find returns the position of a numbered item.
+func (d *directory) find(item uint64) (i int, ok bool) {
+	numbers, n := &d.names.ints, d.len()
+	if !d.names.isInts {
+		return 0, false
+	}
+	if item < uint64(n) && numbers.at(int(item)) == int64(item) {
+		return int(item), true
+	}
+	i = sort.Search(n, func(i int) bool { return numbers.at(i) >= int64(item) })
+	return i, i < n && numbers.at(i) == int64(item)
+}
+
+var (
+	errBlockPlaces = errors.New("its blocks are out of place")
+	errItem        = errors.New("an item is malformed")
 )
 
-func (c *Config) path(name string) string { return c.FS.PathJoin(c.Dir, name) }
-
-// checkLabel verifies that the directory holds this database's tier.
-func (c *Config) checkLabel() error {
-	name := c.path(labelName)
-	file, err := c.FS.OpenFile(name, disk.ReadOnly)
-	if errors.Is(err, fs.ErrNotExist) {
-		return dberr.New(dberr.UndefinedFile,
-			"the cold tier is missing from %s; mount or restore it, or say where it is now", c.Dir)
-	} else if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
-	header := make([]byte, disk.HeaderSize)
-	n, err := file.ReadAt(header, 0)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return err
-	}
-	return disk.CheckHeader(name, header[:n], labelMagic, c.ID)
-}
-
-// survey returns the files in the directory, if they may be removed to make way
-// for a new tier, or reports that this database's tier is there already.
-func (c *Config) survey() (leftovers []string, exists bool, err error) {
-	names, err := c.FS.List(c.Dir)
-	if err != nil {
-		return nil, false, err
-	}
-	if slices.Contains(names, labelName) {
-		return nil, true, c.checkLabel()
-	}
-	interrupted := slices.Contains(names, newLabelName)
-	names = slices.DeleteFunc(names, func(name string) bool {
-		return name == lockName || name == newLabelName || name == "lost+found"
-	})
-	if len(names) > 0 && !interrupted {
-		return nil, false, dberr.New(dberr.WrongState,
-			"cannot create a cold tier in %s: it holds other files, such as %s", c.Dir, slices.Min(names))
-	}
-	return names, false, nil
-}
-
-// makeDir creates a directory and its parents durably.
-func makeDir(files disk.FS, dir string) error {
-	parent := files.PathDir(dir)
-	if _, err := files.Stat(dir); parent == dir || !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	if err := makeDir(files, parent); err != nil {
-		return err
-	}
-	if err := files.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	return disk.SyncDir(files, parent)
-}
-
-// initialize makes an empty tier in the locked directory, unless it has one.
-func (s *Store) initialize() error {
-	c := &s.config
-	leftovers, exists, err := c.survey()
-	if exists || err != nil {
-		return err
-	}
-	for _, name := range leftovers {
-		if err := c.FS.Remove(c.path(name)); err != nil {
-			return err
+func (f *partFile) loadDirectory() (*directory, error) {
+	return f.directory.load(f, func() (*directory, int, error) {
+		offsets, err := f.readOffsets()
+		if err != nil {
+			return nil, 0, err
 		}
-	}
-	if err := c.writeNewLabel(); err != nil {
-		return err
-	}
-	in, err := openInstance(c, s.blocks, openToCreate)
-	if err != nil {
-		return err
-	}
-	in.release()
-	if err := c.FS.Rename(c.path(newLabelName), c.path(labelName)); err != nil {
-		return err
-	}
-	return disk.SyncDir(c.FS, c.Dir)
+		last := len(offsets) - 2
+		data := appendPacked(nil, offsets[:last+1])
+		err = f.readFrame(place{start: offsets[last], end: offsets[last+1]}, func(fr frame) error {
+			data = append(data, make([]byte, fr.size)...)
+			return f.decode(fr, data[len(data)-fr.size:])
+		})
+		if err != nil {
+			return nil, 0, err
+		}
+		d, ok := parseDirectory(data, last)
+		if !ok {
+			return nil, 0, f.damaged(errItem)
+		}
+		return d, len(data) + cachedOverhead, nil
+	})
 }
 
-func (c *Config) writeNewLabel() error {
-	file, err := c.FS.OpenFile(c.path(newLabelName), disk.Create)
-	if err != nil {
+// readOffsets returns where each data block starts, and where the last ends.
+func (f *partFile) readOffsets() ([]int64, error) {
+	source := &readable{file: f}
+	var layout *sstable.Layout
+	table, err := sstable.NewReader(context.Background(), source, sstable.ReaderOptions{Merger: merger})
+	if err == nil {
+		layout, err = table.Layout()
+		_ = table.Close() // It repeats the error.
+	}
+	if source.err != nil {
+		return nil, source.err
+	} else if err != nil {
+		return nil, f.damaged(err)
+	}
+	offsets := make([]int64, 1, len(layout.Data)+1)
+	for i, b := range layout.Data {
+		if int64(b.Offset) != offsets[i] {
+			return nil, f.damaged(errBlockPlaces)
+		}
+		offsets = append(offsets, int64(b.Offset+b.Length)+block.TrailerLen)
+	}
+	if len(layout.Data) < 2 {
+		return nil, f.damaged(errBlockPlaces)
+	}
+	return offsets, nil
+}
+
+// A data block of the table format has a header of pebble's and one of the key
+// schema's; then columns for the key, the trailer, a flag and the value.
+var (
+	keySchema       = colblk.DefaultKeySchema(pebble.DefaultComparer, 16)
+	dataBlockHeader = 4 + keySchema.HeaderSize
+	valueColumn     = len(keySchema.ColumnTypes) + 2
+)
+
+var readBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// readFrame passes a frame to use, for the length of the call. Going round
+// pebble's iterators keeps the block out of its cache, and allocates nothing.
+func (f *partFile) readFrame(at place, use func(frame) error) error {
+	buffer := readBuffers.Get().(*[]byte)
+	defer readBuffers.Put(buffer)
+	*buffer = resize(*buffer, int(at.end-at.start))
+	if err := f.readAt(*buffer, at.start); err != nil {
 		return err
 	}
-	if _, err = file.WriteAt(disk.AppendHeader(nil, labelMagic, c.ID), 0); err == nil {
-		err = file.Sync()
+	handle := block.Handle{Offset: uint64(at.start), Length: uint64(len(*buffer) - block.TrailerLen)}
+	if err := block.ValidateChecksum(block.ChecksumTypeCRC32c, *buffer, handle); err != nil {
+		return f.damaged(err)
 	}
-	if err := errors.Join(err, file.Close()); err != nil {
-		return err
+	if block.CompressionIndicator((*buffer)[handle.Length]) != block.NoCompressionIndicator {
+		return f.damaged(errItem)
 	}
-	return disk.SyncDir(c.FS, c.Dir)
+	columns := colblk.DecodeBlock((*buffer)[:handle.Length], dataBlockHeader)
+	values := columns.RawBytes(valueColumn)
+	bundle := codec.NewReader(values.At(0))
+	for range at.after {
+		bundle.Bytes()
+	}
+	fr, ok := parseFrame(bundle.Bytes())
+	if !ok || columns.Rows() != 1 {
+		return f.damaged(errItem)
+	}
+	return use(fr)
+}
+
+func (f *partFile) decode(fr frame, dst []byte) error {
+	if !fr.decode(dst) {
+		return f.damaged(errItem)
+	}
+	return nil
 }

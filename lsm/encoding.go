@@ -199,6 +199,15 @@ func (l *keyList) search(key []byte) (i int, found, ok bool) {
 	return i, found, ok
 }
 
+// floor returns the position of the last key at or below key, or else of the first.
+func (l *keyList) floor(key []byte) (i int, ok bool) {
+	i, found, ok := l.search(key)
+	if found {
+		return i, ok
+	}
+	return max(i-1, 0), ok
+}
+
 func (l *keyList) searchInts(key []byte) (i int, found bool) {
 	if target, ok := intKey(key); ok {
 		i = sort.Search(l.n, func(i int) bool { return l.ints.at(i) >= target })

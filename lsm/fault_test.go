@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/firndb/firn/internal/blockcache"
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
@@ -260,7 +261,7 @@ func TestMalformedMetadataIsRefusedOrSafe(t *testing.T) {
 	var c cursor
 	c.aim(store, part{run: 1, kind: partMeta})
 	defer c.close()
-	data, err := c.get(metaItem(metaLayout, 0))
+	data, err := c.get(metaItem(metaLayout, 0), blockcache.Scan)
 	mustSucceed(t, err)
 	for range 3000 {
 		if l, ok := parseLayout(scramble(rng, data[1:]), run.Rows); ok {
@@ -269,7 +270,7 @@ func TestMalformedMetadataIsRefusedOrSafe(t *testing.T) {
 			}
 		}
 	}
-	data, err = c.get(metaItem(metaDictionary, columnField+2))
+	data, err = c.get(metaItem(metaDictionary, columnField+2), blockcache.Scan)
 	mustSucceed(t, err)
 	for range 3000 {
 		if d, ok := parseDictionary(scramble(rng, data)); ok && int(d.offsets[d.len()]) > len(d.data) {

@@ -20,6 +20,20 @@ const (
 	filterProbes     = 6
 )
 
+// trustedStreak is how many look-ups in a row must find their key for a run's
+// filters to be passed over, until one does not. Where keys are always found, a
+// filter is only one more thing to read and to cache.
+const trustedStreak = 8
+
+// noteOutcome follows a look-up. It writes nothing while the outcomes stay the same.
+func (r *Run) noteOutcome(streak int32, found bool) {
+	if found && streak < trustedStreak {
+		r.streak.Store(streak + 1)
+	} else if !found && streak > 0 {
+		r.streak.Store(0)
+	}
+}
+
 // hashKey is part of the format.
 func hashKey(key []byte) uint64 {
 	mix := func(x uint64) uint64 {

@@ -6,22 +6,14 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 
 	"github.com/firndb/firn/bitmapidx"
+	"github.com/firndb/firn/internal/blockcache"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
 
-// An index part holds the pages of a local index, each under its last key, and
-// then an end mark. Every seek in an index that exists thus finds something.
-//
-//	page: | prefix | 0 | last key |
-//	end:  | prefix | 1 |
-const (
-	indexPage = 0
-	indexEnd  = 1
-)
-
-// indexWriter collects one local index.
+// indexWriter collects one local index. Its part holds the pages, each named by a
+// key at or below its first and above all before it.
 type indexWriter struct {
 	index   *schema.Index
 	builder bitmapidx.Builder
@@ -39,14 +31,17 @@ func (w *indexWriter) finish(ds *drafts, run RunID) error {
 	if err != nil {
 		return err
 	}
-	err = w.builder.Finish(func(lastKey, page []byte) error {
-		w.key = append(append(d.appendPrefix(w.key[:0]), indexPage), lastKey...)
-		return d.set(w.key, page)
+	var first bitmapidx.Page
+	return w.builder.Finish(func(lastKey, page []byte) error {
+		first.Reset(page)
+		first.Next()
+		name := first.Key()
+		if d.names.keys.len() > 0 {
+			name = name[:sharedLength(w.key, name)+1]
+		}
+		w.key = append(w.key[:0], lastKey...)
+		return d.add(name, page)
 	})
-	if err != nil {
-		return err
-	}
-	return d.set(append(d.appendPrefix(w.key[:0]), indexEnd), nil)
 }
 
 // AddIndex gives a run its part of a new index, durably. It reads only the
@@ -69,7 +64,7 @@ func (s *Store) AddIndex(r *Run, t *schema.Table, x *schema.Index) error {
 }
 
 func (w *indexWriter) addRun(r *Run, t *schema.Table) error {
-	var reader Reader
+	reader := Reader{Transient: true}
 	reader.Init(r, t)
 	defer reader.Close()
 	ids := make([]schema.ColumnID, len(w.index.Columns))
@@ -115,13 +110,46 @@ func (r *Run) Lookup(index schema.ID, spans []row.Span) (*roaring.Bitmap, error)
 	return rids.Take(), nil
 }
 
+// pageCursor moves over the pages of a local index.
+type pageCursor struct {
+	cursor
+	directory *directory
+	position  int
+}
+
+// locate returns the only page that can hold key.
+func (c *pageCursor) locate(key []byte) (position int, err error) {
+	if err := c.loadDirectory(); err != nil {
+		return 0, err
+	}
+	position, ok := c.directory.names.floor(key)
+	if !ok {
+		return 0, c.malformedPage()
+	}
+	return position, nil
+}
+
+func (c *pageCursor) loadDirectory() (err error) {
+	if err = c.open(); err == nil && c.directory == nil {
+		c.directory, err = c.file.loadDirectory()
+	}
+	return err
+}
+
+// moveTo returns a page, or nothing beyond either end.
+func (c *pageCursor) moveTo(position int, use blockcache.Use) ([]byte, error) {
+	if c.position = position; position < 0 || position >= c.directory.len() {
+		return nil, nil
+	}
+	return c.get(uint64(position), use)
+}
+
 // indexCursor moves forward over the entries of a local index.
 type indexCursor struct {
-	cursor
-	page   bitmapidx.Page
-	valid  bool // Whether page is at an entry.
-	err    error
-	target []byte
+	pageCursor
+	page  bitmapidx.Page
+	valid bool // Whether page is at an entry.
+	err   error
 }
 
 func (r *Run) indexCursor(index schema.ID) *indexCursor {
@@ -132,12 +160,13 @@ func (r *Run) indexCursor(index schema.ID) *indexCursor {
 
 // seek moves to the first entry at or above key, which is above all that were passed.
 func (c *indexCursor) seek(key []byte) {
-	if c.err = c.open(); c.err != nil {
+	var position int
+	if position, c.err = c.locate(key); c.err != nil {
+		c.valid = false
 		return
 	}
-	c.target = append(append(c.part.appendPrefix(c.target[:0]), indexPage), key...)
-	if !c.valid || bytes.Compare(c.iter.Key(), c.target) < 0 {
-		c.enterPage(c.iter.SeekGE(c.target))
+	if !c.valid || position > c.position {
+		c.enterPage(position, blockcache.Point)
 	}
 	for c.valid && bytes.Compare(c.page.Key(), key) < 0 {
 		c.next()
@@ -149,17 +178,17 @@ func (c *indexCursor) next() {
 		return
 	}
 	if c.page.OK() {
-		c.enterPage(c.iter.Next())
+		c.enterPage(c.position+1, blockcache.Scan)
 	} else {
 		c.err = c.malformedPage()
 	}
 }
 
-func (c *indexCursor) enterPage(found bool) {
+func (c *indexCursor) enterPage(position int, use blockcache.Use) {
 	var data []byte
-	data, c.err = c.current(found)
+	data, c.err = c.moveTo(position, use)
 	c.page.Reset(data)
-	if c.valid = c.page.Next(); !c.page.OK() { // The end mark has no entries.
+	if c.valid = c.page.Next(); !c.page.OK() {
 		c.err = c.malformedPage()
 	}
 }

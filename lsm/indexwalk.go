@@ -5,6 +5,7 @@ import (
 	"sort"
 
 	"github.com/firndb/firn/bitmapidx"
+	"github.com/firndb/firn/internal/blockcache"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 )
@@ -12,12 +13,11 @@ import (
 // IndexWalk visits the entries of a local index that lie in some spans, in either
 // direction. It reads a page only when it gets there.
 type IndexWalk struct {
-	cursor
+	pageCursor
 	rows    uint32
 	spans   []row.Span // Not yet finished.
 	forward bool
 	begun   bool // It has been positioned in the nearest span.
-	target  []byte
 
 	// A page can be parsed only forward, so it is parsed whole.
 	page  bitmapidx.Page
@@ -75,45 +75,43 @@ func (w *IndexWalk) Close() { w.close() }
 
 // seek moves to the first entry that is not on the near side of a span.
 func (w *IndexWalk) seek(span row.Span) (ok bool, err error) {
-	if err := w.open(); err != nil {
+	if err := w.loadDirectory(); err != nil {
 		return false, err
 	}
-	key, kind := span.Low, byte(indexPage)
+	key := span.Low
 	if !w.forward {
 		if key = span.High; key == nil {
-			kind = indexEnd
+			return w.enterPage(w.directory.len()-1, blockcache.Point)
 		}
 	}
-	w.target = append(append(w.part.appendPrefix(w.target[:0]), kind), key...)
-	if err := w.parsePage(w.iter.SeekGE(w.target)); err != nil {
+	position, err := w.locate(key)
+	if err == nil {
+		_, err = w.enterPage(position, blockcache.Point)
+	}
+	if err != nil {
 		return false, err
 	}
 	w.at = sort.Search(len(w.lists), func(i int) bool { return bytes.Compare(w.keys.at(i), key) >= 0 })
 	if w.forward {
-		return w.at < len(w.lists), nil
+		w.at--
 	}
 	return w.step()
 }
 
 func (w *IndexWalk) step() (ok bool, err error) {
-	switch {
-	case w.forward && w.at+1 < len(w.lists):
-		w.at++
-	case w.forward:
-		w.at, err = 0, w.parsePage(w.iter.Next())
-	case w.at > 0:
-		w.at--
-	case !w.iter.Prev():
-		return false, w.store.describe(w.iter.Error())
-	default:
-		err = w.parsePage(true)
-		w.at = len(w.lists) - 1
+	by := -1
+	if w.forward {
+		by = 1
 	}
-	return err == nil && len(w.lists) > 0, err // The end mark has no entries.
+	if w.at += by; w.at >= 0 && w.at < len(w.lists) {
+		return true, nil
+	}
+	return w.enterPage(w.position+by, blockcache.Scan)
 }
 
-func (w *IndexWalk) parsePage(found bool) error {
-	data, err := w.current(found)
+// enterPage moves to the nearest entry of a page, if there is such a page.
+func (w *IndexWalk) enterPage(position int, use blockcache.Use) (ok bool, err error) {
+	data, err := w.moveTo(position, use)
 	w.keys.reset()
 	w.lists = w.lists[:0]
 	for w.page.Reset(data); w.page.Next(); {
@@ -121,7 +119,10 @@ func (w *IndexWalk) parsePage(found bool) error {
 		w.lists = append(w.lists, w.page.List())
 	}
 	if !w.page.OK() {
-		return w.malformedPage()
+		return false, w.malformedPage()
 	}
-	return err
+	if w.at = 0; !w.forward {
+		w.at = len(w.lists) - 1
+	}
+	return len(w.lists) > 0, err
 }

@@ -18,6 +18,9 @@ import (
 // pebbleFormat is the first whose tables have a checksum on their footer too.
 const pebbleFormat = pebble.FormatTableFormatV6
 
+// pebbleCache is small because only ingestion and dead lists read through pebble.
+const pebbleCache = 256 << 10
+
 // instance is one opening of pebble.
 //
 // Pebble cannot go on after a failed write to its manifest, and expects the
@@ -42,7 +45,7 @@ const (
 
 var errFenced = errors.New("this opening of the cold tier does not write")
 
-func openInstance(c *Config, blocks *pebble.Cache, mode openMode) (*instance, error) {
+func openInstance(c *Config, mode openMode) (*instance, error) {
 	in := &instance{logger: c.Logger}
 	in.refs.Store(1)
 	if mode == openToRead {
@@ -50,7 +53,7 @@ func openInstance(c *Config, blocks *pebble.Cache, mode openMode) (*instance, er
 	}
 	options := &pebble.Options{
 		FS:                 fencedFS{c.FS, in},
-		Cache:              blocks,
+		CacheSize:          pebbleCache,
 		Logger:             in,
 		Merger:             merger,
 		FormatMajorVersion: pebbleFormat,
@@ -68,7 +71,7 @@ func openInstance(c *Config, blocks *pebble.Cache, mode openMode) (*instance, er
 
 		DisableConsistencyCheck: true, // It would stat every file, also of runs that Prune is about to delete.
 		MaxManifestFileSize:     1 << 20,
-		MaxOpenFiles:            500,
+		MaxOpenFiles:            1, // Raised to pebble's least.
 	}
 	options.Experimental.DisableIngestAsFlushable = func() bool { return true }
 	var err error

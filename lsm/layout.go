@@ -27,7 +27,6 @@ type layout struct {
 
 	dictionaries []slot[dictionary] // By field.
 	extents      []slot[bounds]     // By section.
-	filters      []slot[filter]
 }
 
 // field describes one field of the run's payloads.
@@ -80,12 +79,11 @@ func parseLayout(data []byte, rows uint32) (l *layout, ok bool) {
 	}
 	l.dictionaries = make([]slot[dictionary], len(l.fields))
 	l.extents = make([]slot[bounds], fieldSection+len(l.fields))
-	l.filters = make([]slot[filter], l.starts[blocks-1]/filterRows+1)
 	return l, l.starts[blocks] == rows
 }
 
 // size returns the memory that l holds beside its encoding.
-func (l *layout) size() int { return 4*len(l.starts) + 56*len(l.fields) + 16*len(l.filters) }
+func (l *layout) size() int { return 4*len(l.starts) + 56*len(l.fields) }
 
 func (l *layout) blocks() int { return len(l.starts) - 1 }
 
@@ -120,13 +118,7 @@ func (l *layout) blockOf(rid uint32) int {
 }
 
 // blockFor returns the only block that can hold key.
-func (l *layout) blockFor(key []byte) (b int, ok bool) {
-	b, found, ok := l.bounds.search(key)
-	if found {
-		return b, ok
-	}
-	return max(b-1, 0), ok
-}
+func (l *layout) blockFor(key []byte) (b int, ok bool) { return l.bounds.floor(key) }
 
 // layoutBuilder collects a [layout].
 type layoutBuilder struct {

@@ -1,7 +1,6 @@
 package lsm
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -36,12 +35,16 @@ func (s *Store) Prune(keep map[RunID][]schema.ID) error {
 
 // inventory is what the tier's directory holds, beside what pebble's manifest says.
 type inventory struct {
-	parts   map[part]string // The name of each one's file. Dead lists are not among them.
-	files   []string        // Sorted.
-	orphans bool            // Whether there are tables that the manifest does not name.
+	parts   map[part]*partFile
+	files   []string
+	orphans bool // Whether there are tables that the manifest does not name.
 }
 
 func (s *Store) takeInventory() (*inventory, error) {
+	set := s.files.Load()
+	if set == nil {
+		return nil, errClosed
+	}
 	in, err := s.acquire()
 	if err != nil {
 		return nil, err
@@ -51,21 +54,17 @@ func (s *Store) takeInventory() (*inventory, error) {
 	if err != nil {
 		return nil, err
 	}
-	inv := &inventory{parts: map[part]string{}}
+	inv := &inventory{parts: set.parts}
 	if inv.files, err = s.config.FS.List(s.config.Dir); err != nil {
 		return nil, err
 	}
-	slices.Sort(inv.files)
 	named := map[string]bool{}
 	for _, table := range slices.Concat(levels...) {
-		name := fmt.Sprintf("%s.sst", table.BackingSSTNum)
-		p, ok := partOf(table.Smallest.UserKey)
-		if !ok {
+		name := tableName(uint64(table.BackingSSTNum))
+		if _, ok := partOf(table.Smallest.UserKey); !ok {
 			return nil, s.corrupt("%s is not part of a run", name)
 		}
-		if named[name] = true; p.run != deadRun {
-			inv.parts[p] = name
-		}
+		named[name] = true
 	}
 	inv.orphans = slices.ContainsFunc(inv.files, func(name string) bool {
 		return strings.HasSuffix(name, ".sst") && !named[name]
@@ -82,11 +81,6 @@ func (s *Store) checkPresent(keep map[RunID][]schema.ID, inv *inventory) error {
 	for _, id := range slices.Sorted(maps.Keys(keep)) {
 		if _, ok := inv.parts[part{run: id, kind: partMeta}]; !ok {
 			return s.corrupt("run %d is missing; the tier may be an older copy than the rest of the database", id)
-		}
-	}
-	for p, name := range inv.parts {
-		if _, exists := slices.BinarySearch(inv.files, name); !exists && p.listedIn(keep) {
-			return s.corrupt("%s, with %v, is missing", name, p)
 		}
 	}
 	return nil

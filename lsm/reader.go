@@ -3,6 +3,7 @@ package lsm
 import (
 	"slices"
 
+	"github.com/firndb/firn/internal/blockcache"
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/row"
@@ -14,20 +15,24 @@ import (
 // near each other are cheap in either direction. It serves one goroutine, and
 // allocates nothing once it is warm, also when it is used for another run.
 //
-// The zero Reader is ready for Init. Until Close, it keeps the files of deleted
-// runs on disk.
+// The zero Reader is ready for Init. Until Close, it holds its block in memory.
 type Reader struct {
+	// Transient keeps the blocks that the reader fetches out of the cache, and its
+	// hits from counting as use. It lasts through Init and Close.
+	Transient bool
+
 	run    *Run
 	table  *schema.Table
 	layout *layout // Nil until it is needed.
 
-	rows, long cursor
-	block      []byte
-	start, end uint32 // The block's RIDs; equal when there is none.
-	epoch      uint64 // Counts blocks, so that what was parsed of an earlier one is not used.
-	keys       keyList
-	keysEpoch  uint64
-	columns    []columnReader // By section.
+	rows, long, filters cursor
+	byKey               bool // Whether the block was found by a key, rather than in a scan.
+	block               []byte
+	start, end          uint32 // The block's RIDs; equal when there is none.
+	epoch               uint64 // Counts blocks, so that what was parsed of an earlier one is not used.
+	keys                keyList
+	keysEpoch           uint64
+	columns             []columnReader // By section.
 
 	key      []byte
 	wholeKey []byte
@@ -54,6 +59,7 @@ func (r *Reader) Init(run *Run, t *schema.Table) {
 		r.Close()
 		r.rows.aim(run.store, part{run: run.ID, kind: partRows})
 		r.long.aim(run.store, part{run: run.ID, kind: partLong})
+		r.filters.aim(run.store, part{run: run.ID, kind: partMeta})
 	}
 	r.run, r.table = run, t
 }
@@ -62,6 +68,7 @@ func (r *Reader) Init(run *Run, t *schema.Table) {
 func (r *Reader) Close() {
 	r.rows.close()
 	r.long.close()
+	r.filters.close()
 	for i := range r.columns {
 		c := &r.columns[i]
 		if c.dictionary, c.tested = nil, nil; c.vectors != nil {
@@ -70,6 +77,25 @@ func (r *Reader) Close() {
 	}
 	r.run, r.table, r.layout, r.block, r.columns = nil, nil, nil, nil, r.columns[:0]
 	r.start, r.end = 0, 0
+}
+
+// Forget drops the current row block, if there is one, from the cache. The reader
+// can go on using it.
+func (r *Reader) Forget() {
+	if r.start != r.end {
+		r.run.store.blocks.Forget(r.rows.key())
+	}
+}
+
+func (r *Reader) use(byKey bool) blockcache.Use {
+	switch {
+	case r.Transient:
+		return blockcache.Transient
+	case byKey:
+		return blockcache.Point
+	default:
+		return blockcache.Scan
+	}
 }
 
 // BlocksRead returns how many row blocks r has ever fetched.
@@ -87,13 +113,13 @@ func (r *Reader) loadLayout() (err error) {
 	return nil
 }
 
-func (r *Reader) loadBlock(b int) (err error) {
+func (r *Reader) loadBlock(b int, byKey bool) (err error) {
 	if r.start != r.end && r.start == r.layout.starts[b] {
 		return nil
 	}
-	r.start, r.end = 0, 0
+	r.start, r.end, r.byKey = 0, 0, byKey
 	r.epoch++
-	if r.block, err = r.rows.get(uint64(b)); err != nil {
+	if r.block, err = r.rows.get(uint64(b), r.use(byKey)); err != nil {
 		return err
 	}
 	r.start, r.end = r.layout.starts[b], r.layout.starts[b+1]
@@ -106,7 +132,7 @@ func (r *Reader) moveTo(rid uint32) (i int, err error) {
 		if err := r.checkRID(rid); err != nil {
 			return 0, err
 		}
-		if err := r.loadBlock(r.layout.blockOf(rid)); err != nil {
+		if err := r.loadBlock(r.layout.blockOf(rid), false); err != nil {
 			return 0, err
 		}
 	}
@@ -172,11 +198,20 @@ func (r *Reader) Get(key []byte) (rid uint32, found bool, err error) {
 	if err != nil {
 		return 0, false, err
 	}
-	f, err := r.run.loadFilter(r.layout, b)
-	if err != nil || !f.mayContain(key) {
-		return 0, false, err
+	streak := r.run.streak.Load()
+	if streak < trustedStreak {
+		f, err := r.filters.get(metaItem(metaFilter, int(r.layout.starts[b]/filterRows)), r.use(true))
+		if err != nil {
+			return 0, false, err
+		}
+		if !filter(f).mayContain(key) {
+			r.run.noteOutcome(streak, false)
+			return 0, false, nil
+		}
 	}
-	return r.search(b, key)
+	rid, found, err = r.search(b, key)
+	r.run.noteOutcome(streak, found)
+	return rid, found, err
 }
 
 func (r *Reader) blockFor(key []byte) (int, error) {
@@ -192,7 +227,7 @@ func (r *Reader) blockFor(key []byte) (int, error) {
 
 // search returns the first row from block b on with a key at or above key.
 func (r *Reader) search(b int, key []byte) (rid uint32, found bool, err error) {
-	if err := r.loadBlock(b); err != nil {
+	if err := r.loadBlock(b, true); err != nil {
 		return 0, false, err
 	}
 	if err := r.parseKeys(); err != nil {
@@ -289,12 +324,12 @@ func (r *Reader) value(s, i int) (v types.Value, err error) {
 func (r *Reader) fetch(field int, rid uint32) ([]byte, error) {
 	size := r.layout.fields[field].vectorSize
 	if size == 0 {
-		return r.long.get(longItem(rid, field))
+		return r.long.get(longItem(rid, field), r.use(r.byKey))
 	}
 	c := &r.columns[fieldSection+field]
 	if c.vectors == nil {
 		c.vectors = new(cursor)
 	}
 	c.vectors.aim(r.run.store, part{r.run.ID, partVectors, uint32(field)})
-	return c.vectors.vector(rid, size)
+	return c.vectors.vector(rid, size, r.use(r.byKey))
 }

@@ -3,7 +3,9 @@ package lsm
 import (
 	"bytes"
 	"sync"
+	"sync/atomic"
 
+	"github.com/firndb/firn/internal/blockcache"
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/types"
@@ -22,6 +24,7 @@ type RunInfo struct {
 	// Input is the size of its keys and payloads, as counted by whoever wrote it.
 	// Zero is unknown.
 	Input int64
+	Full  bool // It ended as large as a [Writer] can make it, so merging would not grow it.
 }
 
 // Append appends the encoding of i.
@@ -29,7 +32,7 @@ func (i *RunInfo) Append(dst []byte) []byte {
 	dst = codec.AppendUint(codec.AppendUint(dst, i.ID), i.Rows)
 	dst = codec.AppendBytes(codec.AppendBytes(dst, i.MinKey), i.MaxKey)
 	dst = codec.AppendUint(codec.AppendUint(dst, i.MinStamp), i.MaxStamp)
-	return codec.AppendUint(codec.AppendUint(dst, i.Bytes), i.Input)
+	return codec.AppendBool(codec.AppendUint(codec.AppendUint(dst, i.Bytes), i.Input), i.Full)
 }
 
 // ReadRunInfo reads what [RunInfo.Append] wrote. It copies the keys.
@@ -38,7 +41,7 @@ func ReadRunInfo(in *codec.Reader) RunInfo {
 		ID: RunID(in.Uint()), Rows: uint32(in.Uint()),
 		MinKey: bytes.Clone(in.Bytes()), MaxKey: bytes.Clone(in.Bytes()),
 		MinStamp: types.Stamp(in.Uint()), MaxStamp: types.Stamp(in.Uint()),
-		Bytes: int64(in.Uint()), Input: int64(in.Uint()),
+		Bytes: int64(in.Uint()), Input: int64(in.Uint()), Full: in.Bool(),
 	}
 }
 
@@ -48,6 +51,7 @@ type Run struct {
 	RunInfo
 	store  *Store
 	layout slot[layout]
+	streak atomic.Int32 // How many look-ups in a row have found their key, up to trustedStreak.
 }
 
 // Run returns a handle on a run. It reads nothing.
@@ -109,16 +113,16 @@ func loadMeta[T any](r *Run, s *slot[T], item uint64, parse func(*Run, []byte) (
 	var c cursor
 	c.aim(r.store, part{run: r.ID, kind: partMeta})
 	defer c.close()
-	data, err := c.get(item)
-	if err != nil {
+	if err := c.open(); err != nil {
 		return nil, err
 	}
-	value, size, err := parse(r, data)
-	if err != nil {
-		return nil, err
-	}
-	s.put(&r.store.meta, value, size)
-	return value, nil
+	return s.load(c.file, func() (*T, int, error) {
+		data, err := c.get(item, blockcache.Transient)
+		if err != nil {
+			return nil, 0, err
+		}
+		return parse(r, data)
+	})
 }
 
 func (r *Run) loadLayout() (*layout, error) {
@@ -145,14 +149,5 @@ func (r *Run) loadDictionary(l *layout, field int) (*dictionary, error) {
 			return nil, 0, r.store.corrupt("a dictionary of run %d is malformed", r.ID)
 		}
 		return d, d.size(), nil
-	})
-}
-
-// loadFilter returns the filter that covers a block.
-func (r *Run) loadFilter(l *layout, block int) (*filter, error) {
-	n := int(l.starts[block] / filterRows)
-	return loadMeta(r, &l.filters[n], metaItem(metaFilter, n), func(_ *Run, data []byte) (*filter, int, error) {
-		f := filter(bytes.Clone(data))
-		return &f, len(f), nil
 	})
 }

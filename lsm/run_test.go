@@ -247,7 +247,7 @@ func TestRunInfo(t *testing.T) {
 	s := smallSample(500)
 	store := mustOpen(t, Create, testConfig(disk.NewMem()))
 	run := s.mustWrite(t, store, 7)
-	want := RunInfo{7, 500, s.rows[0].key, s.rows[499].key, s.rows[0].stamp, s.rows[499].stamp, store.Stats().DiskBytes, 0}
+	want := RunInfo{7, 500, s.rows[0].key, s.rows[499].key, s.rows[0].stamp, s.rows[499].stamp, store.Stats().DiskBytes, 0, false}
 	in := codec.NewReader(run.Append(nil))
 	if got := ReadRunInfo(&in); !in.OK() || in.More() || !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, want %+v", got, want)
@@ -309,7 +309,7 @@ func TestBlocksAreOfTheRightSize(t *testing.T) {
 	defer r.Close()
 	mustSucceed(t, r.loadLayout())
 	for b := 1; b < len(r.layout.starts)-2; b++ {
-		mustSucceed(t, r.loadBlock(b))
+		mustSucceed(t, r.loadBlock(b, false))
 		if len(r.block) < 8<<10 || len(r.block) > 16<<10 {
 			t.Errorf("block %d has %d bytes", b, len(r.block))
 		}
@@ -376,7 +376,7 @@ func TestWarmReadsDoNotAllocate(t *testing.T) {
 func TestMetadataStaysWithinItsBudget(t *testing.T) {
 	store := mustOpen(t, Create, testConfig(disk.NewMem()))
 	const budget = 12 << 10
-	store.meta.room = budget
+	store.meta.setMemory(metaShare * budget)
 	s := smallSample(20_000)
 	run := s.mustWrite(t, store, 1)
 	var readers sync.WaitGroup
@@ -389,7 +389,7 @@ func TestMetadataStaysWithinItsBudget(t *testing.T) {
 	}
 	readers.Wait()
 	mustSucceed(t, s.checkKey(store.Run(run.RunInfo), s.rows[0].key))
-	held := 0
+	held := int64(0)
 	for _, c := range store.meta.queue {
 		held += c.size
 	}

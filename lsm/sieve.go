@@ -122,7 +122,7 @@ func (r *Reader) siftBlock(s Sieve, b int, rids []uint32) (_ []uint32, err error
 		if len(rids) == 0 || t.bounds.judge(t.Predicate, b) == mayPass {
 			continue
 		}
-		if err := r.loadBlock(b); err != nil {
+		if err := r.loadBlock(b, false); err != nil {
 			return nil, err
 		}
 		rows := r.selectRIDs(rids)

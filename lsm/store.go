@@ -1,6 +1,7 @@
 package lsm
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
+	"github.com/firndb/firn/internal/blockcache"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/schema"
@@ -22,37 +24,33 @@ type Config struct {
 	FS       disk.FS
 	Dir      string
 	ID       disk.DatabaseID
-	Memory   int64 // For the block cache, run metadata and filters.
+	Memory   int64 // For the caches, until [Store.SetMemory]. It also sizes a [Writer].
+	Step     int64 // For [Stats.GhostHits].
 	ReadOnly bool
 	Logger   *slog.Logger // Never nil.
-}
-
-// Stats describes a store. The counters start when it is opened.
-type Stats struct {
-	DiskBytes              int64 // The size of all runs.
-	BytesWritten           int64
-	CacheHits, CacheMisses int64 // Of the block cache.
 }
 
 // Store is an open cold tier. It is safe for concurrent use.
 type Store struct {
 	config Config
 	lock   io.Closer
-	blocks *pebble.Cache
-	meta   metaCache
+
+	files    atomic.Pointer[fileSet] // Nil once closed. Changed under writeMu.
+	opened   [maxOpenFiles]atomic.Pointer[partFile]
+	openings atomic.Uint64
+	blocks   *blockcache.Cache
+	meta     metaCache
 
 	writeMu sync.Mutex   // Orders changes to pebble. It is taken before mu.
 	mu      sync.RWMutex // Either lock is enough to read current.
 	current *instance    // Nil once closed.
 
-	written    atomic.Int64
-	draftCount atomic.Uint64
+	compression atomic.Uint32
+	serials     atomic.Uint64 // Numbers drafts and files.
+	counts      counts
 }
 
-const (
-	minMemory = 1 << 20
-	metaShare = 4 // Decoded metadata gets one part in this many of the memory.
-)
+const minMemory = 1 << 20
 
 var (
 	errClosed   = dberr.New(dberr.ConnectionClosed, "the cold tier is closed")
@@ -88,35 +86,58 @@ func open(c Config, create bool) (*Store, error) {
 	if err != nil {
 		return nil, dberr.From(err)
 	}
-	memory := max(c.Memory, minMemory)
-	s := &Store{config: c, lock: lock, blocks: pebble.NewCache(memory - memory/metaShare)}
-	s.meta.room = int(memory / metaShare)
+	s := &Store{config: c, lock: lock, blocks: blockcache.New(c.Step)}
+	s.meta.blocks = s.blocks
+	s.files.Store(new(fileSet))
+	s.SetMemory(c.Memory)
 	if create {
 		err = s.initialize()
 	}
 	if err == nil {
-		s.current, err = openInstance(&s.config, s.blocks, openToRead)
+		s.current, err = openInstance(&s.config, openToRead)
+	}
+	if err == nil {
+		if err = s.listFiles(s.current.db); err != nil {
+			s.current.release()
+		}
 	}
 	if err != nil {
-		s.blocks.Unref()
 		_ = lock.Close() // The first error says more.
 		return nil, s.describe(err)
 	}
 	return s, nil
 }
 
+// SetMemory changes what the caches may hold. Blocks beyond that go back to the
+// system at once, or when their readers leave them.
+func (s *Store) SetMemory(bytes int64) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if s.files.Load() != nil {
+		s.meta.setMemory(max(bytes, minMemory))
+	}
+}
+
+// SetCompression chooses the compression of the parts that are begun from now on.
+// It starts as [Fast].
+func (s *Store) SetCompression(c Compression) { s.compression.Store(uint32(c)) }
+
 // Close closes the store. A [Reader] that is still open keeps its block, and
-// fails when it needs another part.
+// fails when it needs another.
 func (s *Store) Close() error {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
-	last := s.swap(nil)
-	if last == nil {
+	files := s.files.Swap(nil)
+	if files == nil {
 		return nil
 	}
+	for _, f := range files.parts {
+		f.close(errClosed)
+	}
+	last := s.swap(nil)
 	last.release()
 	last.fence(errClosed) // A late reader must remove no file once the lock is gone.
-	s.blocks.Unref()
+	s.meta.setMemory(0)
 	return dberr.From(s.lock.Close())
 }
 
@@ -138,20 +159,7 @@ func (s *Store) acquire() (*instance, error) {
 	return s.current, nil
 }
 
-// Stats returns the store's size and counters.
-func (s *Store) Stats() Stats {
-	stats := Stats{BytesWritten: s.written.Load()}
-	if in, err := s.acquire(); err == nil {
-		defer in.release()
-		m := in.db.Metrics()
-		stats.DiskBytes = m.Total().TablesSize
-		stats.CacheHits, stats.CacheMisses = m.BlockCache.Hits, m.BlockCache.Misses
-	}
-	return stats
-}
-
-// Delete removes a run with its indexes. The files go once every [Reader] that
-// is open now, on any run, has been closed.
+// Delete removes a run with its indexes.
 func (s *Store) Delete(r *Run) error { return s.replace(runSpan(r.ID), nil) }
 
 // DropIndex removes a run's part of an index, if it has one.
@@ -162,6 +170,11 @@ func (s *Store) DropIndex(r *Run, id schema.ID) error {
 // replace puts the tables at paths, if any, in the place of all that lies in span.
 func (s *Store) replace(span pebble.KeyRange, paths []string) error {
 	return s.change(func(db *pebble.DB) error {
+		for p, f := range s.files.Load().parts {
+			if p.in(span) {
+				f.close(nil) // Windows removes no open file.
+			}
+		}
 		_, err := db.IngestAndExcise(context.Background(), paths, nil, nil, span)
 		return err
 	})
@@ -177,13 +190,13 @@ func (s *Store) change(fn func(*pebble.DB) error) error {
 	case s.config.ReadOnly:
 		return errReadOnly
 	case s.current.failure() != nil:
-		next, err := openInstance(&s.config, s.blocks, openToWrite)
+		next, err := openInstance(&s.config, openToWrite)
 		if err != nil {
 			return s.describe(err)
 		}
 		s.swap(next).release()
 	}
-	if err := fn(s.current.db); err != nil {
+	if err := cmp.Or(fn(s.current.db), s.listFiles(s.current.db)); err != nil {
 		s.current.fence(err)
 		return s.describe(err)
 	}

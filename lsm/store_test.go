@@ -193,9 +193,7 @@ func TestPrune(t *testing.T) {
 	}
 
 	mustSucceed(t, fs.Remove(tables[1]))
-	store = mustOpen(t, Open, config)
-	mustFail(t, store.Prune(keep), dberr.DataCorrupted)
-	_, _, err = store.Run(indexed.RunInfo).Find(s.rows[1].key)
+	_, err = Open(config)
 	mustFail(t, err, dberr.DataCorrupted)
 }
 

@@ -1,5 +1,7 @@
 package lsm
 
+import "github.com/firndb/firn/internal/blockcache"
+
 // A vector part holds one column's vectors end to end and uncompressed, so that
 // a distance kernel can run over them where they lie. It is cut into chunks of
 // the same number of rows, and a vector's place follows from its RID alone. A row
@@ -42,9 +44,9 @@ func (w *vectorWriter) flush() error {
 }
 
 // vector returns a row's vector from the part that c is aimed at.
-func (c *cursor) vector(rid uint32, size int) ([]byte, error) {
+func (c *cursor) vector(rid uint32, size int, use blockcache.Use) ([]byte, error) {
 	chunk, offset := vectorPlace(rid, size)
-	data, err := c.get(chunk)
+	data, err := c.get(chunk, use)
 	if err != nil {
 		return nil, err
 	}

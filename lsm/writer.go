@@ -14,9 +14,9 @@ import (
 // fetched by every read of its neighbours.
 const maxInline = 2 << 10
 
-// Writer streams one run to disk. Beside a block and some buffers it holds only
-// the bounds and local indexes, which grow with the run. It serves one goroutine, and ends
-// with Finish or Abort. After an error it has aborted itself.
+// Writer streams one run to disk. Beside a block and some buffers it holds the
+// bounds, dictionaries and local indexes, which grow with the run: see Full. It serves
+// one goroutine, and ends with Finish or Abort. After an error it has aborted itself.
 type Writer struct {
 	info  RunInfo
 	table *schema.Table
@@ -211,6 +211,7 @@ func (w *Writer) flushBlock() error {
 			c.dictionary.codes, c.dictionary = nil, nil
 		}
 	}
+	w.info.Full = w.memory() >= w.drafts.store.writerMemory()
 	if end/filterRows == start/filterRows {
 		return nil
 	}

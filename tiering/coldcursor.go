@@ -55,6 +55,8 @@ type coldCursor struct {
 	active  []*runCursor // Ordered by key; the current one is last.
 	spare   []*runCursor
 	payload []byte
+
+	transient bool // As in [lsm.Reader].
 }
 
 type runCursor struct {
@@ -126,7 +128,7 @@ func (c *coldCursor) open(run lsm.Member) (err error) {
 	} else {
 		r = new(runCursor)
 	}
-	r.Member, r.rid = run, rid
+	r.Member, r.rid, r.reader.Transient = run, rid, c.transient
 	r.reader.Init(run.Run, c.def)
 	return c.settle(r)
 }

@@ -94,6 +94,7 @@ func (s *Scanner) onlyCounts(sieve lsm.Sieve) bool {
 
 func (c *coldScan) start(p piece) {
 	c.reader.Init(p.run.Run, c.table.Def)
+	c.reader.Transient = c.transient
 	c.sieve, c.wanted, c.next, c.end = p.sieve, nil, p.rids.Minimum(), p.rids.Maximum()+1
 	if n := uint32(p.rids.GetCardinality()); c.onlyCounts(p.sieve) {
 		c.end = c.next + n

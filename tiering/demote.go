@@ -149,7 +149,9 @@ type runWriter struct {
 	padded []byte
 }
 
-func (w *runWriter) full() bool { return w.rows >= maxRunRows || w.bytes >= w.table.store.RunBytes }
+func (w *runWriter) full() bool {
+	return w.rows >= maxRunRows || w.bytes >= w.table.store.RunBytes || w.out != nil && w.out.Full()
+}
 
 func (w *runWriter) add(key []byte, stamp types.Stamp, payload []byte) (err error) {
 	if t := w.table; w.out == nil {

@@ -154,7 +154,7 @@ func (l *Load) write(key, payload []byte) (err error) {
 	}
 	l.last, l.begun = append(l.last[:0], key...), true
 	l.rows++
-	if l.input += int64(len(key) + len(payload)); l.rows < maxRunRows && l.input < s.RunBytes {
+	if l.input += int64(len(key) + len(payload)); l.rows < maxRunRows && l.input < s.RunBytes && !l.out.Full() {
 		return nil
 	}
 	return l.finishRun()

@@ -52,7 +52,7 @@ type merger struct {
 
 func (m *merger) write(ctx context.Context) error {
 	set := new(lsm.Set).Replace(nil, m.sources)
-	rows := coldCursor{def: m.table.def, upTo: math.MaxUint64}
+	rows := coldCursor{def: m.table.def, upTo: math.MaxUint64, transient: true}
 	defer rows.close()
 	if err := rows.seek(&set, nil, true); err != nil {
 		return err
@@ -104,7 +104,7 @@ func (m *merger) carryDeaths() error {
 }
 
 func (m *merger) carry(source *lsm.Run, died *roaring.Bitmap) error {
-	var reader lsm.Reader
+	reader := lsm.Reader{Transient: true}
 	reader.Init(source, m.table.def)
 	defer reader.Close()
 	for it := died.Iterator(); it.HasNext(); {

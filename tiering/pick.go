@@ -107,7 +107,7 @@ func pickSmall(runs []lsm.Member, runBytes int64) []lsm.Member {
 		var sum, largest int64
 		best := 0
 		for n, run := range runs[start:min(start+maxStreak, len(runs))] {
-			if run.Input == 0 || run.Input >= runBytes/smallShare || run.Rows >= maxRunRows/smallShare {
+			if run.Full || run.Input == 0 || run.Input >= runBytes/smallShare || run.Rows >= maxRunRows/smallShare {
 				break
 			}
 			sum, largest = sum+run.Input, max(largest, run.Input)

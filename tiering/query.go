@@ -15,6 +15,8 @@ type Scan struct {
 	Order   Order
 	Match   *Match // Only without an Index.
 	Where   []Condition
+
+	transient bool // As in [lsm.Reader].
 }
 
 // Order is the order of a scan's rows.

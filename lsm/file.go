@@ -1,0 +1,167 @@
+package lsm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/objstorage"
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// maxOpenFiles bounds the descriptors. The file that was opened first is closed first.
+const maxOpenFiles = 500
+
+// partFile is the SST of one part. It is opened when it is read.
+type partFile struct {
+	store     *Store
+	part      part
+	number    uint64 // Pebble's.
+	serial    uint64 // Names it in the block cache. Pebble may reuse a number after a failure.
+	size      int64
+	directory slot[directory]
+
+	mu      sync.RWMutex
+	file    vfs.File
+	retired error // Why it can no longer be opened.
+}
+
+// fileSet is an immutable picture of what pebble's manifest lists.
+type fileSet struct {
+	parts map[part]*partFile // Dead lists are not among them.
+	bytes int64
+}
+
+func tableName(number uint64) string { return fmt.Sprintf("%06d.sst", number) }
+
+func (f *partFile) path() string { return f.store.config.path(tableName(f.number)) }
+
+func (s *Store) missing(p part) error { return s.corrupt("%v: missing in whole or in part", p) }
+
+func (s *Store) fileOf(p part) (*partFile, error) {
+	set := s.files.Load()
+	if set == nil {
+		return nil, errClosed
+	}
+	if f := set.parts[p]; f != nil {
+		return f, nil
+	}
+	return nil, s.missing(p)
+}
+
+// listFiles brings s.files up to date after pebble was opened or changed.
+func (s *Store) listFiles(db *pebble.DB) error {
+	levels, err := db.SSTables()
+	if err != nil { // It touches no disk.
+		return s.corrupt("a table is missing: %v", err)
+	}
+	old := s.files.Load()
+	set := &fileSet{parts: make(map[part]*partFile, len(old.parts))}
+	for _, table := range slices.Concat(levels...) {
+		set.bytes += int64(table.Size)
+		p, ok := partOf(table.Smallest.UserKey)
+		if !ok || p.run == deadRun {
+			continue
+		}
+		f, number := old.parts[p], uint64(table.BackingSSTNum)
+		if f == nil || f.number != number {
+			f = &partFile{store: s, part: p, number: number, serial: s.serials.Add(1), size: int64(table.Size)}
+		}
+		set.parts[p] = f
+	}
+	s.files.Store(set)
+	for p, f := range old.parts {
+		if set.parts[p] != f {
+			f.close(s.missing(p))
+		}
+	}
+	s.meta.retain(func(f *partFile) bool { return set.parts[f.part] == f })
+	return nil
+}
+
+// close closes the file: for good if there is a reason, or until it is next read.
+func (f *partFile) close(reason error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.file != nil {
+		_ = f.file.Close() // It was only read.
+		f.file = nil
+	}
+	if reason != nil {
+		f.retired = reason
+	}
+}
+
+func (f *partFile) open() (err error) {
+	s := f.store
+	if oldest := s.opened[s.openings.Add(1)%maxOpenFiles].Swap(f); oldest != nil {
+		oldest.close(nil)
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.file != nil || f.retired != nil {
+		return f.retired
+	}
+	file, err := s.config.FS.Open(f.path())
+	if err == nil {
+		f.file = file
+	}
+	return s.describe(err)
+}
+
+// readAt fills p from the device.
+func (f *partFile) readAt(p []byte, offset int64) error {
+	for f.mu.RLock(); f.file == nil; f.mu.RLock() {
+		f.mu.RUnlock()
+		if err := f.open(); err != nil {
+			return err
+		}
+	}
+	start := time.Now()
+	n, err := f.file.ReadAt(p, offset)
+	f.mu.RUnlock()
+	counts := &f.store.counts
+	counts.deviceNanos.Add(int64(time.Since(start)))
+	counts.deviceReads.Add(1)
+	counts.bytesRead.Add(int64(n))
+	switch {
+	case n == len(p):
+		return nil
+	case err == nil || errors.Is(err, io.EOF):
+		return f.damaged(io.ErrUnexpectedEOF)
+	default:
+		return f.store.describe(err)
+	}
+}
+
+func (f *partFile) damaged(cause error) error {
+	return f.store.corrupt("%s, with %v: %v", f.path(), f.part, cause)
+}
+
+// readable is a partFile as pebble's table reader wants it. It keeps the error of
+// a failed read, to tell that from damage.
+type readable struct {
+	file *partFile
+	err  error
+}
+
+func (r *readable) ReadAt(_ context.Context, p []byte, offset int64) error {
+	if r.err == nil {
+		r.err = r.file.readAt(p, offset)
+	}
+	return r.err
+}
+
+func (r *readable) Close() error { return nil }
+
+func (r *readable) Size() int64 { return r.file.size }
+
+func (r *readable) NewReadHandle(objstorage.ReadBeforeSize) objstorage.ReadHandle {
+	handle := objstorage.MakeNoopReadHandle(r)
+	return &handle
+}
