@@ -33,10 +33,14 @@ func (st Statement) buildIndex(t *Table, x *index) error {
 	})
 }
 
+// NewSorter returns a sorter that shares the working memory, and spills among the
+// database's temporary files.
+func (s *Store) NewSorter() *extsort.Sorter { return extsort.New(s.FS, s.TempDir, s.WorkMemory) }
+
 // loadEntries sorts the hot rows' entries and fills the tree from the bottom up.
 // Cold rows get no entry, but must be unique too, and fit once they thaw.
 func (st Statement) loadEntries(t *Table, x *index) (err error) {
-	sorter := extsort.New(st.store.FS, st.store.TempDir, st.store.WorkMemory)
+	sorter := st.store.NewSorter()
 	defer func() { err = errors.Join(err, sorter.Close()) }()
 
 	var value []byte // The first byte says whether the row is hot; then the payload.

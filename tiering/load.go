@@ -55,7 +55,7 @@ func (st Statement) NewLoad(t *Table) *Load {
 		}
 	}
 	for i := range l.uniques {
-		l.uniques[i].sorter = l.newSorter(len(l.uniques))
+		l.uniques[i].sorter = st.store.NewSorter()
 	}
 	return l
 }
@@ -69,12 +69,6 @@ func (t *Table) indexesInUse() []*schema.Index {
 		// It belongs to a later definition, under which the load cannot commit.
 		return slices.ContainsFunc(x.Columns, func(c schema.IndexColumn) bool { return int(c.Column) >= len(t.Def.Columns) })
 	})
-}
-
-// newSorter returns one of some sorters that share half of the work memory.
-func (l *Load) newSorter(among int) *extsort.Sorter {
-	s := l.st.store
-	return extsort.New(s.FS, s.TempDir, s.WorkMemory/2/int64(among))
 }
 
 // CheckRow refuses a new row for what its values alone tell, and reports whether a
@@ -112,7 +106,7 @@ func (l *Load) Add(values []types.Value) error {
 		if err := l.finishRun(); err != nil {
 			return err
 		}
-		l.unsorted, l.least = l.newSorter(1), bytes.Clone(l.key)
+		l.unsorted, l.least = l.st.store.NewSorter(), bytes.Clone(l.key)
 	}
 	if bytes.Compare(l.key, l.least) < 0 {
 		l.least = append(l.least[:0], l.key...)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/workmem"
 	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
 )
@@ -19,9 +20,9 @@ type Config struct {
 	Cold *lsm.Store
 
 	FS         disk.FS
-	TempDir    string // Where index builds spill.
-	WorkMemory int64  // What one index build may hold.
-	RunBytes   int64  // How much a run takes in before the next one starts.
+	TempDir    string        // Where index builds spill.
+	WorkMemory *workmem.Pool // For the sorts of index builds and loads.
+	RunBytes   int64         // How much a run takes in before the next one starts.
 }
 
 // Store holds the rows of every table. It is safe for concurrent use.

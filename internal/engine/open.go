@@ -14,6 +14,7 @@ import (
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/wal"
+	"github.com/firndb/firn/internal/workmem"
 	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
 	"github.com/firndb/firn/tiering"
@@ -147,7 +148,7 @@ func (o *opener) poolConfig() bufpool.Config {
 func (o *opener) logConfig() wal.Config {
 	return wal.Config{
 		FS: o.fs, Dir: o.path(logDir), ID: o.id, ReadOnly: o.options.ReadOnly,
-		SegmentSize: min(o.options.logLimit()/2, 16<<20),
+		SegmentSize: min(o.options.logLimit()/2, 16<<20), Memory: o.options.logMemory(),
 	}
 }
 
@@ -163,7 +164,7 @@ func (o *opener) assemble() {
 	o.hot = mvcc.New(o.pool, o.options.Now)
 	o.store = tiering.NewStore(tiering.Config{
 		Hot: o.hot, Cold: o.cold, FS: o.fs, TempDir: o.path(tempDir),
-		WorkMemory: o.WorkMemory(), RunBytes: o.options.runBytes(),
+		WorkMemory: workmem.NewPool(o.options.workMemory()), RunBytes: o.options.runBytes(),
 	})
 }
 

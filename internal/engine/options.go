@@ -69,9 +69,8 @@ func isURL(place string) bool { return strings.Contains(place, "://") }
 // the garbage collector's headroom.
 func (o *Options) poolMemory() int64 { return o.Memory / 2 }
 func (o *Options) coldMemory() int64 { return o.Memory * 3 / 16 }
-
-// WorkMemory returns how much one statement may hold for sorts and hashes.
-func (e *Engine) WorkMemory() int64 { return e.options.Memory / 4 }
+func (o *Options) workMemory() int64 { return o.Memory / 4 }
+func (o *Options) logMemory() int64  { return o.Memory / 32 }
 
 // The shares of HotSize. Demotion starts well below it, since the file also holds
 // the old images of the pages changed since the last checkpoint.

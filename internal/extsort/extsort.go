@@ -1,8 +1,8 @@
 // Package extsort sorts more pairs of byte strings than fit in memory.
 //
-// Pairs collect in a buffer. Each time it reaches the budget it is sorted and
+// Pairs collect in a buffer. Each time it is refused more memory it is sorted and
 // spilled to a file, and the files are merged at the end, in several passes if
-// their read buffers would not fit the budget together.
+// their read buffers would not fit in memory together.
 package extsort
 
 import (
@@ -14,12 +14,10 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/workmem"
 )
 
-const (
-	minMemory = 4 * frameSize
-	maxFanIn  = 128 // Bounds the open files.
-)
+const maxFanIn = 128 // Bounds the open files.
 
 // Sorter sorts pairs by key under bytes.Compare. Pairs with equal keys keep the
 // order in which they were added. It serves one goroutine, and after an error it
@@ -27,7 +25,8 @@ const (
 type Sorter struct {
 	fs     disk.FS
 	dir    string
-	memory int64
+	grant  workmem.Grant
+	memory int64 // What the grant allows.
 
 	buffer buffer
 	spills []spill  // In the order of their pairs' arrival.
@@ -35,16 +34,30 @@ type Sorter struct {
 	name   string   // Sets this sorter's files apart from those of others.
 }
 
-// New returns a Sorter that holds about memory bytes, or one pair if that is more.
+// New returns a Sorter that holds what the pool grants it, or one pair if that is more.
 // It creates dir when it first spills. Spilled files are not synced: after a
 // crash they are garbage, for dir's owner to remove.
-func New(fs disk.FS, dir string, memory int64) *Sorter {
-	return &Sorter{fs: fs, dir: dir, memory: max(memory, minMemory)}
+func New(fs disk.FS, dir string, pool *workmem.Pool) *Sorter {
+	return &Sorter{fs: fs, dir: dir, grant: workmem.Grant{Pool: pool}, memory: workmem.Floor}
+}
+
+// reserve reports whether the sorter may hold size bytes. It gets as near as it can.
+func (s *Sorter) reserve(size int64) bool {
+	for s.memory < size && s.grant.TryReserve(s.memory+frameSize) {
+		s.memory += frameSize
+	}
+	return s.memory >= size
+}
+
+// release frees the buffer, which is empty or no longer wanted.
+func (s *Sorter) release() {
+	s.buffer, s.memory = buffer{}, workmem.Floor
+	s.grant.Release()
 }
 
 // Add copies a pair.
 func (s *Sorter) Add(key, value []byte) error {
-	if len(s.buffer.entries) > 0 && s.buffer.sizeWith(len(key)+len(value)) > s.memory-frameSize {
+	if !s.reserve(s.buffer.sizeWith(len(key)+len(value))+frameSize) && len(s.buffer.entries) > 0 {
 		if err := s.spillBuffer(); err != nil {
 			return dberr.From(err)
 		}
@@ -72,11 +85,12 @@ func (s *Sorter) narrow() error {
 			return err
 		}
 	}
-	s.buffer = buffer{}
+	s.release()
 	largest := 0
 	for _, sp := range s.spills {
 		largest = max(largest, sp.largestFrame)
 	}
+	s.reserve(int64(min(len(s.spills), maxFanIn)+1) * int64(largest))
 	fanIn := int(min(max(s.memory/int64(largest)-1, 2), maxFanIn))
 	for at := 0; len(s.spills) > fanIn; at++ {
 		if at+1 >= len(s.spills) {
@@ -106,7 +120,9 @@ func (s *Sorter) spillBuffer() error {
 		return err
 	}
 	s.spills = append(s.spills, sp)
-	s.buffer.reset()
+	if s.buffer.reset(); !s.grant.TryReserve(s.memory) {
+		s.release() // Others have come to share the memory.
+	}
 	return nil
 }
 
@@ -139,6 +155,7 @@ func (s *Sorter) Close() error {
 			failed = err
 		}
 	}
-	s.buffer, s.spills, s.files = buffer{}, nil, nil
+	s.release()
+	s.spills, s.files = nil, nil
 	return dberr.From(failed)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/disk/faultfs"
+	"github.com/firndb/firn/internal/workmem"
 )
 
 const dir = "/db/tmp"
@@ -31,7 +32,7 @@ func randomPairs(n int) []pair {
 		}
 		pairs[i] = pair{key, fmt.Append(nil, i)}
 		if i%9000 == 8999 {
-			pairs[i].value = make([]byte, 2*minMemory)
+			pairs[i].value = make([]byte, 2*workmem.Floor)
 		}
 	}
 	return pairs
@@ -45,6 +46,9 @@ func addAll(s *Sorter, pairs []pair) error {
 	}
 	return nil
 }
+
+// allowing returns a pool in which a lone sorter gets so much memory.
+func allowing(memory int64) *workmem.Pool { return workmem.NewPool(2 * memory) }
 
 func ignore(_, _ []byte) error { return nil }
 
@@ -63,7 +67,7 @@ func TestSortsStably(t *testing.T) {
 		spills bool
 	}{{0, 0, false}, {1, 0, false}, {40_000, 64 << 20, false}, {8000, 512 << 10, true}, {40_000, 0, true}} {
 		fs, pairs := disk.NewMem(), randomPairs(c.pairs)
-		s := New(fs, dir, c.memory)
+		s := New(fs, dir, allowing(c.memory))
 		if err := addAll(s, pairs); err != nil {
 			t.Fatal(err)
 		}
@@ -82,9 +86,29 @@ func TestSortsStably(t *testing.T) {
 	}
 }
 
+func TestSortersShareThePool(t *testing.T) {
+	const budget = 2 << 20
+	fs, pool, pairs := disk.NewMem(), allowing(budget), slices.Repeat(randomPairs(8000), 10)
+	first, second := New(fs, dir, pool), New(fs, dir, pool)
+	if err := addAll(first, pairs[:8000]); err != nil {
+		t.Fatal(err)
+	}
+	for _, p := range pairs {
+		if err := errors.Join(first.Add(p.key, p.value), second.Add(p.key, p.value)); err != nil || pool.Used() > budget {
+			t.Fatalf("%v, with %d bytes reserved", err, pool.Used())
+		}
+	}
+	if first.memory != budget/2 || second.memory != budget/2 {
+		t.Errorf("the sorters have %d and %d bytes", first.memory, second.memory)
+	}
+	if err := errors.Join(first.Sorted(ignore), first.Close(), second.Close()); err != nil || pool.Used() > 0 {
+		t.Errorf("%v, with %d bytes left reserved", err, pool.Used())
+	}
+}
+
 func TestBufferStaysWithinTheBudget(t *testing.T) {
 	const budget = 512 << 10
-	s := New(disk.NewMem(), dir, budget)
+	s := New(disk.NewMem(), dir, allowing(budget))
 	for _, p := range slices.Repeat(randomPairs(8000), 5) {
 		if err := s.Add(p.key, p.value); err != nil {
 			t.Fatal(err)
@@ -103,7 +127,7 @@ func TestCallbackErrorIsReturnedAsItIs(t *testing.T) {
 	stop := errors.New("stop")
 	for _, n := range []int{10, 8000} {
 		fs := disk.NewMem()
-		s := New(fs, dir, 0)
+		s := New(fs, dir, allowing(0))
 		if err := addAll(s, randomPairs(n)); err != nil {
 			t.Fatal(err)
 		}
@@ -123,7 +147,7 @@ func TestFailEveryStep(t *testing.T) {
 				return syscall.ENOSPC
 			}
 			return nil
-		}), dir, 0)
+		}), dir, allowing(0))
 		err := addAll(s, pairs)
 		if err == nil {
 			err = s.Sorted(ignore)
@@ -141,7 +165,7 @@ func TestFailEveryStep(t *testing.T) {
 func TestDamagedFileIsAnError(t *testing.T) {
 	for _, offset := range []int64{disk.HeaderSize, disk.HeaderSize + 4, disk.HeaderSize + 11, 70_000, -1} {
 		fs := disk.NewMem()
-		s := New(fs, dir, 0)
+		s := New(fs, dir, allowing(0))
 		if err := addAll(s, randomPairs(8000)); err != nil {
 			t.Fatal(err)
 		}
@@ -165,7 +189,7 @@ func BenchmarkSortMillion(b *testing.B) {
 		b.Run(fmt.Sprint(memory>>20, "MB"), func(b *testing.B) {
 			rng, key := rand.New(rand.NewPCG(1, 1)), make([]byte, 16)
 			for b.Loop() {
-				s := New(disk.OS(), b.TempDir(), memory)
+				s := New(disk.OS(), b.TempDir(), allowing(memory))
 				for range 1_000_000 {
 					binary.BigEndian.PutUint64(key[2:], rng.Uint64())
 					if err := s.Add(key, key[:4]); err != nil {

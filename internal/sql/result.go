@@ -79,7 +79,8 @@ func (r *Result) stop(err error) {
 			err = ended
 		}
 	}
-	if r.statement, r.ownsTx, r.err = nil, false, err; err != nil {
+	if r.statement, r.ownsTx, r.err = nil, false, err; err != nil && r.execution != nil {
+		r.execution.Finish()
 		r.execution = nil // Its last batch may still be in use, so it is not recycled.
 	}
 	r.finish()

@@ -200,6 +200,9 @@ func TestWorkingMemoryIsBounded(t *testing.T) {
 	db.want("0", "SELECT count(*) FROM t")
 	db.want("1000000", "SELECT i"+many+" ORDER BY -i LIMIT 1")
 	db.want("500000; 500000", "SELECT count(*)"+many+" GROUP BY i % 2")
+	if used := db.engine.WorkMemory().Used(); used != 0 {
+		t.Errorf("%d bytes are still reserved", used)
+	}
 }
 
 func allocatedBy(f func()) uint64 {

@@ -6,11 +6,13 @@ import (
 )
 
 const (
-	// This many buffered bytes are written without waiting for the next tick.
-	eagerWrite = 256 << 10
-
-	// Beyond this many, Admit makes its caller wait for the disk.
+	// The bounds of [Log.capacity].
+	minBuffered = 64 << 10
 	maxBuffered = 2 << 20
+
+	// This many buffered bytes, or half of the capacity, are written without waiting
+	// for the next tick.
+	eagerWrite = 256 << 10
 
 	noFrame = -1
 )
@@ -46,7 +48,8 @@ func (l *Log) Append(parts ...[]byte) LSN {
 	if end >= b.stallAt && !l.stalled.Load() {
 		l.stalled.Store(true)
 	}
-	wake := b.idle || before < eagerWrite && len(b.bytes) >= eagerWrite
+	eager := min(eagerWrite, int(l.capacity/2))
+	wake := b.idle || before < eager && len(b.bytes) >= eager
 	b.idle = false
 	b.mu.Unlock()
 

@@ -40,7 +40,7 @@ func (l *Log) admit() error {
 		return l.chain.failure
 	}
 	end := l.buffer.position()
-	if end-l.written >= maxBuffered {
+	if end-l.written >= l.capacity {
 		if err := l.write(); err != nil {
 			return err
 		}

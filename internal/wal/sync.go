@@ -96,7 +96,7 @@ func (l *Log) write() error {
 
 func (l *Log) writeFrames(frames []byte) error {
 	l.spare = frames[:0]
-	if cap(frames) > 2*maxBuffered {
+	if LSN(cap(frames)) > 2*l.capacity {
 		l.spare = nil // One huge record must not pin its memory.
 	}
 	if len(frames) == 0 {

@@ -38,6 +38,7 @@ type Config struct {
 	Dir         string // May hold other files too.
 	ID          disk.DatabaseID
 	SegmentSize int64 // How large a file may grow. Zero means 16 MiB. It may differ between opens.
+	Memory      int64 // For the two buffers. Zero means the most that they can use, 4 MiB.
 	ReadOnly    bool  // Change no file. Admit fails, and Append discards.
 }
 
@@ -55,6 +56,7 @@ type Log struct {
 	// Read on every operation and seldom written.
 	readOnly bool
 	opened   LSN
+	capacity LSN         // With this many bytes buffered, Admit makes its caller wait for the disk.
 	stalled  atomic.Bool // Admit has something to do or to report.
 	failure  atomic.Pointer[error]
 	wake     chan struct{} // Rouses the background writer.
@@ -137,6 +139,7 @@ func start(ch *chain, end LSN) *Log {
 	l := &Log{
 		readOnly: ch.ReadOnly,
 		opened:   end,
+		capacity: LSN(min(max(cmp.Or(ch.Memory/2, maxBuffered), minBuffered), maxBuffered)),
 		wake:     make(chan struct{}, 1),
 		stop:     make(chan struct{}),
 		buffer:   buffer{end: end, frame: noFrame, idle: true},
@@ -221,7 +224,7 @@ func (l *Log) publish() {
 	b.dead = l.chain.failure != nil
 	b.stallAt = 0
 	if limit, margin := l.chain.limit(), l.margin(); !b.dead && !l.readOnly && limit >= margin {
-		b.stallAt = min(l.written+maxBuffered, limit-margin+1)
+		b.stallAt = min(l.written+l.capacity, limit-margin+1)
 	}
 	if stalled := b.end >= b.stallAt; stalled != l.stalled.Load() {
 		l.stalled.Store(stalled)

@@ -15,6 +15,7 @@ import (
 	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/plan"
 	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/internal/workmem"
 )
 
 // operator is a running plan node. The scanners that it opens are closed with
@@ -33,7 +34,8 @@ type shared struct {
 	statement  *engine.Statement
 	epoch      uint64 // Counts the runs.
 	workMemory int
-	allMemory  atomic.Int64 // Held by sorts, hashes and buffered results.
+	allMemory  atomic.Int64  // Held by sorts, hashes and buffered results.
+	grant      workmem.Grant // Covers the most that allMemory has been in this run.
 }
 
 // run is what the operators of a query, a subquery or a worker share.
@@ -71,16 +73,18 @@ const (
 
 func (r *run) canceled() error { return dberr.From(r.ctx.Err()) }
 
-// hold notes that an operator, which held *held bytes, now holds size.
+// hold notes that an operator, which held *held bytes, now holds size. It may wait
+// for other statements to give memory back.
 func (r *run) hold(held *int, size int, operation string) error {
 	more := size - *held
 	r.memory, *held = r.memory+more, size
-	if r.allMemory.Add(int64(more)) > int64(r.workMemory) {
+	all := r.allMemory.Add(int64(more))
+	if all > int64(r.workMemory) {
 		return dberr.New(dberr.OutOfMemory,
 			"%s needs more than the %d KiB of working memory that a statement may use: narrow the query or raise the memory budget",
 			operation, r.workMemory>>10)
 	}
-	return nil
+	return r.grant.Reserve(r.ctx, all)
 }
 
 // Query runs one plan, any number of times but not twice at once.
@@ -93,7 +97,7 @@ type Query struct {
 
 // New prepares a plan for running.
 func New(p *plan.Plan, e *engine.Engine) *Query {
-	q := &Query{run: newRun(&shared{engine: e})}
+	q := &Query{run: newRun(&shared{engine: e, grant: workmem.Grant{Pool: e.WorkMemory()}})}
 	q.root = q.build(p.Root)
 	q.results = replay{run: q.run, rows: newBuffer(p.Root.Output()), out: newBuffer(p.Root.Output())}
 	return q
@@ -104,7 +108,7 @@ func (q *Query) Start(ctx context.Context, st *engine.Statement, params []types.
 	q.Env.Start(params, now)
 	q.ctx, q.statement, q.memory, q.source = ctx, st, 0, q.root
 	q.epoch++
-	q.workMemory = int(min(q.engine.WorkMemory(), maxWorkMemory))
+	q.workMemory = int(min(q.grant.Pool.Limit(), maxWorkMemory))
 	q.allMemory.Store(0)
 	return q.root.open()
 }
@@ -122,6 +126,7 @@ func (q *Query) Complete() (rows int64, err error) {
 // Finish ends a run, and reports whether q is small enough to keep for another.
 func (q *Query) Finish() (reusable bool) {
 	q.ctx, q.statement = nil, nil
+	q.grant.Release()
 	return q.Produced+int(q.allMemory.Load()) <= maxReusedBytes
 }
 

@@ -23,10 +23,7 @@ type pairList struct {
 }
 
 // A statement may fill several lists at once, so each takes a small share of its memory.
-const (
-	chunkShare  = 32
-	sorterShare = 16
-)
+const chunkShare = 32
 
 func (l *pairList) isEmpty() bool { return len(l.chunk) == 0 && l.sorter == nil }
 
@@ -40,7 +37,7 @@ func (l *pairList) push(key, value []byte) (full bool) {
 	l.chunk = append(l.chunk, pair{l.data[start : start+len(key)], l.data[start+len(key):]})
 	const pairSize = int(unsafe.Sizeof(pair{}))
 	l.Produced += pairSize + len(key) + len(value)
-	return int64(len(l.data)+pairSize*len(l.chunk)) >= l.engine.WorkMemory()/chunkShare
+	return int64(len(l.data)+pairSize*len(l.chunk)) >= l.engine.WorkMemory().Limit()/chunkShare
 }
 
 func (l *pairList) add(key, value []byte) error {
@@ -52,7 +49,7 @@ func (l *pairList) add(key, value []byte) error {
 
 func (l *pairList) spill(chunk []pair) (err error) {
 	if l.sorter == nil {
-		l.sorter, err = l.statement.NewSorter(l.engine.WorkMemory() / sorterShare)
+		l.sorter, err = l.statement.NewSorter()
 	}
 	for i := 0; i < len(chunk) && err == nil; i++ {
 		err = l.sorter.Add(chunk[i].key, chunk[i].value)
