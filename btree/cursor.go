@@ -165,3 +165,25 @@ func (c *Cursor) cross(fence []byte, from bufpool.Ref, before bool) bool {
 	c.Close()
 	return len(c.fence) > 0 && c.arrive(c.tree.descend(&c.at, c.fence, from, goal{before: before, ring: &c.ring}))
 }
+
+// SeekFraction moves to the first key of the leaf that lies about the given share of
+// the way through the tree, from 0 to 1.
+func (c *Cursor) SeekFraction(share float64) bool {
+	c.fence = c.fence[:0]
+	for ref, inner := c.tree.root, true; inner; {
+		f, err := c.tree.pool.Fetch(ref, bufpool.Shared|bufpool.Quiet)
+		if err != nil {
+			break // The search below meets the same error, unless the page was only merged away.
+		}
+		if n := nodeOf(f); n.level() > 0 {
+			place := share * float64(n.count()+1)
+			i := min(int(place), n.count())
+			if ref, share = n.child(i), place-float64(i); i > 0 {
+				c.fence = n.appendKey(c.fence[:0], i-1)
+			}
+		}
+		inner = nodeOf(f).level() > 1
+		f.Release()
+	}
+	return c.SeekGE(bytes.Clone(c.fence))
+}

@@ -34,17 +34,27 @@ func (v *Mover) Release() {
 	v.spot.Release()
 }
 
-// Stamp returns the commit stamp of the newest version, or zero while its
-// transaction has it locked.
-func (v *Mover) Stamp() types.Stamp {
-	if v.writer.open() {
-		return 0
-	}
-	return types.Stamp(v.writer)
+// Summary is what decides whether a record may leave the tree.
+type Summary struct {
+	Live       bool        // The newest version is not a deletion.
+	Stamp      types.Stamp // Of that version, or zero while its transaction has it locked.
+	HasHistory bool        // Views before it may need an older one.
+	Mark       Mark
 }
 
-// HasHistory reports whether views before the newest version may need an older one.
-func (v *Mover) HasHistory() bool { return v.older() != 0 }
+func (v version) summary() Summary {
+	s := Summary{Live: !v.is(flagDeleted), HasHistory: v.older() != 0, Mark: v.mark()}
+	if !v.writer.open() {
+		s.Stamp = types.Stamp(v.writer)
+	}
+	return s
+}
+
+// Summary describes a stored record.
+func (v *Mover) Summary() Summary { return v.summary() }
+
+// Stamp is [Summary.Stamp].
+func (v *Mover) Stamp() types.Stamp { return v.summary().Stamp }
 
 // SetMark marks an unlocked record whose history nobody needs. Zero unmarks it.
 func (v *Mover) SetMark(mark Mark) {
@@ -69,6 +79,9 @@ func (m *Manager) LogMove(t *Tree, body []byte) { m.log.Append(startRecord(recor
 // Admit waits until the log has room. It is called outside the gate.
 func (m *Manager) Admit() error { return m.log.Admit() }
 
+// Room fails if the hot tier's disk is full. Moves that take space ask first.
+func (m *Manager) Room() error { return m.pool.Room() }
+
 // SyncLog makes everything that has been logged durable.
 func (m *Manager) SyncLog() error { return m.log.Sync(m.log.End()) }
 
@@ -80,6 +93,22 @@ func (t *Tree) Keys(span row.Span, fn func(key []byte) bool) error {
 	defer c.Close()
 	for ok := c.SeekGE(span.Low); ok && span.EndsAfter(c.Key()) && fn(c.Key()); {
 		ok = c.Next()
+	}
+	return c.Err()
+}
+
+// Sample calls fn with the records from about some share of the way through the tree,
+// and with the bytes of each that its leaf holds, until it returns false. It holds the
+// leaf's latch meanwhile.
+func (t *Tree) Sample(share float64, fn func(key []byte, s Summary, size int) bool) error {
+	var c btree.Cursor
+	c.Init(t.btree)
+	defer c.Close()
+	for ok := c.SeekFraction(share); ok; ok = c.Next() {
+		h, err := parseHeader(c.Head())
+		if err != nil || !fn(c.Key(), h.summary(), len(c.Key())+len(c.Head())) {
+			return err
+		}
 	}
 	return c.Err()
 }

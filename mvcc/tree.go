@@ -50,6 +50,9 @@ func (t *Tree) Bytes() int64 {
 	return int64(t.m.pool.Pages(bufpool.Owner(t.id))) * bufpool.PageSize
 }
 
+// Splits returns how many of the tree's pages have been split since opening.
+func (t *Tree) Splits() int64 { return t.btree.Splits() }
+
 // Check verifies the tree's structure.
 func (t *Tree) Check() error { return t.btree.Check() }
 

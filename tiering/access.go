@@ -15,12 +15,16 @@ import (
 type Access struct {
 	// Counts grows with each read, until its owner resets it.
 	Counts Counts
+	// Untracked keeps reads and writes from making rows popular.
+	Untracked bool
 
 	store *Store
 	tx    *mvcc.Tx
 
 	rows, chunks finder // Apart, so that a row outlasts the reading of its chunks.
+	thawing      finder
 	decoded      row.Row
+	trail        trail
 
 	old, next                                    row.Row
 	oldStamp                                     types.Stamp // When old was committed, for a table with history.
@@ -32,6 +36,7 @@ type Access struct {
 // Counts says how reads were served.
 type Counts struct {
 	HotReads, ColdReads int64 // Point reads, by the tier that had the row.
+	PinnedReads         int64 // The hot reads that pins served.
 	IndexEntries        int64 // Hot index entries read.
 	VisibilityVisits    int64 // Of those, how many needed the row only to tell whether they count.
 	Scans               ScanCounts
@@ -45,7 +50,7 @@ const maxIdleBuffer = 1 << 20
 
 // Reset lets go of what one transaction left behind.
 func (a *Access) Reset() {
-	if cap(a.payload) > maxIdleBuffer {
+	if a.trail.last = 0; cap(a.payload) > maxIdleBuffer {
 		*a = Access{Counts: a.Counts, store: a.store, tx: a.tx}
 	}
 }
@@ -70,7 +75,16 @@ func (st Statement) Latest() Statement {
 type found struct {
 	payload []byte
 	stamp   types.Stamp
-	cold    bool
+	cold    bool // The row lives in a run,
+	pinned  bool // and has a pin.
+	tracked bool // The read counts towards its popularity, and so do those of its chunks.
+}
+
+func (r found) tier() []byte {
+	if r.cold && !r.pinned {
+		return coldTier
+	}
+	return hotTier
 }
 
 // own reports whether the version is the reader's own, and not yet committed.
@@ -84,30 +98,48 @@ type finder struct {
 	key     []byte
 }
 
-// find is the point read. Any hot record answers it, so the common case never
-// touches a cold set.
-func (f *finder) find(view mvcc.View, table *Table, key []byte) (r found, ok bool, err error) {
-	t := table.storage
-	before := t.set.Load()
-	if err := f.hot.Get(view, t.rows, key, &f.version); err != nil {
+// find is the point read. A pin or any hot record answers it, so the common case never
+// touches a cold set. With an Access, it counts towards the row's popularity.
+func (f *finder) find(view mvcc.View, table *Table, key []byte, user *Access) (r found, ok bool, err error) {
+	t, v := table.storage, &f.version
+	if r.pinned, err = f.findPin(view, t, key); err != nil {
 		return r, false, err
 	}
-	if !f.version.Stored && (before.Len() > 0 || t.set.Load() != before) {
-		set := t.acquire()
-		defer set.release()
-		if set != before {
-			// The row may have come up since we looked.
-			if err := f.hot.Get(view, t.rows, key, &f.version); err != nil {
-				return r, false, err
-			}
+	if !r.pinned {
+		set, err := f.findHot(view, t, key)
+		if err != nil {
+			return r, false, err
 		}
-		if !f.version.Stored {
-			c, ok, err := f.cold.find(set, table.Def, key)
-			return found{c.payload, c.stamp, true}, ok && c.stamp <= view.Stamp(), err
+		if set != nil {
+			defer set.release()
+			c, ok, err := f.cold.find(set, table.Def, key, func(c coldRow) bool { return user.noteCold(t, key, &c) })
+			return found{payload: c.payload, stamp: c.stamp, cold: true}, ok && c.stamp <= view.Stamp(), err
 		}
 	}
-	v := &f.version
-	return found{v.Payload, v.Stamp, v.Mark != 0 && t.set.Load().isCopy(v.Mark)}, v.Live, nil
+	if v.Live {
+		user.note(t, key, len(v.Payload))
+	}
+	r.payload, r.stamp, r.cold = v.Payload, v.Stamp, r.pinned || v.Mark != 0 && t.set.Load().isCopy(v.Mark)
+	return r, v.Live, nil
+}
+
+// findHot reads a key's hot record into f.version. If there is none and the key may be
+// cold, it returns the set to look in, which the caller releases.
+func (f *finder) findHot(view mvcc.View, t *storage, key []byte) (*coldSet, error) {
+	before := t.set.Load()
+	err := f.hot.Get(view, t.rows, key, &f.version)
+	if err != nil || f.version.Stored || before.Len() == 0 && t.set.Load() == before {
+		return nil, err
+	}
+	set := t.acquire()
+	if set != before {
+		// The row may have come up since we looked.
+		if err := f.hot.Get(view, t.rows, key, &f.version); err != nil || f.version.Stored {
+			set.release()
+			return nil, err
+		}
+	}
+	return set, nil
 }
 
 // coldRow is a live row of a cold set.
@@ -124,7 +156,9 @@ type coldFinder struct {
 	payload []byte
 }
 
-func (f *coldFinder) find(set *coldSet, def *schema.Table, key []byte) (r coldRow, ok bool, err error) {
+// find shows the row to pins, if given, which says whether it is about to be pinned.
+// Its block then need not stay in the cache as well.
+func (f *coldFinder) find(set *coldSet, def *schema.Table, key []byte, pins func(coldRow) bool) (r coldRow, ok bool, err error) {
 	for run := range set.Around(key) {
 		f.reader.Init(run.Run, def)
 		r.run = run.ID
@@ -137,6 +171,9 @@ func (f *coldFinder) find(set *coldSet, def *schema.Table, key []byte) (r coldRo
 		if ok && err == nil {
 			f.payload, err = f.reader.AppendPayload(f.payload[:0], r.rid)
 			r.payload = f.payload
+		}
+		if ok && err == nil && pins != nil && pins(r) {
+			f.reader.Forget()
 		}
 		f.reader.Close()
 		if ok || err != nil {
@@ -169,10 +206,15 @@ func (s *coldSet) speaks(key []byte, v *mvcc.Version) (bool, error) {
 // lookUp is a point read that the user asked for.
 func (st Statement) lookUp(t *Table, key []byte) (found, bool, error) {
 	st.tx.NoteKey(t.storage.rows, key)
-	r, ok, err := st.rows.find(st.View, t, key)
-	if ok && r.cold {
+	r, ok, err := st.rows.find(st.View, t, key, st.Access)
+	switch r.tracked = true; {
+	case !ok:
+	case r.pinned:
+		st.Counts.HotReads++
+		st.Counts.PinnedReads++
+	case r.cold:
 		st.Counts.ColdReads++
-	} else if ok {
+	default:
 		st.Counts.HotReads++
 	}
 	return r, ok, err

@@ -56,10 +56,8 @@ func (st Statement) appendDecoded(b *types.Batch, t *Table, columns []schema.Col
 			v = types.BytesValue(key)
 		case id == schema.StampColumn:
 			v = r.stampValue()
-		case r.cold:
-			v = types.BytesValue(coldTier)
 		default:
-			v = types.BytesValue(hotTier)
+			v = types.BytesValue(r.tier())
 		}
 		column := &b.Columns[i]
 		if v.Valid || len(st.decoded.Outline) == 0 {
@@ -75,7 +73,7 @@ func (st Statement) appendDecoded(b *types.Batch, t *Table, columns []schema.Col
 // appendLarge reads a value that may be large straight into a column.
 func (st Statement) appendLarge(column *types.Column, t *Table, id schema.ColumnID, r found) (err error) {
 	ref, ok := findLarge(st.decoded.Outline, id)
-	ref.own = r.own()
+	ref.own, ref.tracked = r.own(), r.tracked
 	column.Append(types.Value{Valid: ok})
 	if ok {
 		column.Data, err = st.appendChunks(column.Data, t, ref)

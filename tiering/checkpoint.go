@@ -13,14 +13,16 @@ import (
 // Catalog is every table's cold set at one instant. A checkpoint stores it as
 // a list of tables:
 //
-//	tree, thaws so far, the swept runs, the unswept runs, count, (run, folded deaths)...
+//	tree, pins, thaws so far, the swept runs, the unswept runs, count, (run, folded deaths)...
 //
 // with each group of runs written like the body of a replace record, but
-// without the deaths that have been folded into the cold tier.
+// without the deaths that have been folded into the cold tier. The pins are their
+// tree or zero, their count and their size.
 type Catalog struct {
 	folded foldedTables
 	trees  []schema.ID
 	sets   []*coldSet
+	pins   [][]byte
 }
 
 // PrepareCut finishes what must not reach a checkpoint half done.
@@ -45,6 +47,7 @@ func (s *Store) Cut() (Catalog, error) {
 	for _, t := range s.storages() {
 		if set := t.set.Load(); set.Len() > 0 || set.moves > 0 || set.expired > 0 {
 			c.trees, c.sets = append(c.trees, t.rows.ID()), append(c.sets, set)
+			c.pins = append(c.pins, t.pins.append(nil))
 		}
 	}
 	return c, nil
@@ -68,7 +71,7 @@ func (c Catalog) Append(b []byte) []byte {
 				swept.added = append(swept.added, run)
 			}
 		}
-		b = codec.AppendUint(codec.AppendUint(b, c.trees[i]), set.moves)
+		b = codec.AppendUint(append(codec.AppendUint(b, c.trees[i]), c.pins[i]...), set.moves)
 		b = append(codec.AppendUint(unswept.append(swept.append(b)), count), promises...)
 	}
 	return b
@@ -87,6 +90,9 @@ func (s *Store) Restore(state []byte) error {
 			return errCatalog
 		}
 		t := s.storageOf(rows)
+		if !t.pins.restore(&r, s.Hot) {
+			return errCatalog
+		}
 		t.set.Load().moves = mvcc.Move(r.Uint())
 		for range 2 {
 			runs, err := s.readReplacement(&r)
@@ -119,7 +125,7 @@ func (s *Store) Start(discarded, kept *mvcc.Tree, readOnly bool) error {
 			delete(s.tables, t.rows.ID())
 			continue
 		}
-		named[t.rows] = true
+		named[t.rows], named[t.pins.tree.Load()] = true, true
 		var indexes []schema.ID
 		for _, x := range t.indexes {
 			named[x.entries] = true

@@ -27,12 +27,14 @@ const (
 
 	chunkSize = 3968 // Four chunks fill a page.
 
+	// Reading a value longer than this is more like a scan than a point read.
+	maxTrackedValue = 256 << 10
 )
 
 func chunkTable(owner *schema.Table) *schema.Table {
 	number := types.Type{Kind: types.Int8}
 	return &schema.Table{
-		ID: owner.Chunks, Past: owner.PastChunks, Name: owner.Name, PrimaryKey: []schema.ColumnID{0, 1},
+		ID: owner.Chunks, Past: owner.PastChunks, Name: owner.Name, Tier: owner.Tier, PrimaryKey: []schema.ColumnID{0, 1},
 		Columns: []schema.Column{{Name: "value", Type: number}, {Name: "chunk", Type: number}, {Name: "data", Type: types.Type{Kind: types.Bytea}}},
 	}
 }
@@ -45,7 +47,8 @@ type largeRef struct {
 
 	// own says that the reader's transaction wrote the owning row. It may have built
 	// on a commit after its snapshot, and its lock keeps out any later one.
-	own bool
+	own     bool
+	tracked bool // As in [found].
 }
 
 func isLarge(def *schema.Table, column schema.ColumnID, v types.Value) bool {
@@ -106,7 +109,11 @@ func (st Statement) readChunk(t *Table, ref largeRef, chunk int64) ([]byte, erro
 		st.View = st.View.WithAllCommits()
 	}
 	f.key = ref.appendChunkKey(f.key[:0], chunk)
-	r, ok, err := f.find(st.View, t.chunks, f.key)
+	var user *Access
+	if ref.tracked && ref.size <= maxTrackedValue {
+		user = st.Access
+	}
+	r, ok, err := f.find(st.View, t.chunks, f.key, user)
 	if err = cmp.Or(err, dberr.From(st.Context.Err())); err != nil {
 		return nil, err
 	}

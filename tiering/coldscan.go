@@ -117,7 +117,7 @@ func (c *coldScan) read(b *types.Batch) error {
 	if err != nil {
 		return err
 	}
-	if to = min(to, c.end); c.wanted == nil && c.sieve.PassesAll() && !c.notesRows && !c.mayMeetLargeValues() {
+	if to = min(to, c.end); c.wanted == nil && c.sieve.PassesAll() && !c.goesRowByRow() && !c.mayMeetLargeValues() {
 		c.next = to
 		return c.readColumns(b, int(to-from), func(columns []schema.ColumnID, out []types.Column) error {
 			return c.reader.ReadRange(from, to, columns, out)
@@ -149,7 +149,7 @@ func (c *coldScan) takeRIDs(from, to uint32) []uint32 {
 // If they need more than decoding, it leaves b empty and reports so.
 func (c *coldScan) readRIDs(b *types.Batch, rids []uint32) (left []uint32, read bool, err error) {
 	b.Len = 0
-	if left, err = c.reader.Sift(c.sieve, rids); err != nil || len(left) == 0 || c.notesRows {
+	if left, err = c.reader.Sift(c.sieve, rids); err != nil || len(left) == 0 || c.goesRowByRow() {
 		return left, false, err
 	}
 	if c.mayMeetLargeValues() {
@@ -162,6 +162,8 @@ func (c *coldScan) readRIDs(b *types.Batch, rids []uint32) (left []uint32, read 
 		return c.reader.Read(left, columns, out)
 	})
 }
+
+func (s *Scanner) goesRowByRow() bool { return s.notesRows || s.asksPins }
 
 // mayMeetLargeValues is false for most scans, as most tables never had one.
 func (s *Scanner) mayMeetLargeValues() bool {
@@ -222,8 +224,14 @@ func (c *coldScan) takeRow(b *types.Batch, rid uint32) (key []byte, err error) {
 	if key, err = c.reader.Key(rid); err != nil {
 		return nil, err
 	}
+	r := found{payload: c.payload, stamp: stamp, cold: true}
+	if c.asksPins {
+		if r.pinned, err = c.st.rows.findPin(c.st.View, c.table.storage, key); err != nil {
+			return nil, err
+		}
+	}
 	before := b.Len
-	err = c.take(b, key, found{payload: c.payload, stamp: stamp, cold: true})
+	err = c.take(b, key, r)
 	c.counts.RowsRead += int64(b.Len - before)
 	return key, err
 }

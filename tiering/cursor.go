@@ -14,6 +14,9 @@ import (
 // write of its own transaction, and holds no latch between calls. The zero value
 // needs [Cursor.Init], and a closed one can be used again.
 type Cursor struct {
+	// Untracked keeps [Cursor.SeekGE] from counting as a use of the row that it finds.
+	Untracked bool
+
 	st    Statement
 	table *Table
 	set   *coldSet // Nil unless positioned.
@@ -38,7 +41,14 @@ func (c *Cursor) Init(st Statement, t *Table) {
 }
 
 // SeekGE moves to the first row at or after key.
-func (c *Cursor) SeekGE(key []byte) (bool, error) { return c.seek(key, true) }
+func (c *Cursor) SeekGE(key []byte) (bool, error) {
+	ok, err := c.seek(key, true)
+	// Pins do not serve cursors, so all that popularity can do is keep a row hot.
+	if ok && !c.onCold && !c.Untracked && len(key) > 0 && !c.table.Def.Versions {
+		c.st.note(c.table.storage, c.key, len(c.hot.Payload))
+	}
+	return ok, err
+}
 
 // SeekLT moves to the last row before key, which is not nil.
 func (c *Cursor) SeekLT(key []byte) (bool, error) { return c.seek(key, false) }

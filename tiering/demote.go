@@ -10,6 +10,7 @@ import (
 
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/row"
+	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
@@ -21,13 +22,46 @@ type demotion struct {
 	run  lsm.RunID
 	dead *roaring.Bitmap // Guarded by the move mutex.
 
-	writer  runWriter
+	writer   runWriter
+	rule     leaveRule
+	marked   []markedRow // Not yet written.
+	payloads []byte
+}
+
+// leaveRule says which of a table's rows go down just now.
+type leaveRule struct {
+	table   *storage
+	set     *coldSet
 	horizon types.Stamp
 	// A row without history may leave at any age, as the run keeps its stamp. Its
 	// entry in a unique index, though, may carry another row's history.
 	youngMayLeave bool
-	marked        []markedRow // Not yet written.
-	payloads      []byte
+	stays         clock // Rows that are this popular are left behind.
+}
+
+// leaveRule needs the demotion mutex.
+func (t *storage) leaveRule(sparePopular bool) leaveRule {
+	r := leaveRule{
+		table: t, set: t.set.Load(), horizon: t.store.Hot.Horizon(), stays: neverPopular,
+		youngMayLeave: !slices.ContainsFunc(t.indexes, func(x *index) bool { return x.Unique }),
+	}
+	if sparePopular {
+		r.stays = t.store.placer.leastPopular()
+	}
+	return r
+}
+
+// allows also returns how popular the row is.
+func (r *leaveRule) allows(key []byte, s mvcc.Summary) (bool, clock) {
+	if !s.Live || s.Stamp == 0 || r.set.isCopy(s.Mark) || s.Stamp > r.horizon && (s.HasHistory || !r.youngMayLeave) {
+		return false, 0
+	}
+	if r.stays == neverPopular {
+		return true, 0
+	}
+	tracker := r.table.store.placer.tracker
+	level := tracker.lookUp(tracker.hash(r.table.salt.Load(), key)).clock()
+	return level < r.stays, level
 }
 
 type markedRow struct {
@@ -36,26 +70,23 @@ type markedRow struct {
 	start, end int // In payloads.
 }
 
-// demote writes and publishes one run, of the rows that can leave from the hand
-// onward. At the end of the table it leaves the hand nil. The caller holds the
-// upkeep mutex.
-func (t *storage) demote(ctx context.Context) (rows uint32, err error) {
-	if t.held.Load() > 0 {
+// demote writes and publishes one run, of the rows in a span that may leave, and sets
+// the hand to where it stopped: nil at the end of the table. The caller holds the
+// demotion mutex.
+func (t *storage) demote(ctx context.Context, span row.Span, rule leaveRule) (rows uint32, err error) {
+	if t.held.Load() > 0 || t.def.Tier == schema.TierHot {
 		t.hand = nil
 		return 0, nil
 	}
-	d := &demotion{
-		run: t.store.newRunID(), dead: roaring.New(), horizon: t.store.Hot.Horizon(),
-		youngMayLeave: !slices.ContainsFunc(t.indexes, func(x *index) bool { return x.Unique }),
-	}
+	d := &demotion{run: t.store.newRunID(), dead: roaring.New(), rule: rule}
 	d.writer = runWriter{table: t, id: d.run}
 	t.setDemotion(d)
 	defer t.setDemotion(nil)
 	defer d.writer.abort()
 
-	batch := keyBatch{from: bytes.Clone(t.hand)}
+	batch := keyBatch{from: bytes.Clone(span.Low)}
 	for !batch.done && !d.writer.full() {
-		if err = batch.fill(t.rows, nil); err == nil {
+		if err = batch.fill(t.rows, span.High); err == nil {
 			err = cmp.Or(ctx.Err(), t.move(func() error { return t.mark(d, &batch) }))
 		}
 		for _, r := range d.marked {
@@ -67,7 +98,7 @@ func (t *storage) demote(ctx context.Context) (rows uint32, err error) {
 			return 0, err
 		}
 	}
-	if t.hand = nil; !batch.done {
+	if t.hand = span.High; !batch.done {
 		t.hand = batch.from
 	}
 	if d.writer.rows == 0 {
@@ -106,7 +137,8 @@ func (t *storage) publish(r replacement) {
 // mark marks and copies those of some rows that can leave.
 func (t *storage) mark(d *demotion, batch *keyBatch) (err error) {
 	d.marked, d.payloads = d.marked[:0], d.payloads[:0]
-	set, mark := t.set.Load(), markOf(d.run, d.writer.rows)
+	d.rule.set = t.set.Load()
+	mark := markOf(d.run, d.writer.rows)
 	record := codec.AppendUint([]byte{byte(moveMark)}, mark)
 	var list keyList
 	for _, key := range batch.keys {
@@ -115,8 +147,7 @@ func (t *storage) mark(d *demotion, batch *keyBatch) (err error) {
 			break
 		}
 		err = t.inspect(key, func(v *mvcc.Mover) error {
-			if !v.Live() || v.Stamp() == 0 || set.isCopy(v.Mark()) ||
-				v.Stamp() > d.horizon && (v.HasHistory() || !d.youngMayLeave) {
+			if ok, _ := d.rule.allows(key, v.Summary()); !ok {
 				return nil
 			}
 			payload, err := v.Payload()

@@ -13,6 +13,10 @@
 // else ever changes a cold row, so locks, conflicts and undo know hot rows only.
 // A bulk load skips the hot tier: it writes private runs, which its commit publishes.
 //
+// Which rows go down, and which cold ones are pinned, is decided as in PrismDB (Raina
+// et al., 2020). A tracker notes the keys of point reads and writes, a mapper turns its
+// histogram into a threshold, and a placer acts on that. None of them affects an answer.
+//
 // Invariants:
 //  1. A key is live in at most one run of a set.
 //  2. Where the current set holds a live row, the hot tree has no record for the
@@ -24,9 +28,11 @@
 //     retired it is durable.
 //  6. The cold tier holds only deaths that a published checkpoint knows, and a
 //     checkpoint leaves out only those that the cold tier holds.
+//  7. A key has a pin only while its row is live in the current set.
 //
-// Lock order: a table's upkeep mutex, its move mutex, the gate, a leaf latch or
-// the commit mutex, the table's swap mutex. Readers take none of the table's.
+// Lock order: a table's merge mutex and its demotion mutex, which together are its
+// upkeep mutex; the placer's round; the table's move mutex; the gate; a leaf latch or
+// the commit mutex; the table's swap mutex. Readers take none of the table's.
 //
 // docs/tiers.md describes the moves as a whole.
 package tiering

@@ -80,7 +80,10 @@ func (st Statement) loadEntries(t *Table, x *index) (err error) {
 // eachEntry calls fn with the entry that each row of the table would have.
 func (st Statement) eachEntry(t *Table, x *index, fn func(e entry, hot bool) error) error {
 	columns := indexedColumns(x.Index)
-	scanner := st.Scan(t, Scan{Columns: append([]schema.ColumnID{schema.KeyColumn, schema.TierColumn}, columns...), transient: true})
+	scanner := st.Scan(t, Scan{
+		Columns:   append([]schema.ColumnID{schema.KeyColumn, schema.TierColumn}, columns...),
+		transient: true, pinsAreCold: true,
+	})
 	defer scanner.Close()
 	values := make([]types.Value, len(t.Def.Columns))
 	var e entry

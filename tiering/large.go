@@ -46,7 +46,7 @@ func stringIn(t *Table, r found, column schema.ColumnID) (s storedString, err er
 	outline, v, err := row.BytesField(t.Def, r.payload, column)
 	if s.valid, s.inline = v.Valid, v.Bytes; len(outline) > 0 {
 		s.large, s.isLarge = findLarge(outline, column)
-		s.valid, s.large.own = s.valid || s.isLarge, r.own()
+		s.valid, s.large.own, s.large.tracked = s.valid || s.isLarge, r.own(), r.tracked
 	}
 	return s, err
 }

@@ -177,6 +177,11 @@ func (t *storage) replayThaw(r *codec.Reader) error {
 		if e.tree == nil || !r.OK() {
 			return errMove
 		}
+		if e.tree == t.rows {
+			if err := t.unpin(e.key); err != nil {
+				return err
+			}
+		}
 		if _, err := t.install(e, stamp, move, nil); err != nil {
 			return err
 		}

@@ -11,7 +11,7 @@ import (
 )
 
 // merge replaces some runs with new ones that hold their live rows. The caller
-// holds the upkeep mutex.
+// holds the merge mutex.
 func (t *storage) merge(ctx context.Context, sources []lsm.Member) (err error) {
 	m := merger{table: t, sources: sources}
 	defer func() {

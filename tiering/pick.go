@@ -10,43 +10,44 @@ import (
 )
 
 // Once pickMerge finds nothing more, these hold for a table's swept runs:
-//  1. None has more than the given share of dead rows.
-//  2. At most maxOverlap cover any key, so a point read consults no more.
+//  1. None has more than the policy's share of dead rows.
+//  2. At most its overlap cover any key, so a point read consults no more.
 //  3. Fewer than maxStreak small ones follow each other in the order of least keys.
 //
 // A run that breaks none of them, as a full one of ascending keys, is never rewritten.
 const (
-	maxOverlap = 12
 	maxStreak  = 16
 	minStreak  = 4 // Fewer small runs are not worth a merge.
 	smallShare = 4 // A small run is below one part in this many of a full one.
 )
 
 // pickMerge returns runs that are worth rewriting together, or none. The caller
-// holds the upkeep mutex.
-func (s *coldSet) pickMerge(deadShare float64) []lsm.Member {
+// holds the merge mutex.
+func (s *coldSet) pickMerge(p Policy) []lsm.Member {
 	for run := range s.All() {
 		// Marks point into an unswept run, so it must stay.
-		if float64(run.Dead.Len()) > deadShare*float64(run.Rows) && !s.isUnswept(run.ID) {
+		if float64(run.Dead.Len()) > p.DeadShare*float64(run.Rows) && !s.isUnswept(run.ID) {
 			return []lsm.Member{run}
 		}
 	}
-	if s.tidy {
+	if s.tidyFor == p.MaxOverlap {
 		return nil
 	}
 	runs := slices.DeleteFunc(slices.Collect(s.All()), func(run lsm.Member) bool { return s.isUnswept(run.ID) })
-	picked := pickOverlapping(runs)
+	picked := pickOverlapping(runs, p.MaxOverlap)
 	if picked == nil {
 		picked = pickSmall(runs, s.runBytes)
 	}
-	s.tidy = picked == nil && len(s.unswept) == 0
+	if picked == nil && len(s.unswept) == 0 {
+		s.tidyFor = p.MaxOverlap
+	}
 	return picked
 }
 
 // pickOverlapping finds a key that too many runs cover, and picks the sparsest of
 // those. Merging k runs of one density makes runs that are k times as dense, so a
 // row is rewritten once for each such step, and dense runs wait for their equals.
-func pickOverlapping(runs []lsm.Member) []lsm.Member {
+func pickOverlapping(runs []lsm.Member, maxOverlap int) []lsm.Member {
 	var open []lsm.Member // The runs that cover the least key of this one.
 	for _, run := range runs {
 		open = slices.DeleteFunc(open, func(m lsm.Member) bool { return bytes.Compare(m.MaxKey, run.MinKey) < 0 })
@@ -63,7 +64,7 @@ func sparsest(runs []lsm.Member, scale keyScale) []lsm.Member {
 	density := func(run lsm.Member) float64 { return float64(run.Rows) / scale.width(run) }
 	slices.SortFunc(runs, func(a, b lsm.Member) int { return cmp.Compare(density(a), density(b)) })
 	n, sum := 0, 0.0
-	for ; n < len(runs) && (n < maxOverlap/2 || density(runs[n]) <= sum); n++ {
+	for ; n < len(runs) && (n < max(len(runs)/2, 2) || density(runs[n]) <= sum); n++ {
 		sum += density(runs[n])
 	}
 	return runs[:n]

@@ -41,6 +41,8 @@ func (s *simulation) replace(removed []lsm.RunID, keys []uint64) {
 	s.replaceRuns(r)
 }
 
+var simulatedPolicy = Policy{MaxOverlap: 12, DeadShare: 0.4}
+
 // demote adds rows, and merges until nothing is picked.
 func (s *simulation) demote(keys []uint64) {
 	s.added += len(keys)
@@ -48,7 +50,7 @@ func (s *simulation) demote(keys []uint64) {
 	for {
 		var removed []lsm.RunID
 		var keys []uint64
-		for _, run := range s.set.Load().pickMerge(backgroundDeadShare) {
+		for _, run := range s.set.Load().pickMerge(simulatedPolicy) {
 			removed, keys = append(removed, run.ID), append(keys, s.keys[run.ID]...)
 			delete(s.keys, run.ID)
 		}
@@ -65,7 +67,7 @@ func (s *simulation) checkBounds(t *testing.T) {
 	t.Helper()
 	set, streak := s.set.Load(), 0
 	for run := range set.All() {
-		if n := len(slices.Collect(set.Around(run.MinKey))); n > maxOverlap {
+		if n := len(slices.Collect(set.Around(run.MinKey))); n > simulatedPolicy.MaxOverlap {
 			t.Fatalf("%d runs cover one key", n)
 		}
 		if streak++; run.Input >= simulatedRunRows/smallShare {
@@ -151,7 +153,7 @@ func TestARunIsRewrittenPastItsDeadShareOnceSwept(t *testing.T) {
 		if c.unswept {
 			set.unswept = []unsweptRun{{Run: set.At(0).Run}}
 		}
-		if got := len(set.pickMerge(backgroundDeadShare)); got != c.picked {
+		if got := len(set.pickMerge(simulatedPolicy)); got != c.picked {
 			t.Errorf("%+v: picked %d runs", c, got)
 		}
 	}

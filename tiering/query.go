@@ -16,7 +16,8 @@ type Scan struct {
 	Match   *Match // Only without an Index.
 	Where   []Condition
 
-	transient bool // As in [lsm.Reader].
+	transient   bool // As in [lsm.Reader].
+	pinsAreCold bool // The tier column says where a row lives, whatever copies it has.
 }
 
 // Order is the order of a scan's rows.

@@ -17,7 +17,7 @@ type historyState struct {
 	// Of past versions:
 	since    atomic.Uint64 // The commit that began the history; zero before it.
 	unneeded atomic.Uint64 // No reader can still want a version that ended up to here.
-	nextLook time.Time     // For expired hot versions. Guarded by the upkeep mutex.
+	nextLook time.Time     // For expired hot versions. Guarded by the demotion mutex.
 
 	// Of chunks: the past versions that may name them.
 	keeper atomic.Pointer[storage]
@@ -63,7 +63,7 @@ func (t *Table) Expire(ctx context.Context) (again time.Duration, err error) {
 		return 0, err
 	}
 	s, pending := t.past.storage, false
-	busy, err := s.ifIdle(func() error { // No view keeps the tree from being dropped.
+	busy, err := s.ifFree(&s.upkeep.demotion, func() error { // No view keeps the tree from being dropped.
 		set := s.set.Load()
 		pending = set.Len() > 0 || uint64(set.expired) != s.history.unneeded.Load()
 		return s.rows.Keys(row.Span{}, func([]byte) bool { pending = true; return false })
@@ -88,7 +88,7 @@ func (t *Table) expire(ctx context.Context, now bool) error {
 		if now {
 			return s.withUpkeep(job)
 		}
-		_, err = s.ifIdle(job)
+		_, err = s.ifFree(&s.upkeep.demotion, job)
 		return err
 	}
 	rows, due := t.past.storage, now
@@ -125,7 +125,7 @@ func (t *storage) archiveIsDue(cutoff types.Stamp, interval time.Duration) (bool
 }
 
 // rollPast demotes the past versions if asked to, and drops the runs whose versions
-// all ended by the cutoff. The caller holds the upkeep mutex.
+// all ended by the cutoff. The caller holds the demotion mutex.
 func (t *storage) rollPast(ctx context.Context, demote bool, cutoff types.Stamp) error {
 	if demote {
 		if err := t.demoteAll(ctx); err != nil {

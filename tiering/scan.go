@@ -2,6 +2,7 @@ package tiering
 
 import (
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -25,6 +26,7 @@ type Scanner struct {
 	projection row.Projection  // The columns that are returned or tested.
 	indexOnly  bool            // The entries of the Index hold all of those.
 	notesRows  bool            // The index ranges that were noted as read do not cover them.
+	asksPins   bool            // The tier of a cold row is wanted, and it may have a pin.
 	hasStrings bool            // Some of them may be large values.
 
 	// access lets one worker at a time use the statement, the hot side and these.
@@ -99,6 +101,7 @@ func (s *Scanner) chooseColumns() {
 	}
 	s.indexOnly = s.Index != nil && !needsRow
 	s.notesRows = needsRow && (s.Index != nil || s.Match != nil) && s.st.tx.TracksReads()
+	s.asksPins = !s.pinsAreCold && s.table.storage.pins.rows.Load() > 0 && slices.Contains(s.Columns, schema.TierColumn)
 	if s.Match != nil {
 		s.Match.project(&s.projection)
 	}

@@ -24,13 +24,19 @@ type storage struct {
 	superseded []*layout // Oldest first.
 
 	history historyState
+	pins    pins
+	salt    atomic.Uint64 // Tells its keys from other tables' in the tracker.
 
-	// upkeep admits one long job at a time: a demotion, sweep, merge or index build.
-	upkeep sync.Mutex
-	hand   []byte       // Where the next demotion starts.
+	belongs atomic.Uint32 // The definition's tier, for those who hold no mutex.
+
+	upkeep upkeepMutex
 	held   atomic.Int32 // See [Table.HoldRuns].
 
-	// Written under both mutexes.
+	// Guarded by the demotion mutex.
+	hand   []byte // Where the last demotion stopped.
+	growth growth
+
+	// Written under all the mutexes but swap.
 	def     *schema.Table // Nil before it is attached and after it is dropped.
 	indexes []*index      // All that some view may use: moves maintain each.
 
@@ -42,6 +48,8 @@ type storage struct {
 	// mislead nobody until the next move or checkpoint, which remove them first.
 	strays []entry
 }
+
+func (t *storage) tier() schema.Tier { return schema.Tier(t.belongs.Load()) }
 
 // coldSet is what a reader knows of the cold tier.
 type coldSet struct {
@@ -58,7 +66,9 @@ type layout struct {
 	number  uint64
 	users   atomic.Int64
 	retired []*lsm.Run // The runs that the next layout dropped.
-	tidy    bool       // No merge is due but for dead rows. Guarded by the upkeep mutex.
+	// tidyFor is the overlap for which no merge is due but for dead rows, or zero. It is
+	// guarded by the merge mutex.
+	tidyFor int
 }
 
 // unsweptRun is a run whose rows may still have copies in the hot tier.

@@ -23,6 +23,10 @@ type Config struct {
 	TempDir    string        // Where index builds spill.
 	WorkMemory *workmem.Pool // For the sorts of index builds and loads.
 	RunBytes   int64         // How much a run takes in before the next one starts.
+
+	Policy        Policy // The first.
+	TrackerMemory int64  // Zero is no tracker, and then nothing may move.
+	WakePlacer    func() // Asks for a call of [Store.Place]. Readers call it.
 }
 
 // Store holds the rows of every table. It is safe for concurrent use.
@@ -36,17 +40,27 @@ type Store struct {
 	mu     sync.Mutex
 	tables map[schema.ID]*storage
 
+	policy  atomic.Pointer[Policy]
 	retired retiredRuns
 	folds   folder
 
 	strays                  atomic.Int32 // Of all tables: see [storage.strays].
 	demoted, thawed, merged atomic.Int64 // Rows moved since opening.
+	pinned, unpinned        atomic.Int64
+
+	placer placer
 }
 
 // NewStore returns a Store with no tables. Recovery is [Store.Restore],
 // [Store.Replay] and [Store.Attach], and every Store then needs [Store.Start].
 func NewStore(c Config) *Store {
-	return &Store{Config: c, tables: map[schema.ID]*storage{}, folds: folder{promised: map[lsm.RunID]uint32{}}}
+	s := &Store{Config: c, tables: map[schema.ID]*storage{}, folds: folder{promised: map[lsm.RunID]uint32{}}}
+	s.SetPolicy(c.Policy)
+	s.placer.threshold.Store(int32(neverPopular))
+	if c.TrackerMemory > 0 {
+		s.placer.tracker = newTracker(c.TrackerMemory)
+	}
+	return s
 }
 
 // storageOf returns the storage whose hot rows are in a tree.
@@ -56,6 +70,7 @@ func (s *Store) storageOf(rows *mvcc.Tree) *storage {
 	t := s.tables[rows.ID()]
 	if t == nil {
 		t = &storage{store: s, rows: rows}
+		t.salt.Store(newSalt())
 		t.set.Store(&coldSet{layout: &layout{}, runBytes: s.RunBytes})
 		s.tables[rows.ID()] = t
 	}
@@ -75,12 +90,23 @@ func (s *Store) newRunID() lsm.RunID { return lsm.RunID(s.discarded.NextNumber()
 type Stats struct {
 	Runs, ColdRows, DeadRows int64
 	Demoted, Thawed, Merged  int64 // Rows, since opening.
+	Pinned, Unpinned         int64 // Likewise.
+
+	PinnedRows, PinnedBytes int64
+	PopularBytes            int64 // What all the popular rows would take, if the policy let them.
+	Threshold               int64 // The least clock value that is popular; 4 if none is.
 }
 
 // Stats returns current figures.
 func (s *Store) Stats() Stats {
-	stats := Stats{Demoted: s.demoted.Load(), Thawed: s.thawed.Load(), Merged: s.merged.Load()}
+	stats := Stats{
+		Demoted: s.demoted.Load(), Thawed: s.thawed.Load(), Merged: s.merged.Load(),
+		Pinned: s.pinned.Load(), Unpinned: s.unpinned.Load(),
+		PopularBytes: s.placer.popular.Load(), Threshold: int64(s.placer.leastPopular()),
+	}
 	for _, t := range s.storages() {
+		stats.PinnedRows += t.pins.rows.Load()
+		stats.PinnedBytes += t.pins.bytes()
 		for run := range t.set.Load().All() {
 			stats.Runs++
 			stats.ColdRows += int64(run.Live())

@@ -13,7 +13,7 @@ import (
 
 // reclaim does what had to wait for readers: it gives up retired runs, and
 // sweeps copies out of the hot tier. It reports whether readers hold up more.
-// The caller holds the upkeep mutex.
+// The caller holds the demotion mutex.
 func (t *storage) reclaim(ctx context.Context) (left bool, err error) {
 	t.swap.Lock()
 	for len(t.superseded) > 0 && t.superseded[0].users.Load() == 0 {

@@ -196,7 +196,9 @@ func (r Remains) Destroy() error {
 func (t *storage) reshape(def *schema.Table, indexes []*index) {
 	t.moves.Lock()
 	defer t.moves.Unlock()
-	t.def, t.indexes = def, indexes
+	if t.def, t.indexes = def, indexes; def != nil {
+		t.belongs.Store(uint32(def.Tier))
+	}
 }
 
 func (t *storage) destroy() {
@@ -215,6 +217,9 @@ func (t *storage) destroy() {
 
 	for _, x := range indexes {
 		s.Hot.DropTree(x.entries)
+	}
+	if tree := t.pins.tree.Load(); tree != nil {
+		s.Hot.DropTree(tree)
 	}
 	s.Hot.DropTree(t.rows)
 	for _, old := range t.superseded {

@@ -11,11 +11,11 @@ import (
 // thaw makes a key's row an ordinary hot one, if it is cold or its record is
 // marked. While the returned layout is current the key is not cold; nil means
 // that the runs changed meanwhile, and the caller looks again.
-func (t *Table) thaw(f *coldFinder, key []byte, marked bool) (*layout, error) {
+func (t *Table) thaw(f *finder, view mvcc.View, key []byte, marked bool) (*layout, error) {
 	s := t.storage
 	set := s.acquire()
 	defer set.release()
-	r, cold, err := f.find(set, t.Def, key)
+	r, cold, err := f.findToThaw(view, t, set, key)
 	if err != nil || !cold && !marked {
 		return set.layout, err
 	}
@@ -37,6 +37,19 @@ func (t *Table) thaw(f *coldFinder, key []byte, marked bool) (*layout, error) {
 	return probed, err
 }
 
+// findToThaw spares the cold read where a pin still tells the row's place.
+func (f *finder) findToThaw(view mvcc.View, t *Table, set *coldSet, key []byte) (coldRow, bool, error) {
+	pinned, err := f.findPin(view.WithAllCommits(), t.storage, key)
+	if err != nil {
+		return coldRow{}, false, err
+	}
+	if v := &f.version; pinned && v.Live && set.isCopy(v.Mark) {
+		run, rid := splitMark(v.Mark)
+		return coldRow{run: run, rid: rid, stamp: v.Stamp, payload: v.Payload}, true, nil
+	}
+	return f.cold.find(set, t.Def, key, nil)
+}
+
 // unmark takes back a record that no published run holds. If the run that is
 // being written has it, that RID is born dead.
 func (t *storage) unmark(key []byte) error {
@@ -56,6 +69,9 @@ func (t *storage) unmark(key []byte) error {
 // pullUp installs a cold row's index entries and then the row, whose latch covers
 // the death of its RID: no writer can have the row while it is live in a run.
 func (t *storage) pullUp(key []byte, r coldRow) error {
+	if err := t.unpin(key); err != nil {
+		return err
+	}
 	entries, err := t.entriesOf(key, r.payload, r.stamp)
 	if err != nil {
 		return err

@@ -1,90 +1,53 @@
 package tiering
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"slices"
+	"sync"
+
+	"github.com/firndb/firn/internal/row"
+	"github.com/firndb/firn/internal/schema"
 )
 
-// How much of a run may be dead before it is rewritten.
-const (
-	backgroundDeadShare = 0.4
-	vacuumDeadShare     = 0.1
-)
+// vacuumDeadShare is how much of a run may be dead after a vacuum.
+const vacuumDeadShare = 0.1
 
-// withUpkeep runs a long job, unless the table has been dropped.
+// upkeepMutex admits a table's long jobs. A merge and a demotion may run side by side,
+// since merges touch only swept runs: a hot tier that fills never waits for one. Any
+// other job, such as an index build, runs alone.
+type upkeepMutex struct{ merge, demotion sync.Mutex }
+
+func (m *upkeepMutex) Lock() {
+	m.merge.Lock()
+	m.demotion.Lock()
+}
+
+func (m *upkeepMutex) Unlock() {
+	m.demotion.Unlock()
+	m.merge.Unlock()
+}
+
+// withUpkeep runs a long job alone, unless the table has been dropped.
 func (t *storage) withUpkeep(job func() error) error {
 	t.upkeep.Lock()
-	return t.keepUp(job)
+	return t.keepUp(&t.upkeep, job)
 }
 
-// ifIdle is withUpkeep for background work, which passes a busy table by: one
-// index build must not stop all the others from draining.
-func (t *storage) ifIdle(job func() error) (busy bool, err error) {
-	if !t.upkeep.TryLock() {
+// ifFree runs background work under one of the two mutexes. It passes a busy table by:
+// one index build must not stop all the others from draining.
+func (t *storage) ifFree(mu *sync.Mutex, job func() error) (busy bool, err error) {
+	if !mu.TryLock() {
 		return true, nil
 	}
-	return false, t.keepUp(job)
+	return false, t.keepUp(mu, job)
 }
 
-func (t *storage) keepUp(job func() error) error {
-	defer t.upkeep.Unlock()
+func (t *storage) keepUp(held sync.Locker, job func() error) error {
+	defer held.Unlock()
 	if t.def == nil {
 		return nil
 	}
 	return job()
-}
-
-// Drain demotes one run's worth of rows from the largest table that has any that
-// can leave, and reports whether there were any. Within a table, demotion goes
-// round the keys like a clock's hand, so ascending keys leave oldest first.
-func (s *Store) Drain(ctx context.Context) (moved bool, err error) {
-	tables, sizes := s.storages(), map[*storage]int64{}
-	for _, t := range tables {
-		sizes[t] = t.hotBytes()
-	}
-	slices.SortFunc(tables, func(a, b *storage) int { return cmp.Compare(sizes[b], sizes[a]) })
-	for _, t := range tables {
-		if sizes[t] < s.RunBytes/minRunShare {
-			break // Its runs would be tiny, and its pages are not the trouble.
-		}
-		_, err := t.ifIdle(func() (err error) {
-			moved, err = t.drain(ctx)
-			return err
-		})
-		if moved || err != nil {
-			return moved, err
-		}
-	}
-	return false, nil
-}
-
-const minRunShare = 8
-
-func (t *storage) hotBytes() int64 {
-	t.moves.Lock()
-	defer t.moves.Unlock()
-	size := t.rows.Bytes()
-	for _, x := range t.indexes {
-		size += x.entries.Bytes()
-	}
-	return size
-}
-
-func (t *storage) drain(ctx context.Context) (moved bool, err error) {
-	if _, err := t.reclaim(ctx); err != nil || len(t.set.Load().unswept) > 0 {
-		return false, err // While a reader holds the copies, more runs free nothing.
-	}
-	wrapped := t.hand != nil
-	rows, err := t.demote(ctx)
-	if rows == 0 && wrapped && err == nil {
-		rows, err = t.demote(ctx)
-	}
-	if err == nil {
-		_, err = t.reclaim(ctx)
-	}
-	return rows > 0, err
 }
 
 // Reclaim frees what readers have let go of: discarded values, hot copies and
@@ -93,7 +56,7 @@ func (s *Store) Reclaim(ctx context.Context) (left bool, err error) {
 	left, err = s.collectDiscarded(ctx)
 	for _, t := range s.storages() {
 		var held bool
-		busy, failed := t.ifIdle(func() (err error) {
+		busy, failed := t.ifFree(&t.upkeep.demotion, func() (err error) {
 			held, err = t.reclaim(ctx)
 			return err
 		})
@@ -106,8 +69,8 @@ func (s *Store) Reclaim(ctx context.Context) (left bool, err error) {
 // Merge does at most one merge for each table, and reports whether it did any.
 func (s *Store) Merge(ctx context.Context) (merged bool, err error) {
 	for _, t := range s.storages() {
-		_, failed := t.ifIdle(func() error {
-			did, err := t.mergeOnce(ctx, backgroundDeadShare)
+		_, failed := t.ifFree(&t.upkeep.merge, func() error {
+			did, err := t.mergeOnce(ctx, *s.policy.Load())
 			merged = merged || did
 			return err
 		})
@@ -116,11 +79,11 @@ func (s *Store) Merge(ctx context.Context) (merged bool, err error) {
 	return merged, err
 }
 
-func (t *storage) mergeOnce(ctx context.Context, deadShare float64) (merged bool, err error) {
+func (t *storage) mergeOnce(ctx context.Context, p Policy) (merged bool, err error) {
 	if t.def.Versions || t.held.Load() > 0 {
 		return false, nil // Runs of past versions stay grouped by when those ended.
 	}
-	sources := t.set.Load().pickMerge(deadShare)
+	sources := t.set.Load().pickMerge(p)
 	if len(sources) == 0 {
 		return false, nil
 	}
@@ -128,7 +91,8 @@ func (t *storage) mergeOnce(ctx context.Context, deadShare float64) (merged bool
 }
 
 // Vacuum merges and frees all that it can of some tables, now. It first
-// demotes their past versions and, with freeze, every row that can leave.
+// demotes their past versions, and moves the rows of a table that names a tier there.
+// With freeze it demotes every row that can leave.
 func (s *Store) Vacuum(ctx context.Context, tables []*Table, freeze bool) error {
 	for _, table := range tables {
 		if err := table.expire(ctx, true); err != nil {
@@ -153,7 +117,7 @@ func (s *Store) Vacuum(ctx context.Context, tables []*Table, freeze bool) error 
 // demoteAll demotes every row that can leave.
 func (t *storage) demoteAll(ctx context.Context) (err error) {
 	for t.hand = nil; ; {
-		if _, err = t.demote(ctx); err == nil {
+		if _, err = t.demote(ctx, row.Span{Low: t.hand}, t.leaveRule(false)); err == nil {
 			_, err = t.reclaim(ctx)
 		}
 		if err != nil || t.hand == nil {
@@ -163,12 +127,21 @@ func (t *storage) demoteAll(ctx context.Context) (err error) {
 }
 
 func (t *storage) vacuum(ctx context.Context, freeze bool) (err error) {
-	if freeze {
-		err = t.demoteAll(ctx)
+	switch {
+	case t.def.Tier == schema.TierHot:
+		for more := true; more && err == nil; {
+			more, err = t.thawRun(ctx)
+		}
+	case freeze || t.def.Tier == schema.TierCold:
+		if err = t.forgetPopularity(ctx); err == nil {
+			err = t.demoteAll(ctx)
+		}
 	}
+	policy := *t.store.policy.Load()
+	policy.DeadShare = min(policy.DeadShare, vacuumDeadShare)
 	for merged := true; merged && err == nil; {
 		if _, err = t.reclaim(ctx); err == nil {
-			merged, err = t.mergeOnce(ctx, vacuumDeadShare)
+			merged, err = t.mergeOnce(ctx, policy)
 		}
 	}
 	return err

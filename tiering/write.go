@@ -46,7 +46,7 @@ func (st Statement) lock(t *Table, key []byte) (*mvcc.Slot, error) {
 			return slot, nil
 		}
 		slot.Release()
-		if probed, err = t.thaw(&st.chunks.cold, key, marked); err != nil {
+		if probed, err = t.thaw(&st.thawing, st.View, key, marked); err != nil {
 			return nil, err
 		}
 	}
@@ -215,6 +215,7 @@ func (st Statement) loadOld(t *Table, slot *mvcc.Slot, key []byte) ([]types.Valu
 	if err != nil {
 		return nil, err
 	}
+	st.note(t.storage, key, len(payload))
 	st.oldPayload = append(st.oldPayload[:0], payload...)
 	err = st.old.Decode(t.Def, key, st.oldPayload)
 	return st.old.Values, err

@@ -35,6 +35,7 @@ type Config struct {
 	Dir      string
 	ID       disk.DatabaseID
 	Memory   int64 // Bytes for frames. At least 64 frames are used.
+	Size     int64 // If not zero, the file grows past this many bytes only as far as it must.
 	ReadOnly bool  // Pages may still change, but the file does not.
 
 	MaxMemory int64  // The most that [Pool.Resize] may grow it to, if more than Memory.
@@ -70,6 +71,9 @@ type Pool struct {
 	backed     int // Frames that may occupy memory: a prefix of those.
 	closed     bool
 
+	size int // Config.Size, in slots.
+
+	needed  atomic.Int64  // The fewest slots that the file could have. Written under mu.
 	live    atomic.Int64  // Allocated pages. Written under mu.
 	dirty   atomic.Int64  // Dirty frames. Written under mu.
 	budget  atomic.Int64  // The frames that the pool may use. Written under mu.
@@ -121,6 +125,7 @@ func newPool(c Config, mode disk.Mode) (*Pool, error) {
 		name:     c.FS.PathJoin(c.Dir, FileName),
 		onDemand: c.OnDemand,
 		ghosts:   ghosts{step: c.Step / frameStride},
+		size:     int(c.Size / PageSize),
 		pages:    make([]location, 1),
 		owned:    make(map[Owner]int),
 	}

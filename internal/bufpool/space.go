@@ -22,10 +22,16 @@ func (p *Pool) shortfall(margins int) int {
 }
 
 func (p *Pool) checkReserve() {
-	if short := p.shortfall(marginsWanted) > 0; short != p.short.Load() {
+	missing := p.shortfall(marginsWanted)
+	p.needed.Store(int64(p.slots.len() + missing))
+	if short := missing > 0; short != p.short.Load() {
 		p.short.Store(short)
 	}
 }
+
+// NeededBytes returns what the file must hold as of its latest change: live pages, old
+// images that a checkpoint keeps, and the reserve. It costs one atomic load.
+func (p *Pool) NeededBytes() int64 { return p.needed.Load() * PageSize }
 
 // Room fails if the disk is full, or with [Pool.Err]. Since [Frame.MarkDirty]
 // cannot refuse a change, call Room before any that could be refused. It usually
@@ -71,6 +77,9 @@ func (p *Pool) extend(missing func() int) error {
 		return nil
 	}
 	size := have + need + min(8+have/16, maxGrowth)
+	if have+need <= p.size+p.size/16 {
+		size = max(min(size, p.size), have+need)
+	}
 	if p.file.Grow(slot(size).offset()) != nil {
 		size = have + need
 		if err := p.file.Grow(slot(size).offset()); err != nil {
@@ -117,7 +126,12 @@ func (p *Pool) churnRoom() int {
 	if p.churn.current == 0 {
 		return 0
 	}
-	return 2 * min(max(p.churn.current, p.churn.previous), int(p.live.Load()))
+	live := int(p.live.Load())
+	room := 2 * min(max(p.churn.current, p.churn.previous), live)
+	if live < p.size {
+		room = min(room, (p.size-live)/2)
+	}
+	return room
 }
 
 // Compact dirties the pages at the end of a file that is much larger than its live

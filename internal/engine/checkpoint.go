@@ -140,7 +140,6 @@ func (e *Engine) checkpointIfDue(ctx context.Context) (again bool, err error) {
 	t.observe(e.log.Stats().Appended, pages.LiveBytes)
 	quiet := time.Since(t.changedAt) >= quietAfter
 	ebbed := t.peak > t.live+max(t.live/8, slackFloor/4) && time.Since(t.fellAt) >= quietAfter
-	overBudget := pages.FileBytes > e.options.HotSize && pages.FileBytes-pages.LiveBytes > max(pages.FileBytes/3, slackFloor)
 	switch {
 	case t.settled:
 	case quiet || ebbed:
@@ -151,10 +150,13 @@ func (e *Engine) checkpointIfDue(ctx context.Context) (again bool, err error) {
 			t.live = e.pool.LiveBytes()
 			t.peak, t.settled = t.live, quiet
 		}
-	case overBudget:
+	case e.shadowsCrowd(pages):
+		err = e.checkpoint(atOnce, false)
+	case pages.FileBytes > max(e.options.HotSize+e.options.HotSize/16, 3*pages.LiveBytes/2)+slackFloor:
 		err = e.shrink(ctx.Done(), false)
 	case e.logTail() >= e.options.logLimit() || e.pool.Room() != nil && pages.ShadowBytes > 0:
 		err = e.checkpoint(ctx.Done(), false)
 	}
+	e.limits.checkpointsFail.Store(err != nil)
 	return !t.settled, err
 }

@@ -45,8 +45,12 @@ type Engine struct {
 	sessions     sessions
 	checkpoints  checkpointer
 	drain        drainState
+	limits       limits
+	paced        atomic.Int64 // Nanoseconds that writers have slept.
 	purger       *worker
 	mover        *worker
+	merger       *worker
+	placer       *worker
 	checkpointer *worker
 	expiry       *time.Timer
 
@@ -71,10 +75,7 @@ func (e *Engine) Close() (err error) {
 		e.calls.Lock()
 		defer e.calls.Unlock()
 		if !e.options.ReadOnly {
-			e.purger.wait()
-			e.mover.wait()
-			e.checkpointer.wait()
-			e.expiry.Stop()
+			e.stopWorkers()
 			err = e.finishUpkeep()
 		}
 		err = dberr.From(errors.Join(err, e.release()))

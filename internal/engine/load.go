@@ -56,7 +56,7 @@ func (st *Statement) NewLoader(t *Table) (*Loader, error) {
 	l := &Loader{st: st, table: t, room: -1}
 	// Checking a foreign key into the table itself must see the new rows.
 	selfReferring := slices.ContainsFunc(t.Def.ForeignKeys, func(k *schema.ForeignKey) bool { return k.Parent == k.Child })
-	if s.oneStatement && !s.tx.ReadOnly && !selfReferring {
+	if s.oneStatement && !s.tx.ReadOnly && !selfReferring && t.Def.Tier != schema.TierHot {
 		l.room = s.e.options.directAbove()
 		s.oneStatement = false // A commit carries one load.
 	}

@@ -142,7 +142,7 @@ func (o *opener) coldSetting() string {
 }
 
 func (o *opener) poolConfig() bufpool.Config {
-	return bufpool.Config{FS: o.fs, Dir: o.dir, ID: o.id, Memory: o.options.poolMemory(), ReadOnly: o.options.ReadOnly}
+	return bufpool.Config{FS: o.fs, Dir: o.dir, ID: o.id, Memory: o.options.poolMemory(), Size: o.options.HotSize, ReadOnly: o.options.ReadOnly}
 }
 
 func (o *opener) logConfig() wal.Config {
@@ -165,6 +165,8 @@ func (o *opener) assemble() {
 	o.store = tiering.NewStore(tiering.Config{
 		Hot: o.hot, Cold: o.cold, FS: o.fs, TempDir: o.path(tempDir),
 		WorkMemory: workmem.NewPool(o.options.workMemory()), RunBytes: o.options.runBytes(),
+		TrackerMemory: o.options.trackerMemory(), WakePlacer: func() { o.placer.wake() },
+		Policy: tiering.Policy{PinnedBytes: o.options.HotSize / 2, MaxOverlap: 12, DeadShare: 0.4},
 	})
 }
 

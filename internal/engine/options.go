@@ -77,6 +77,14 @@ func (o *Options) logMemory() int64  { return o.Memory / 32 }
 func (o *Options) drainAbove() int64 { return o.HotSize / 10 * 7 }
 func (o *Options) runBytes() int64   { return min(max(o.HotSize/8, 64<<10), 64<<20) }
 
+// trackerMemory pays for several times the keys that the hot tier holds, if Memory allows.
+func (o *Options) trackerMemory() int64 {
+	if o.ReadOnly {
+		return 0
+	}
+	return min(o.Memory, o.HotSize) / 32
+}
+
 // logLimit is how much log starts a checkpoint, which bounds recovery time.
 func (o *Options) logLimit() int64 { return min(max(o.HotSize/4, 1<<20), 256<<20) }
 

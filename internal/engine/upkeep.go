@@ -5,22 +5,34 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 )
 
-// Three workers keep the database in shape. Writers wake the purger, and it wakes
-// the other two, whose jobs are long and must not wait for each other.
+// Five workers keep the database in shape. Writers wake the purger, and it wakes the mover
+// and the checkpointer. The mover wakes the merger, and readers wake the placer. Their
+// jobs are long, and must not wait for each other.
 func (e *Engine) startWorkers() {
-	e.purger, e.mover, e.checkpointer = newWorker(), newWorker(), newWorker()
+	e.purger, e.mover, e.merger, e.placer, e.checkpointer = newWorker(), newWorker(), newWorker(), newWorker(), newWorker()
 	e.expiry = time.AfterFunc(0, e.mover.wake)
+	e.relent()
+	const rest = 5 * time.Millisecond
 	logger := e.options.Logger
-	go e.purger.run(e.life, logger.With("job", "purge"), 5*time.Millisecond, e.purge)
-	go e.mover.run(e.life, logger.With("job", "move"), 5*time.Millisecond, e.move)
-	go e.checkpointer.run(e.life, logger.With("job", "checkpoint"), 20*time.Millisecond, e.checkpointIfDue)
+	go e.purger.run(e.life, logger.With("job", "purge"), rest, e.purge)
+	go e.mover.run(e.life, logger.With("job", "move"), rest, e.move)
+	go e.merger.run(e.life, logger.With("job", "merge"), rest, e.merge)
+	go e.placer.run(e.life, logger.With("job", "place"), rest, e.place)
+	go e.checkpointer.run(e.life, logger.With("job", "checkpoint"), rest, e.checkpointIfDue)
 	e.purger.wake()
+}
+
+// stopWorkers follows the end of the engine's life.
+func (e *Engine) stopWorkers() {
+	for _, w := range [...]*worker{e.purger, e.mover, e.merger, e.placer, e.checkpointer} {
+		w.wait()
+	}
+	e.expiry.Stop()
 }
 
 func (e *Engine) purge(ctx context.Context) (again bool, err error) {
@@ -29,17 +41,32 @@ func (e *Engine) purge(ctx context.Context) (again bool, err error) {
 	return e.hot.Purge(ctx)
 }
 
-// move frees what it can, and then demotes or merges.
+// move frees what it can, and then demotes.
 func (e *Engine) move(ctx context.Context) (again bool, err error) {
 	defer e.checkpointer.wake()
+	defer e.merger.wake()
 	expireErr := e.expire(ctx)
-	again, err = e.reclaim(ctx)
-	drained, drainErr := e.drainOnce(ctx)
-	merged, mergeErr := e.store.Merge(ctx)
-	if drained || merged {
+	held, err := e.reclaim(ctx)
+	overfull, drainErr := e.drainSome(ctx)
+	waiting, overrideErr := e.override(ctx)
+	return held || overfull || waiting, errors.Join(expireErr, err, drainErr, overrideErr)
+}
+
+func (e *Engine) merge(ctx context.Context) (again bool, err error) {
+	merged, err := e.store.Merge(ctx)
+	if merged {
+		e.mover.wake() // It deletes the old runs, and wakes the merger for more.
+	}
+	return false, errors.Join(err, e.store.Fold(ctx))
+}
+
+func (e *Engine) place(ctx context.Context) (again bool, err error) {
+	before := e.pool.NeededBytes()
+	err = e.store.Place(ctx, e.hasRoomToPin())
+	if e.pool.NeededBytes() != before {
 		e.mover.wake()
 	}
-	return again || e.overfull(), errors.Join(expireErr, err, drainErr, mergeErr, e.store.Fold(ctx))
+	return false, err
 }
 
 // expire applies each table's retention, and sets a timer for when more will expire.
@@ -62,50 +89,6 @@ func (e *Engine) reclaim(ctx context.Context) (left bool, err error) {
 	graves, err := e.clearGraves()
 	held, reclaimErr := e.store.Reclaim(ctx)
 	return graves || held, errors.Join(err, reclaimErr)
-}
-
-// drainState is what the mover knows of its efforts to empty the hot tier.
-type drainState struct {
-	working   atomic.Bool // The last attempt moved rows, so slowing writers helps.
-	notBefore time.Time
-}
-
-func (e *Engine) overfull() bool { return e.pool.LiveBytes() > e.options.drainAbove() }
-
-func (e *Engine) drainOnce(ctx context.Context) (moved bool, err error) {
-	start := time.Now()
-	if !e.overfull() {
-		e.drain.working.Store(false)
-		return false, nil
-	}
-	if start.Before(e.drain.notBefore) {
-		return false, nil
-	}
-	moved, err = e.store.Drain(ctx)
-	if e.drain.working.Store(moved); !moved {
-		// Nothing can leave just now. Looking again takes a tenth of the time at most.
-		e.drain.notBefore = time.Now().Add(min(10*time.Since(start), 2*time.Second))
-	}
-	return moved, err
-}
-
-// pace slows a writer in step with how far the hot tier is past the point where
-// it began to drain. What cannot leave slows nobody.
-func (e *Engine) pace(debt *time.Duration, written int64) {
-	if !e.drain.working.Load() {
-		return
-	}
-	const (
-		atHotSize = 10 * time.Nanosecond // For each byte written.
-		maxExcess = 4
-		maxSleep  = 100 * time.Millisecond
-	)
-	start := e.options.drainAbove()
-	excess := min(max(float64(e.pool.LiveBytes()-start)/float64(e.options.HotSize-start), 0), maxExcess)
-	if *debt += time.Duration(excess * excess * float64(written) * float64(atHotSize)); *debt >= time.Millisecond {
-		sleep(e.life, min(*debt, maxSleep))
-		*debt = 0
-	}
 }
 
 // Vacuum purges, merges and gives space back now, for one table or, without a
@@ -151,7 +134,10 @@ func (e *Engine) finishUpkeep() error {
 		_, err = e.reclaim(ctx)
 	}
 	for moved := true; moved && err == nil && e.overfull(); {
-		moved, err = e.store.Drain(ctx)
+		moved, err = e.drainFull(ctx)
+	}
+	if err == nil {
+		_, _, err = e.store.Override(ctx, true)
 	}
 	if err == nil {
 		_, err = e.store.DeleteRetired(false)
