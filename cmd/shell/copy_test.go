@@ -43,7 +43,7 @@ func TestDataOfAFailedCopyIsNotRun(t *testing.T) {
 	}
 }
 
-func TestDescribeKeysAndHistory(t *testing.T) {
+func TestDescribeKeysAndOptions(t *testing.T) {
 	w := newWorkspace(t)
 	w.expect("", "db", "--history", "48 hours", "-c", `
 		CREATE TABLE p (id int PRIMARY KEY, gone int, up int REFERENCES p ON DELETE SET NULL);
@@ -59,6 +59,7 @@ p,2,0,id
 `, "db", "-c", `\d p`, "-c", `\dt`)
 	w.expect("p,integer,\"\"\nc_p_fkey,c (p),p (id),no action,no action\nhistory,forever\n",
 		"db", "--history=forever", "-c", "ALTER TABLE c RESET (history)", "-c", `\d c`)
+	w.expect("a,integer,\"\"\ntier,cold\n", "db", "-c", "CREATE TABLE logs (a int) WITH (tier = 'cold')", "-c", `\d logs`)
 
 	w.write("c.csv", "p\n1\n")
 	if got := w.run("", "db", "-c", `\import c.csv c`); got.status != exitFailed || !strings.Contains(got.stderr, "foreign keys") {

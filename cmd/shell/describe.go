@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
@@ -99,27 +98,12 @@ func columnNames(def *schema.Table, ids []schema.ColumnID) string {
 func optionListing(def *schema.Table) *listing {
 	l := newListing(column("option", types.Text), column("value", types.Text))
 	if def.History != 0 {
-		l.add(types.TextValue("history"), types.TextValue(formatHistory(def.History)))
+		l.add(types.TextValue("history"), types.TextValue(engine.FormatHistory(def.History)))
+	}
+	if def.Tier != schema.TierAuto {
+		l.add(types.TextValue("tier"), types.TextValue(def.Tier.String()))
 	}
 	return l
-}
-
-// formatHistory writes a span in the largest unit that divides it.
-func formatHistory(span time.Duration) string {
-	if span == schema.Forever {
-		return "forever"
-	}
-	for _, unit := range []struct {
-		name string
-		size time.Duration
-	}{{"day", 24 * time.Hour}, {"hour", time.Hour}, {"minute", time.Minute}, {"second", time.Second}} {
-		if span == unit.size {
-			return "1 " + unit.name
-		} else if span%unit.size == 0 {
-			return fmt.Sprintf("%d %ss", span/unit.size, unit.name)
-		}
-	}
-	return span.String()
 }
 
 func columnListing(def *schema.Table) *listing {

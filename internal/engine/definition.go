@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"strings"
 	"unicode/utf8"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -60,4 +61,14 @@ func checkKeyColumn(def *schema.Table, id schema.ColumnID) error {
 		return dberr.Unsupported("a key or an index on a vector column")
 	}
 	return nil
+}
+
+// ParseTier reads "auto", "hot" or "cold".
+func ParseTier(text string) (schema.Tier, error) {
+	for tier := schema.TierAuto; tier <= schema.TierCold; tier++ {
+		if strings.EqualFold(text, tier.String()) {
+			return tier, nil
+		}
+	}
+	return 0, dberr.New(dberr.InvalidParameterValue, "invalid tier %q: write auto, hot or cold", text)
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"fmt"
 	"math"
 	"regexp"
 	"strconv"
@@ -137,7 +138,12 @@ func timeText(micros int64) []byte {
 }
 
 // DefaultHistory returns the history of a new table that does not state its own.
-func (e *Engine) DefaultHistory() time.Duration { return e.options.History }
+func (st *Statement) DefaultHistory() time.Duration {
+	if s := st.tx.s; s != nil {
+		return s.e.options.History
+	}
+	return 0
+}
 
 var errNegativeHistory = dberr.New(dberr.InvalidParameterValue, "a history cannot be negative")
 
@@ -180,4 +186,25 @@ func ParseHistory(text string) (time.Duration, error) {
 			"invalid history %q: write none, forever, or a time from 1 ms to 250 years, such as '30 days'", text)
 	}
 	return time.Duration(total), nil
+}
+
+// FormatHistory writes a span in the largest unit that divides it.
+func FormatHistory(span time.Duration) string {
+	switch span {
+	case 0:
+		return "none"
+	case schema.Forever:
+		return "forever"
+	}
+	for _, unit := range []struct {
+		name string
+		size time.Duration
+	}{{"day", day}, {"hour", time.Hour}, {"minute", time.Minute}, {"second", time.Second}} {
+		if span == unit.size {
+			return "1 " + unit.name
+		} else if span%unit.size == 0 {
+			return fmt.Sprintf("%d %ss", span/unit.size, unit.name)
+		}
+	}
+	return span.String()
 }

@@ -3,7 +3,6 @@ package engine
 import (
 	"encoding/binary"
 	"slices"
-	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/row"
@@ -37,14 +36,6 @@ const nowhere = -1
 func (o *Options) directAbove() int64 { return min(4<<20, o.runBytes(), o.Memory/16) }
 
 var errLoadDone = dberr.New(dberr.InvalidTransactionState, "the load has already finished")
-
-// DefaultHistory is [Engine.DefaultHistory], for an import that has only a statement.
-func (st *Statement) DefaultHistory() time.Duration {
-	if s := st.tx.s; s != nil {
-		return s.e.DefaultHistory()
-	}
-	return 0
-}
 
 // NewLoader starts a load, which is released with the transaction.
 func (st *Statement) NewLoader(t *Table) (*Loader, error) {

@@ -85,6 +85,18 @@ const (
 	TierCold
 )
 
+// String returns the tier's name in SQL.
+func (t Tier) String() string {
+	switch t {
+	case TierHot:
+		return "hot"
+	case TierCold:
+		return "cold"
+	default:
+		return "auto"
+	}
+}
+
 // ForeignKey says that some columns of one table name a row of another.
 type ForeignKey struct {
 	Name          string     `json:"name"`

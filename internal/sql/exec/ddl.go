@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
@@ -26,7 +25,6 @@ func (d *ddl) next() (*types.Batch, error) { return nil, d.node.Each(d.statement
 func (d *ddl) apply(step plan.Step) error {
 	switch s := step.(type) {
 	case plan.CreateTable:
-		s.Def.History = d.history(s.History)
 		_, err := d.statement.CreateTable(s.Def)
 		return err
 	case plan.CreateIndex:
@@ -39,8 +37,6 @@ func (d *ddl) apply(step plan.Step) error {
 		return d.statement.Truncate(s.Table)
 	case plan.Redefine:
 		return d.redefine(s.Table, s.Change)
-	case plan.SetHistory:
-		return d.redefine(s.Table, func(def *schema.Table) { def.History = d.history(s.History) })
 	case plan.AddColumn:
 		return d.addColumn(s)
 	case plan.CheckNotNull:
@@ -50,13 +46,6 @@ func (d *ddl) apply(step plan.Step) error {
 	default:
 		panic(fmt.Sprintf("exec: no way to apply a %T", s))
 	}
-}
-
-func (d *ddl) history(chosen *time.Duration) time.Duration {
-	if chosen == nil {
-		return d.engine.DefaultHistory()
-	}
-	return *chosen
 }
 
 func (d *ddl) redefine(table string, change func(*schema.Table)) error {

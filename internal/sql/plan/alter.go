@@ -135,8 +135,3 @@ func (*builder) setNotNull(def *schema.Table, a *parser.SetNotNull) ([]Step, err
 		return []Step{change}, nil
 	}
 }
-
-func (*builder) setOptions(def *schema.Table, a *parser.SetOptions) ([]Step, error) {
-	history, err := historyOption(a.Options, a.Reset)
-	return []Step{SetHistory{def.Name, history}}, err
-}

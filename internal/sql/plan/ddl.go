@@ -4,10 +4,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/firndb/firn/internal/dberr"
-	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/parser"
@@ -34,7 +32,7 @@ func (b *builder) createTable(s *parser.CreateTable) (Node, error) {
 	if b.exists(s.Name.Text) {
 		return immediately(nil, nameTaken(s.Name, s.IfNotExists))
 	}
-	def := &schema.Table{Name: s.Name.Text}
+	def := &schema.Table{Name: s.Name.Text, History: b.st.DefaultHistory()}
 	for _, c := range s.Columns {
 		if _, taken := def.Find(c.Name.Text); taken {
 			return nil, errorAt(c.Name, dberr.DuplicateColumn, "column %q specified more than once", c.Name.Text)
@@ -55,35 +53,11 @@ func (b *builder) createTable(s *parser.CreateTable) (Node, error) {
 			}
 		}
 	}
-	history, err := historyOption(s.Options, false)
-	n := &DDL{stages: []stage{fixed(CreateTable{def, history})}}
+	n := &DDL{stages: []stage{fixed(CreateTable{def})}}
 	for _, key := range s.ForeignKeys {
 		n.stages = append(n.stages, onTable(s.Name, key, (*builder).addForeignKey))
 	}
-	return n, err
-}
-
-// historyOption checks a table's options. It returns nil for the database's default.
-func historyOption(options []parser.Option, reset bool) (history *time.Duration, _ error) {
-	for _, o := range options {
-		switch name := o.Name.Text; {
-		case name == "tier":
-			return nil, unsupportedAt(o.Name, "the table option tier")
-		case name != "history":
-			return nil, errorAt(o.Name, dberr.InvalidParameterValue, "unrecognized parameter %q", name)
-		case reset && o.HasValue:
-			return nil, errorAt(o.Name, dberr.SyntaxError, "RESET must not include values for parameters")
-		case history != nil:
-			return nil, errorAt(o.Name, dberr.InvalidParameterValue, "parameter %q specified more than once", name)
-		case !reset:
-			d, err := engine.ParseHistory(o.Value)
-			if err != nil {
-				return nil, locate(err, o.Name)
-			}
-			history = &d
-		}
-	}
-	return history, nil
+	return n, b.applyOptions(def, s.Options, false)
 }
 
 // newColumn returns the column that c would add to def, and its default if it has one.

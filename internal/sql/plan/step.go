@@ -1,8 +1,6 @@
 package plan
 
 import (
-	"time"
-
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/expr"
@@ -56,13 +54,10 @@ func onTable[A any](name parser.Name, action A, plan func(*builder, *schema.Tabl
 // Step is one change of schema, or one check of the rows against it.
 type Step interface{ step() }
 
-// The steps. A nil History is the database's default.
+// The steps.
 type (
 	// CreateTable creates a table with the indexes of its keys.
-	CreateTable struct {
-		Def     *schema.Table
-		History *time.Duration
-	}
+	CreateTable struct{ Def *schema.Table }
 
 	// CreateIndex creates an index.
 	CreateIndex struct {
@@ -83,12 +78,6 @@ type (
 	Redefine struct {
 		Table  string
 		Change func(*schema.Table)
-	}
-
-	// SetHistory says how long a table keeps past versions.
-	SetHistory struct {
-		Table   string
-		History *time.Duration
 	}
 
 	// AddColumn appends a column. The rows that exist get the value of Missing, or NULL.
@@ -114,7 +103,6 @@ func (DropTable) step()       {}
 func (DropIndex) step()       {}
 func (Truncate) step()        {}
 func (Redefine) step()        {}
-func (SetHistory) step()      {}
 func (AddColumn) step()       {}
 func (CheckNotNull) step()    {}
 func (CheckForeignKey) step() {}
