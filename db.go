@@ -117,6 +117,10 @@ func (db *DB) begin(ctx context.Context, o TxOptions, retry *engine.Retry) (*Tx,
 	if err != nil {
 		return nil, err
 	}
+	if o.Name != "" {
+		tx.tx.SetName(new(o.Name))
+		tx.tx.SetStarted(time.Now().UnixMicro())
+	}
 	if err = retry.Prepare(ctx, &tx.tx); err == nil {
 		err = tx.tx.TakeSnapshot(ctx)
 	}

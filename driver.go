@@ -43,7 +43,7 @@ func (sqlDriver) Open(dsn string) (driver.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := newSQLConn(db)
+	c := source.connect(db)
 	c.release = release
 	return c, nil
 }
@@ -72,7 +72,7 @@ func (c *connector) Connect(context.Context) (_ driver.Conn, err error) {
 			return nil, err
 		}
 	}
-	return newSQLConn(c.db), nil
+	return c.source.connect(c.db), nil
 }
 
 // Close is called by [sql.DB.Close].

@@ -32,7 +32,9 @@ var _ interface {
 	driver.Validator
 } = (*sqlConn)(nil)
 
-func newSQLConn(db *DB) *sqlConn { return &sqlConn{session: firnsql.NewSession(db.engine)} }
+func (s dataSource) connect(db *DB) *sqlConn {
+	return &sqlConn{session: s.session.NewSession(db.engine)}
+}
 
 func (c *sqlConn) Close() error {
 	err := c.session.Close()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
+	firnsql "github.com/firndb/firn/internal/sql"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -15,6 +16,7 @@ import (
 type dataSource struct {
 	dir     string // Absolute, or empty for a database in memory.
 	options Options
+	session firnsql.Defaults
 }
 
 func parseDSN(dsn string) (source dataSource, err error) {
@@ -48,6 +50,8 @@ func parseDSN(dsn string) (source dataSource, err error) {
 func (s *dataSource) set(key, escaped string) (err error) {
 	value, badEscape := url.PathUnescape(escaped)
 	switch o := &s.options; key {
+	case "application_name":
+		err = s.session.Set(key, value)
 	case "cold":
 		o.Cold = value
 	case "memory":
@@ -68,7 +72,8 @@ func (s *dataSource) set(key, escaped string) (err error) {
 		o.Goal = Goal(goal)
 	default:
 		return dberr.New(dberr.InvalidParameterValue,
-			"unknown option %q in the data source name; the options are cold, goal, history, hot_size, memory, read_only and sync", key)
+			"unknown option %q in the data source name; the options are "+
+				"application_name, cold, goal, history, hot_size, memory, read_only and sync", key)
 	}
 	switch {
 	case badEscape != nil:

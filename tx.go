@@ -32,6 +32,10 @@ type TxOptions struct {
 	ReadOnly  bool
 	NoSync    bool // Like [Options.NoSync], for this commit alone.
 
+	// Name, unless it is empty, shows in the view firn_transactions, with the time when
+	// the transaction began. It tells whose snapshot is holding space back.
+	Name string
+
 	// AsOf, unless it is zero, makes the transaction read-only and shows buckets as
 	// they were at that time. One whose history does not reach back so far gives
 	// [ErrTooOld].

@@ -24,6 +24,10 @@ func (m *Manager) PurgeLag() time.Duration {
 	return time.Duration(max(0, latest.Micros()-m.Horizon().Micros())) * time.Microsecond
 }
 
+// OldestView returns the stamp that the transaction holds the horizon back to, or zero.
+// Any goroutine may ask.
+func (tx *Tx) OldestView() types.Stamp { return types.Stamp(tx.oldestView.Load()) }
+
 // Waiting returns how many transactions are waiting for a lock.
 func (m *Manager) Waiting() (n int64) {
 	m.waits.mu.Lock()

@@ -39,6 +39,7 @@ type Counts struct {
 	PinnedReads         int64 // The hot reads that pins served.
 	IndexEntries        int64 // Hot index entries read.
 	VisibilityVisits    int64 // Of those, how many needed the row only to tell whether they count.
+	WrittenBytes        int64 // The keys and payloads of the rows written, and the keys of those deleted.
 	Scans               ScanCounts
 }
 

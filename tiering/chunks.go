@@ -158,6 +158,7 @@ func (st Statement) writeChunks(t *Table, ref largeRef, p []byte, offset int64) 
 	if err := checkValueSize(end); err != nil {
 		return ref, err
 	}
+	st.Counts.WrittenBytes += int64(len(p))
 	var w chunkWriter
 	for at := min(offset, ref.size) / chunkSize * chunkSize; at < end; at += chunkSize {
 		if err := st.Context.Err(); err != nil {

@@ -99,6 +99,7 @@ func (l *Load) Add(values []types.Value) error {
 	if err := cmp.Or(checkPastKey(t, l.key), l.addEntries(values)); err != nil {
 		return err
 	}
+	l.st.Counts.WrittenBytes += int64(len(l.key) + len(l.payload))
 	if l.unsorted == nil {
 		if !l.begun || bytes.Compare(l.key, l.last) > 0 {
 			return l.write(l.key, l.payload)

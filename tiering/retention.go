@@ -159,16 +159,3 @@ func (s *coldSet) endedBy(stamp types.Stamp) (runs []lsm.RunID) {
 	}
 	return runs
 }
-
-// HistoryBytes returns what the table's past versions take on both tiers.
-func (t *Table) HistoryBytes() (size int64) {
-	for _, part := range t.parts() {
-		if part.Def.Versions {
-			size += part.storage.hotBytes()
-			for run := range part.storage.set.Load().All() {
-				size += run.Bytes
-			}
-		}
-	}
-	return size
-}

@@ -10,6 +10,7 @@ import (
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/parser"
+	"github.com/firndb/firn/internal/sql/views"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -161,24 +162,14 @@ func newIndexListing() *listing {
 }
 
 func addIndex(l *listing, def *schema.Table, x *schema.Index) {
-	parts := make([]string, len(x.Columns))
-	for i, c := range x.Columns {
-		if parts[i] = parser.QuoteIdent(def.Columns[c.Column].Name); c.Descending {
-			parts[i] += " DESC"
-		}
-	}
-	unique := types.IntValue(0)
-	if x.Unique {
-		unique = types.IntValue(1)
-	}
-	l.add(types.TextValue(x.Name), types.TextValue(def.Name), types.TextValue(strings.Join(parts, ", ")), unique)
+	l.add(types.TextValue(x.Name), types.TextValue(def.Name), types.TextValue(views.KeyColumns(def, x)), types.BoolValue(x.Unique))
 }
 
 func (sh *shell) listStats(context.Context, []word) error {
 	l := newListing(column("name", types.Text), column("value", types.Int8), column("size", types.Text))
 	for _, stat := range sh.db.Stats() {
 		size := ""
-		if strings.HasSuffix(stat.Name, "bytes") {
+		if strings.Contains(stat.Name, "bytes") {
 			size = formatSize(stat.Value)
 		}
 		l.add(types.TextValue(stat.Name), types.IntValue(stat.Value), types.TextValue(size))

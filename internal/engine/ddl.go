@@ -252,6 +252,9 @@ func (d ddl) claimName(name string) error {
 	if err := checkName(name); err != nil {
 		return err
 	}
+	if slices.Contains(systemViews, name) {
+		return dberr.New(dberr.DuplicateTable, "relation %q already exists: it is a system view", name)
+	}
 	return d.withName(name, func(slot *mvcc.Slot) error {
 		if slot.Live() {
 			return dberr.New(dberr.DuplicateTable, "relation %q already exists", name)

@@ -15,8 +15,9 @@ import (
 // session is the state and the buffers of one transaction at a time. Sessions are
 // reused, so that a transaction allocates nothing of its own.
 type session struct {
-	e    *Engine
-	busy atomic.Bool
+	e        *Engine
+	number   int
+	activity activity
 
 	// mu is held during each call into the transaction. Only Close contends for it.
 	mu     sync.Mutex
@@ -40,13 +41,7 @@ type session struct {
 	spare    []*tiering.Cursor
 	debt     time.Duration // Owed to [Engine.pace].
 
-	counts sessionCounts
-}
-
-// sessionCounts are totals that others may read.
-type sessionCounts struct {
-	hotReads, coldReads, indexEntries, visibilityVisits atomic.Int64
-	runsSkipped, blocksSkipped, blocksRead, rowsRead    atomic.Int64
+	totals sessionTotals
 }
 
 type sessions struct {
@@ -57,11 +52,11 @@ type sessions struct {
 	closed atomic.Bool
 }
 
-func (p *sessions) take(e *Engine) (*session, error) {
+func (p *sessions) take(e *Engine, o TxOptions) (*session, error) {
 	if p.closed.Load() {
 		return nil, ErrClosed
 	}
-	if s, ok := p.recent.Get().(*session); ok && s.busy.CompareAndSwap(false, true) {
+	if s, ok := p.recent.Get().(*session); ok && s.activity.claim(o) {
 		return s, nil
 	}
 	p.mu.Lock()
@@ -70,19 +65,19 @@ func (p *sessions) take(e *Engine) (*session, error) {
 		return nil, ErrClosed
 	}
 	for _, s := range p.all {
-		if !s.busy.Load() && s.busy.CompareAndSwap(false, true) {
+		if s.activity.claim(o) {
 			return s, nil
 		}
 	}
-	s := &session{e: e, tx: e.hot.NewTx()}
+	s := &session{e: e, number: len(p.all), tx: e.hot.NewTx()}
 	s.access = e.store.NewAccess(s.tx)
-	s.busy.Store(true)
+	s.activity.claim(o)
 	p.all = append(p.all, s)
 	return s, nil
 }
 
 func (p *sessions) put(s *session) {
-	s.busy.Store(false)
+	s.activity.release()
 	p.recent.Put(s)
 }
 
@@ -156,28 +151,10 @@ func (s *session) finish(wrote bool) {
 	s.edits, s.writable = nil, nil
 	s.seen, s.names, s.listed = nil, s.names[:0], false
 	s.access.Reset()
-	s.publishCounts()
+	s.totals.absorb(&s.access.Counts)
 	if wrote {
 		s.e.purger.wake()
 	}
-}
-
-func (s *session) publishCounts() {
-	add := func(total *atomic.Int64, n int64) {
-		if n != 0 {
-			total.Add(n)
-		}
-	}
-	c := &s.access.Counts
-	add(&s.counts.hotReads, c.HotReads)
-	add(&s.counts.coldReads, c.ColdReads)
-	add(&s.counts.indexEntries, c.IndexEntries)
-	add(&s.counts.visibilityVisits, c.VisibilityVisits)
-	add(&s.counts.runsSkipped, c.Scans.RunsSkipped)
-	add(&s.counts.blocksSkipped, c.Scans.BlocksSkipped)
-	add(&s.counts.blocksRead, c.Scans.BlocksRead)
-	add(&s.counts.rowsRead, c.Scans.RowsRead)
-	*c = tiering.Counts{}
 }
 
 // resolve returns the table with a name, as this transaction's edits leave it in

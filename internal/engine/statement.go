@@ -88,7 +88,7 @@ func (st *Statement) Close() {
 	}
 	if st.origin == nil {
 		s.tx.CloseView()
-		s.publishCounts()
+		s.totals.absorb(&s.access.Counts)
 	}
 }
 
@@ -225,7 +225,9 @@ func (s *session) prepareWrite(ctx context.Context, t *Table) error {
 
 func (s *session) afterWrite() {
 	s.e.purger.wake() // A long transaction needs checkpoints and room too.
-	s.e.pace(&s.debt, s.tx.TakeWritten())
+	written := s.tx.TakeWritten()
+	s.activity.written.Add(written)
+	s.e.pace(&s.debt, written)
 }
 
 // without removes an item, which is usually the last.

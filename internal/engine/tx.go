@@ -59,13 +59,12 @@ func (e *Engine) BeginIn(tx *Tx, o TxOptions) (err error) {
 		}
 		o.ReadOnly, o.Isolation = true, ReadCommitted // The past needs no snapshot.
 	}
-	if tx.s, err = e.sessions.take(e); err != nil {
+	o.ReadOnly = o.ReadOnly || e.options.ReadOnly
+	if tx.s, err = e.sessions.take(e, o); err != nil {
 		return err
 	}
 	tx.s.oneStatement, tx.s.asOf = o.OneStatement, o.AsOf
-	tx.s.tx.Options = mvcc.Options{
-		Isolation: o.Isolation, ReadOnly: o.ReadOnly || e.options.ReadOnly, NoSync: o.NoSync || e.options.NoSync,
-	}
+	tx.s.tx.Options = mvcc.Options{Isolation: o.Isolation, ReadOnly: o.ReadOnly, NoSync: o.NoSync || e.options.NoSync}
 	return nil
 }
 

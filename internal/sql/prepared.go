@@ -23,6 +23,7 @@ type Arg struct {
 // when a table of it or the type of an argument has changed.
 type Prepared struct {
 	session   *Session
+	text      string
 	statement parser.Statement
 	params    int
 	command   string // Empty if the statement needs no plan.
@@ -51,7 +52,7 @@ func (s *Session) Prepare(text string) (*Prepared, error) {
 	if err != nil {
 		return nil, s.failOn(err)
 	}
-	p := &Prepared{session: s, statement: statement, params: params}
+	p := &Prepared{session: s, text: text, statement: statement, params: params}
 	p.command, p.writes = describe(statement)
 	return p, nil
 }
@@ -115,7 +116,7 @@ func (p *Prepared) run(ctx context.Context, args []Arg) (*Result, error) {
 	if err := checkArgs(args); err != nil {
 		return nil, err
 	}
-	if p.writes {
+	if s.query = &p.text; p.writes {
 		return p.write(ctx, args)
 	}
 	return p.read(ctx, args)

@@ -35,6 +35,8 @@ var (
 type Session struct {
 	engine     *engine.Engine
 	settings   settingsState
+	defaults   settings
+	query      *string      // The text of the statement in hand, or nil.
 	tx         *transaction // Nil while idle.
 	reading    []*Result    // Results that are still reading from the engine.
 	writer     engine.Tx    // Of a write outside a transaction block.
@@ -43,7 +45,12 @@ type Session struct {
 }
 
 // NewSession returns an idle session.
-func NewSession(e *engine.Engine) *Session { return &Session{engine: e} }
+func NewSession(e *engine.Engine) *Session { return Defaults{}.NewSession(e) }
+
+// NewSession returns an idle session with these defaults.
+func (d Defaults) NewSession(e *engine.Engine) *Session {
+	return &Session{engine: e, defaults: d.values, settings: settingsState{d.values, d.values}}
+}
 
 // Close ends the session's results and rolls its transaction back.
 func (s *Session) Close() error {
@@ -83,6 +90,7 @@ func (s *Session) ready() error {
 func (s *Session) Do(ctx context.Context, f func(*engine.Statement) error) error {
 	err := s.ready()
 	if err == nil {
+		s.query = nil
 		err = s.atomically(ctx, f)
 	}
 	return s.failOn(err)
@@ -93,12 +101,14 @@ func (s *Session) Do(ctx context.Context, f func(*engine.Statement) error) error
 func (s *Session) acquire(own *engine.Tx, readOnly bool) (*engine.Tx, error) {
 	if s.tx != nil {
 		s.tx.used = true
+		s.tx.engine.SetQuery(s.query)
 		return s.tx.engine, nil
 	}
 	if err := s.engine.BeginIn(own, engine.TxOptions{Isolation: engine.ReadCommitted, ReadOnly: readOnly, OneStatement: true}); err != nil {
 		return nil, err
 	}
 	s.settings.current.applyTo(own)
+	own.SetQuery(s.query)
 	return own, nil
 }
 

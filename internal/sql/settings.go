@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -14,8 +15,9 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// settings are the parameters of a session. The zero value has the defaults.
+// settings are the parameters of a session.
 type settings struct {
+	name        *string // May be nil. Other sessions read it, so it never changes.
 	noSync      bool
 	lockTimeout time.Duration
 }
@@ -29,6 +31,19 @@ type settingsState struct {
 func (v settings) applyTo(tx *engine.Tx) {
 	tx.SetNoSync(v.noSync)
 	tx.SetLockTimeout(v.lockTimeout)
+	tx.SetName(v.name)
+}
+
+// Defaults are the parameters that a session starts with, and that RESET returns to.
+type Defaults struct{ values settings }
+
+// Set changes the default of a parameter.
+func (d *Defaults) Set(name, value string) error {
+	p, err := findParameter(parser.Name{Text: name})
+	if err != nil {
+		return err
+	}
+	return p.set(&d.values, value)
 }
 
 type parameter struct {
@@ -37,6 +52,14 @@ type parameter struct {
 }
 
 var parameters = map[string]parameter{
+	"application_name": {
+		show: func(v settings) string { return *cmp.Or(v.name, new("")) },
+		set: func(v *settings, text string) error {
+			v.name = new(parser.ClipName(text, parser.MaxNameLength))
+			_, err := types.Type{Kind: types.Text}.Parse([]byte(text))
+			return err
+		},
+	},
 	"synchronous_commit": {
 		show: func(v settings) string { return onOff(!v.noSync) },
 		set: func(v *settings, text string) error {
@@ -55,7 +78,7 @@ var parameters = map[string]parameter{
 }
 
 // missingParameters are well-known ones of PostgreSQL and pgvector.
-var missingParameters = strings.Fields(`application_name bytea_output check_function_bodies
+var missingParameters = strings.Fields(`bytea_output check_function_bodies
 	client_encoding client_min_messages datestyle default_table_access_method default_tablespace
 	default_transaction_isolation default_transaction_read_only enable_indexscan enable_seqscan
 	extra_float_digits hnsw.ef_search idle_in_transaction_session_timeout maintenance_work_mem
@@ -101,7 +124,7 @@ func (s *Session) setParameter(setting parser.Setting, local bool) error {
 		return errOutsideBlock("SET LOCAL")
 	}
 	if setting.Default {
-		setting.Value = p.show(settings{})
+		setting.Value = p.show(s.defaults)
 	}
 	next := s.settings
 	if p.set(&next.current, setting.Value) != nil || !local && p.set(&next.lasting, setting.Value) != nil {
@@ -135,7 +158,7 @@ func (s *Session) setMode(setting parser.Setting) (err error) {
 
 func (s *Session) reset(name parser.Name) error {
 	if name.Text == "" {
-		s.adopt(settingsState{})
+		s.adopt(settingsState{s.defaults, s.defaults})
 		return nil
 	}
 	return s.set([]parser.Setting{{Name: name, Default: true}}, false)

@@ -77,6 +77,7 @@ func (s *Session) Begin(o engine.TxOptions) error {
 		return err
 	}
 	s.tx = &transaction{engine: tx, modes: m, start: time.Now().UnixMicro(), before: s.settings}
+	tx.SetStarted(s.tx.start)
 	if o.NoSync {
 		s.settings.current.noSync = true
 	}
@@ -98,6 +99,7 @@ func (s *Session) setModes(m modes) error {
 	}
 	old := s.tx.engine
 	s.tx.engine, s.tx.modes = tx, m
+	tx.SetStarted(s.tx.start)
 	s.settings.current.applyTo(tx)
 	return old.Rollback()
 }

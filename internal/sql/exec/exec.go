@@ -140,8 +140,8 @@ func (r *run) build(node plan.Node) operator {
 		return newValues(r, n)
 	case *plan.Series:
 		return newSeries(r, n)
-	case *plan.Stats:
-		return &stats{run: r, out: newBuffer(n.Output())}
+	case *plan.SystemView:
+		return newSystemView(r, n)
 	case *plan.Filter:
 		return newFilter(r, n, r.build(n.Input))
 	case *plan.Project:

@@ -9,6 +9,7 @@ import (
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/parser"
+	"github.com/firndb/firn/internal/sql/views"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -16,7 +17,7 @@ import (
 const maxKeyColumns = 32
 
 func (b *builder) exists(name string) bool {
-	return b.st.Exists(name) || slices.Contains(systemViews, name)
+	return b.st.Exists(name) || views.Named(name) != nil
 }
 
 // nameTaken refuses to create something under a name that is in use, unless the

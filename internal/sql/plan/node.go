@@ -5,6 +5,7 @@ import (
 
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/sql/views"
 )
 
 // Node is a step of a plan.
@@ -99,8 +100,22 @@ type Series struct {
 	Start, Stop, Step *expr.Expr
 }
 
-// Stats is the view firn_stats.
-type Stats struct{ columns }
+// SystemView yields the rows of a system view.
+type SystemView struct {
+	columns
+	View  *views.View
+	names map[*expr.Column]string // As the view has them, whatever an alias says.
+}
+
+func (n *SystemView) prune(needed []*expr.Column) { n.keep(needed) }
+
+// Names returns the view's name for each column of the output.
+func (n *SystemView) Names() (names []string) {
+	for _, c := range n.output {
+		names = append(names, n.names[c])
+	}
+	return names
+}
 
 // Filter passes the rows for which a condition is true.
 type Filter struct {

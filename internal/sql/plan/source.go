@@ -8,13 +8,9 @@ import (
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/parser"
+	"github.com/firndb/firn/internal/sql/views"
 	"github.com/firndb/firn/internal/types"
 )
-
-const statsView = "firn_stats"
-
-// systemViews are names that no table or index may take.
-var systemViews = []string{statsView, "firn_tables", "firn_indexes", "firn_runs"}
 
 func oneEmptyRow() Node { return &Values{Rows: [][]*expr.Expr{nil}} }
 
@@ -22,12 +18,8 @@ func oneEmptyRow() Node { return &Values{Rows: [][]*expr.Expr{nil}} }
 func (b *builder) from(source parser.Source) (Node, scope, error) {
 	switch s := source.(type) {
 	case *parser.Table:
-		if s.Text == statsView && s.Period == nil {
-			r := &relation{name: statsView, columns: []*expr.Column{
-				{Name: "name", Type: types.Type{Kind: types.Text}},
-				{Name: "value", Type: types.Type{Kind: types.Int8}},
-			}}
-			return &Stats{columns{r.columns}}, scope{r}, r.rename(s.Alias)
+		if v := views.Named(s.Text); v != nil && s.Period == nil {
+			return systemView(v, s)
 		}
 		return b.scan(s)
 	case *parser.Join:
@@ -41,6 +33,16 @@ func (b *builder) from(source parser.Source) (Node, scope, error) {
 	}
 }
 
+func systemView(v *views.View, s *parser.Table) (Node, scope, error) {
+	n, r := &SystemView{View: v, names: map[*expr.Column]string{}}, &relation{name: s.Text}
+	for _, c := range v.Columns {
+		column := &expr.Column{Name: c.Name, Type: types.Type{Kind: c.Kind}}
+		r.columns, n.names[column] = append(r.columns, column), c.Name
+	}
+	n.output = r.columns
+	return n, scope{r}, r.rename(s.Alias)
+}
+
 func (b *builder) stored(name parser.Name) (*engine.Table, error) {
 	t, err := b.st.Table(name.Text)
 	switch {
@@ -49,10 +51,8 @@ func (b *builder) stored(name parser.Name) (*engine.Table, error) {
 		return t, nil
 	case dberr.CodeOf(err) != dberr.UndefinedTable:
 		return nil, err
-	case name.Text == statsView || b.st.Exists(name.Text):
+	case views.Named(name.Text) != nil || b.st.Exists(name.Text):
 		return nil, errorAt(name, dberr.WrongObjectType, "%q is not a table", name.Text)
-	case slices.Contains(systemViews, name.Text):
-		return nil, unsupportedAt(name, "the view "+name.Text)
 	default:
 		return nil, locate(err, name)
 	}
@@ -127,7 +127,7 @@ func (b *builder) source(s *parser.Select) (Node, scope, error) {
 	case *parser.Table:
 		if source.Period != nil {
 			return nil, nil, errorAt(s.ForUpdate, dberr.FeatureNotSupported, "FOR UPDATE is not allowed with FOR SYSTEM_TIME")
-		} else if source.Text == statsView {
+		} else if views.Named(source.Text) != nil {
 			break
 		}
 		t, in, err := b.table(source)
