@@ -4,22 +4,22 @@ import (
 	"os"
 
 	"github.com/firndb/firn/internal/invariants"
+	"github.com/firndb/firn/internal/offheap"
 )
 
 // frameStride staggers frames by a cache line. At a stride of exactly 16 KiB, the
 // headers of all pages would compete for the same few sets of the CPU's caches.
 const frameStride = PageSize + cacheLine
 
-// memory is an anonymous mapping for the frames. The garbage collector neither
-// scans nor counts it, and a part that was never touched costs nothing. The race
-// detector cannot see it either, so checked builds use the heap and leave it nil.
+// memory is an anonymous mapping for the frames. Checked builds leave it nil, and
+// take each frame from the heap when it is first used.
 type memory []byte
 
 func mapMemory(frames int) (memory, error) {
 	if invariants.Enabled {
 		return nil, nil
 	}
-	return mapAnonymous(frames * frameStride)
+	return offheap.Map(frames * frameStride)
 }
 
 func (m memory) page(index int) *[PageSize]byte {
@@ -45,7 +45,7 @@ func (m memory) discard(from, to int) {
 	grain := os.Getpagesize()
 	edge := func(frame int) int { return min((frame*frameStride+grain-1)/grain*grain, len(m)) }
 	if edge(from) < edge(to) {
-		discardAnonymous(m[edge(from):edge(to)])
+		offheap.Discard(m[edge(from):edge(to)])
 	}
 }
 
@@ -53,5 +53,5 @@ func (m memory) unmap() error {
 	if m == nil {
 		return nil
 	}
-	return unmapAnonymous(m)
+	return offheap.Unmap(m)
 }

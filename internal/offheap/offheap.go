@@ -22,3 +22,11 @@ func Unmap(b []byte) error {
 	}
 	return unmapAnonymous(b)
 }
+
+// Discard lets the system take the memory behind some whole pages of a mapping.
+// They stay usable, with any contents.
+func Discard(b []byte) {
+	if !invariants.Enabled {
+		discardAnonymous(b)
+	}
+}

@@ -15,4 +15,6 @@ func mapAnonymous(size int) ([]byte, error) {
 	return b, err
 }
 
+func discardAnonymous(b []byte) { _ = unix.Madvise(b, unix.MADV_DONTNEED) }
+
 func unmapAnonymous(b []byte) error { return unix.Munmap(b) }
