@@ -74,6 +74,7 @@ func openInstance(c *Config, mode openMode) (*instance, error) {
 		MaxOpenFiles:            1, // Raised to pebble's least.
 	}
 	options.Experimental.DisableIngestAsFlushable = func() bool { return true }
+	options.Experimental.CompactionScheduler = noCompactions{}
 	var err error
 	if in.db, err = pebble.Open(c.Dir, options); err != nil {
 		return nil, err
@@ -84,6 +85,14 @@ func openInstance(c *Config, mode openMode) (*instance, error) {
 	}
 	return in, nil
 }
+
+// noCompactions replaces pebble's scheduler, which wakes ten times a second for ever.
+type noCompactions struct{}
+
+func (noCompactions) Register(int, pebble.DBForCompaction)              {}
+func (noCompactions) Unregister()                                       {}
+func (noCompactions) UpdateGetAllowedWithoutPermission()                {}
+func (noCompactions) TrySchedule() (bool, pebble.CompactionGrantHandle) { return false, nil }
 
 // release drops a reference. The last closes pebble, which has nothing to flush.
 func (in *instance) release() {

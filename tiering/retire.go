@@ -45,6 +45,13 @@ func (r *retiredRuns) take(now time.Time, paced bool) (due []*lsm.Run, left bool
 // doom queues runs that no reader can reach for [Store.DeleteRetired].
 func (s *Store) doom(runs ...*lsm.Run) { s.retired.add(runs) }
 
+// Retiring reports whether any runs wait for [Store.DeleteRetired].
+func (s *Store) Retiring() bool {
+	s.retired.mu.Lock()
+	defer s.retired.mu.Unlock()
+	return len(s.retired.runs) > 0
+}
+
 // DeleteRetired deletes the runs that no reader can reach: all of them or, if paced,
 // those whose turn has come. It reports whether any are left.
 func (s *Store) DeleteRetired(paced bool) (left bool, err error) {

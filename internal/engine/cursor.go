@@ -148,6 +148,7 @@ func (c *Cursor) close() {
 	}
 	c.rows.Close()
 	s.tx.CloseView()
+	s.e.readerEnded()
 	if rows, ok := c.rows.(*tiering.Cursor); ok && len(s.spare) < maxSpareCursors {
 		s.spare = append(s.spare, rows)
 	}

@@ -155,6 +155,7 @@ func (s *session) finish(wrote bool) {
 	if wrote {
 		s.e.purger.wake()
 	}
+	s.e.readerEnded()
 }
 
 // resolve returns the table with a name, as this transaction's edits leave it in

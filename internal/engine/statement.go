@@ -89,6 +89,7 @@ func (st *Statement) Close() {
 	if st.origin == nil {
 		s.tx.CloseView()
 		s.totals.absorb(&s.access.Counts)
+		s.e.readerEnded()
 	}
 }
 

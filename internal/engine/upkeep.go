@@ -88,6 +88,9 @@ func (e *Engine) expire(ctx context.Context) (err error) {
 func (e *Engine) reclaim(ctx context.Context) (left bool, err error) {
 	graves, err := e.clearGraves()
 	held, reclaimErr := e.store.Reclaim(ctx)
+	if e.store.Retiring() {
+		e.mover.wake() // Paced deletions wait for no reader, so the mover must not park.
+	}
 	return graves || held, errors.Join(err, reclaimErr)
 }
 
