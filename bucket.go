@@ -46,6 +46,13 @@ type Cursor struct {
 	cursor engine.Cursor
 }
 
+// NoTracking keeps [Cursor.Seek] from making the keys that it finds popular, and returns
+// c. The other moves never do. See also [TxOptions.NoTracking].
+func (c *Cursor) NoTracking() *Cursor {
+	c.cursor.Untracked = true
+	return c
+}
+
 // First moves to the first key.
 func (c *Cursor) First() bool { return c.cursor.Seek(nil) }
 

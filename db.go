@@ -112,7 +112,7 @@ func (db *DB) Begin(ctx context.Context, options TxOptions) (*Tx, error) {
 func (db *DB) begin(ctx context.Context, o TxOptions, retry *engine.Retry) (*Tx, error) {
 	tx := &Tx{ctx: ctx}
 	err := db.engine.BeginIn(&tx.tx, engine.TxOptions{
-		Isolation: engine.Isolation(o.Isolation), ReadOnly: o.ReadOnly, NoSync: o.NoSync, AsOf: o.AsOf,
+		Isolation: engine.Isolation(o.Isolation), ReadOnly: o.ReadOnly, NoSync: o.NoSync, Untracked: o.NoTracking, AsOf: o.AsOf,
 	})
 	if err != nil {
 		return nil, err

@@ -50,7 +50,7 @@ func parseDSN(dsn string) (source dataSource, err error) {
 func (s *dataSource) set(key, escaped string) (err error) {
 	value, badEscape := url.PathUnescape(escaped)
 	switch o := &s.options; key {
-	case "application_name":
+	case "application_name", "track_reads":
 		err = s.session.Set(key, value)
 	case "cold":
 		o.Cold = value
@@ -73,7 +73,7 @@ func (s *dataSource) set(key, escaped string) (err error) {
 	default:
 		return dberr.New(dberr.InvalidParameterValue,
 			"unknown option %q in the data source name; the options are "+
-				"application_name, cold, goal, history, hot_size, memory, read_only and sync", key)
+				"application_name, cold, goal, history, hot_size, memory, read_only, sync and track_reads", key)
 	}
 	switch {
 	case badEscape != nil:

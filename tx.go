@@ -32,6 +32,10 @@ type TxOptions struct {
 	ReadOnly  bool
 	NoSync    bool // Like [Options.NoSync], for this commit alone.
 
+	// NoTracking keeps the transaction's reads and writes from making keys popular, so
+	// that a batch job does not push the application's keys off the hot tier.
+	NoTracking bool
+
 	// Name, unless it is empty, shows in the view firn_transactions, with the time when
 	// the transaction began. It tells whose snapshot is holding space back.
 	Name string

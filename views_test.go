@@ -48,3 +48,34 @@ func TestDataSourceGivesSessionsTheirDefaults(t *testing.T) {
 	}
 	tx.want("shop", "SHOW application_name")
 }
+
+func TestViewsShowWhatThePlacerDid(t *testing.T) {
+	db := openDB(t, firn.Options{NoSync: true})
+	db.fill(0, trackedKeys, number)
+	pool := db.SQL()
+	defer pool.Close()
+	await := func(condition string, meanwhile func()) {
+		db.await(condition, func() (met bool) {
+			meanwhile()
+			check(t, pool.QueryRow("SELECT "+condition+" FROM firn_tables").Scan(&met))
+			return met
+		})
+	}
+	readAll := func() {
+		for key := range trackedKeys {
+			check(t, db.view(func(b *firn.Bucket) error { _, err := getNumber(b, key); return err }))
+		}
+	}
+
+	// Nothing but the commit wakes the mover.
+	check(t, db.exec("ALTER TABLE b SET (tier = 'cold')"))
+	await("hot_rows = 0 AND cold_rows = 50", func() {})
+	check(t, db.exec("ALTER TABLE b RESET (tier)"))
+	await("pinned_rows = 50 AND pinned_bytes > 0 AND live_rows = 50", readAll)
+	readAll()
+	if s := db.Stats(); s["pinned.rows"] != trackedKeys || s["reads.pinned"] == 0 {
+		t.Errorf("%d rows are pinned, and served %d reads", s["pinned.rows"], s["reads.pinned"])
+	}
+	check(t, db.exec("ALTER TABLE b SET (tier = 'hot')"))
+	await("hot_rows = 50 AND cold_rows = 0 AND pinned_rows = 0", func() {})
+}

@@ -18,11 +18,13 @@ type Space struct {
 	HotBytes, ColdBytes         int64 // Of the current rows.
 	DeadBytes                   int64 // The part of ColdBytes that dead rows take, going by their number.
 	HotPastBytes, ColdPastBytes int64
+	PinnedRows, PinnedBytes     int64
 	Runs                        int64
 }
 
 // Space returns current figures. It reads nothing.
 func (t *Table) Space() (s Space) {
+	s.PinnedRows, s.PinnedBytes = t.Pins()
 	for _, part := range t.parts() {
 		hot, cold := &s.HotBytes, &s.ColdBytes
 		if part.Def.Versions {

@@ -12,7 +12,8 @@ import (
 // Cursor walks a bucket in key order. It takes its view when it is first moved,
 // and keeps it until it is closed, at the latest with its transaction.
 type Cursor struct {
-	Bucket *Bucket
+	Bucket    *Bucket
+	Untracked bool // Seek makes no row popular.
 
 	s     *session // Nil unless it is open.
 	rows  rowCursor
@@ -33,7 +34,12 @@ type rowCursor interface {
 
 // Seek moves to the first key at or after key.
 func (c *Cursor) Seek(key []byte) bool {
-	return c.move(func() (bool, error) { return c.rows.SeekGE(key) })
+	return c.move(func() (bool, error) {
+		if rows, ok := c.rows.(*tiering.Cursor); ok { // The past is never tracked.
+			rows.Untracked = c.Untracked
+		}
+		return c.rows.SeekGE(key)
+	})
 }
 
 // Last moves to the last key.

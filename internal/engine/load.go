@@ -132,7 +132,7 @@ func (l *Loader) step(place int64, do func(*session) error) error {
 		return err
 	}
 	defer s.mu.Unlock()
-	l.place = place
+	l.place, s.access.Untracked = place, true
 	if err = l.st.rows.Context.Err(); err == nil {
 		err = do(s)
 	}

@@ -26,6 +26,7 @@ type session struct {
 	access *tiering.Access
 
 	oneStatement bool
+	untracked    bool
 	asOf         time.Time
 	atEnd        []func() // Run when the transaction has ended, and any edits have been taken back.
 

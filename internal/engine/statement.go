@@ -33,11 +33,12 @@ const (
 // earlier statements, and never its own. After a write fails, the caller rolls
 // back, at least to a savepoint before the statement.
 type Statement struct {
-	tx      *Tx
-	rows    tiering.Statement
-	catalog *catalog
-	origin  *Statement // The one that this is the [Statement.Current] of, or nil.
-	closed  bool
+	tx        *Tx
+	rows      tiering.Statement
+	catalog   *catalog
+	origin    *Statement // The one that this is the [Statement.Current] of, or nil.
+	untracked bool
+	closed    bool
 }
 
 // Statement starts a statement. Several may be open at once.
@@ -71,7 +72,18 @@ func (st *Statement) enter() (*session, error) {
 	if st.closed || st.origin != nil && st.origin.closed {
 		return nil, errStatementDone
 	}
-	return st.tx.enter()
+	s, err := st.tx.enter()
+	if err == nil && st.untracked {
+		s.access.Untracked = true
+	}
+	return s, err
+}
+
+// SetUntracked says whether the statement's next reads and writes stay unknown to the
+// tracker, as those of a scan do. It returns the setting before.
+func (st *Statement) SetUntracked(untracked bool) (was bool) {
+	was, st.untracked = st.untracked, untracked
+	return was
 }
 
 // Close ends the statement and its scans. It may be called again.
@@ -94,9 +106,9 @@ func (st *Statement) Close() {
 }
 
 // Current returns the statement as constraints need it: seeing all that is committed
-// by now, and its own writes. It ends with st.
+// by now, and its own writes. It makes no row popular, and ends with st.
 func (st *Statement) Current() *Statement {
-	current := &Statement{tx: st.tx, rows: st.rows, catalog: st.catalog, origin: cmp.Or(st.origin, st)}
+	current := &Statement{tx: st.tx, rows: st.rows, catalog: st.catalog, origin: cmp.Or(st.origin, st), untracked: true}
 	if s, err := st.enter(); err == nil {
 		current.rows = st.rows.Latest()
 		s.mu.Unlock()

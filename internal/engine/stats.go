@@ -30,7 +30,7 @@ func (e *Engine) Stats() (stats []Stat) {
 	return stats
 }
 
-const sessionCounters = 9
+const sessionCounters = 10
 
 // sessionTotals sums a session's [counters], for others to read.
 type sessionTotals [sessionCounters]atomic.Int64
@@ -40,6 +40,7 @@ func counters(c *tiering.Counts) [sessionCounters]Stat {
 	return [...]Stat{
 		{"reads.hot", c.HotReads},
 		{"reads.cold", c.ColdReads},
+		{"reads.pinned", c.PinnedReads},
 		{"writes.bytes", c.WrittenBytes},
 		{"index.entries_read", c.IndexEntries},
 		{"index.visibility_visits", c.VisibilityVisits},
@@ -82,11 +83,15 @@ func (e *Engine) deviceStats() []Stat {
 		{"hot.live_bytes", pages.LiveBytes},
 		{"hot.free_bytes", max(0, pages.FileBytes-pages.LiveBytes)},
 		{"hot.bytes_written", pages.Writes * bufpool.PageSize},
+		{"pool.bytes", pages.CachedBytes},
 		{"pool.hits", pages.Hits},
 		{"pool.misses", pages.Misses},
 		{"pool.writes", pages.Writes},
 		{"cold.bytes", cold.DiskBytes},
 		{"cold.bytes_written", cold.BytesWritten},
+		{"cold.bytes_read", cold.BytesRead},
+		{"cold.device_reads", cold.DeviceReads},
+		{"cold.cache_bytes", cold.CacheBytes},
 		{"cold.cache_hits", cold.CacheHits},
 		{"cold.cache_misses", cold.CacheMisses},
 		{"log.bytes", log.DiskBytes},
@@ -109,6 +114,12 @@ func (e *Engine) tierStats() []Stat {
 		{"moves.demoted", tiers.Demoted},
 		{"moves.thawed", tiers.Thawed},
 		{"moves.merged", tiers.Merged},
+		{"moves.pinned", tiers.Pinned},
+		{"moves.unpinned", tiers.Unpinned},
+		{"pinned.rows", tiers.PinnedRows},
+		{"pinned.bytes", tiers.PinnedBytes},
+		{"pinned.wanted_bytes", tiers.PopularBytes},
+		{"pinned.threshold", tiers.Threshold},
 	}
 }
 

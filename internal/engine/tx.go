@@ -23,6 +23,7 @@ type TxOptions struct {
 	Isolation Isolation
 	ReadOnly  bool
 	NoSync    bool
+	Untracked bool // Its reads and writes make no row popular.
 	// OneStatement promises that the transaction ends right after its first
 	// statement, which lets a large load go straight to the cold tier.
 	OneStatement bool
@@ -63,7 +64,7 @@ func (e *Engine) BeginIn(tx *Tx, o TxOptions) (err error) {
 	if tx.s, err = e.sessions.take(e, o); err != nil {
 		return err
 	}
-	tx.s.oneStatement, tx.s.asOf = o.OneStatement, o.AsOf
+	tx.s.oneStatement, tx.s.asOf, tx.s.untracked = o.OneStatement, o.AsOf, o.Untracked
 	tx.s.tx.Options = mvcc.Options{Isolation: o.Isolation, ReadOnly: o.ReadOnly, NoSync: o.NoSync || e.options.NoSync}
 	return nil
 }
@@ -79,6 +80,7 @@ func (tx *Tx) enter() (*session, error) {
 		s.mu.Unlock()
 		return nil, ErrClosed
 	}
+	s.access.Untracked = s.untracked // A statement may add its own wish, for this call.
 	return s, nil
 }
 
@@ -169,6 +171,13 @@ func (tx *Tx) leaveAt(s *session, p Savepoint) error {
 func (tx *Tx) SetNoSync(noSync bool) {
 	if s := tx.s; s != nil {
 		s.tx.NoSync = noSync || s.e.options.NoSync
+	}
+}
+
+// SetUntracked changes [TxOptions.Untracked].
+func (tx *Tx) SetUntracked(untracked bool) {
+	if s := tx.s; s != nil {
+		s.untracked = untracked
 	}
 }
 

@@ -19,6 +19,7 @@ import (
 type settings struct {
 	name        *string // May be nil. Other sessions read it, so it never changes.
 	noSync      bool
+	untracked   bool
 	lockTimeout time.Duration
 }
 
@@ -31,6 +32,7 @@ type settingsState struct {
 func (v settings) applyTo(tx *engine.Tx) {
 	tx.SetNoSync(v.noSync)
 	tx.SetLockTimeout(v.lockTimeout)
+	tx.SetUntracked(v.untracked)
 	tx.SetName(v.name)
 }
 
@@ -60,14 +62,8 @@ var parameters = map[string]parameter{
 			return err
 		},
 	},
-	"synchronous_commit": {
-		show: func(v settings) string { return onOff(!v.noSync) },
-		set: func(v *settings, text string) error {
-			on, err := parseBool(text)
-			v.noSync = !on
-			return err
-		},
-	},
+	"synchronous_commit": onUnless(func(v *settings) *bool { return &v.noSync }),
+	"track_reads":        onUnless(func(v *settings) *bool { return &v.untracked }),
 	"lock_timeout": {
 		show: func(v settings) string { return formatTimeout(v.lockTimeout) },
 		set: func(v *settings, text string) (err error) {
@@ -75,6 +71,18 @@ var parameters = map[string]parameter{
 			return err
 		},
 	},
+}
+
+// onUnless returns a parameter that is on while a field is false.
+func onUnless(off func(*settings) *bool) parameter {
+	return parameter{
+		show: func(v settings) string { return onOff(!*off(&v)) },
+		set: func(v *settings, text string) error {
+			on, err := parseBool(text)
+			*off(v) = !on
+			return err
+		},
+	}
 }
 
 // missingParameters are well-known ones of PostgreSQL and pgvector.

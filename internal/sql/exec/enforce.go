@@ -27,6 +27,7 @@ func (log *linkLog) enforce() error {
 	if log == nil {
 		return nil
 	}
+	defer log.statement.SetUntracked(log.statement.SetUntracked(true)) // Nobody asked for these rows.
 	e := enforcer{run: log.run}
 	for {
 		if err := e.workOff(log); err != nil || len(e.queue) == 0 {

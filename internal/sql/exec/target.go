@@ -76,6 +76,8 @@ func (t *target) next() (_ *types.Batch, err error) {
 }
 
 func (t *target) change(b *types.Batch, row int) error {
+	// A row that was named by its key has counted as used when it was read. One that a scan found must not.
+	defer t.statement.SetUntracked(t.statement.SetUntracked(true))
 	key := b.Columns[t.key].BytesAt(row)
 	for {
 		outcome, err := t.action.apply(key, expr.Rows{Batch: b, Selected: expr.Range(row, row+1)})
