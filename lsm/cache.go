@@ -112,7 +112,7 @@ func (s *slot[T]) load(source *partFile, read func() (*T, int, error)) (*T, erro
 		return nil, err
 	}
 	if s.evicted.Load() {
-		source.store.counts.missed(start)
+		source.store.missed(start)
 		source.store.counts.reloads.Add(1)
 	}
 	c := &source.store.meta

@@ -53,7 +53,7 @@ func (c *cursor) get(item uint64, use blockcache.Use) ([]byte, error) {
 		return nil, err
 	}
 	if c.loaded = true; use != blockcache.Transient {
-		c.store.counts.missed(start)
+		c.store.missed(start)
 	}
 	return c.held.Data, nil
 }

@@ -29,9 +29,12 @@ type counts struct {
 	bytesRead, deviceReads, deviceNanos atomic.Int64
 }
 
-func (c *counts) missed(start time.Time) {
-	c.misses.Add(1)
-	c.missNanos.Add(int64(time.Since(start)))
+func (s *Store) missed(start time.Time) {
+	s.counts.misses.Add(1)
+	s.counts.missNanos.Add(int64(time.Since(start)))
+	if s.config.OnMiss != nil {
+		s.config.OnMiss()
+	}
 }
 
 // Stats returns the store's size and counters. It waits for no I/O.

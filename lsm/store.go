@@ -24,8 +24,9 @@ type Config struct {
 	FS       disk.FS
 	Dir      string
 	ID       disk.DatabaseID
-	Memory   int64 // For the caches, until [Store.SetMemory]. It also sizes a [Writer].
-	Step     int64 // For [Stats.GhostHits].
+	Memory   int64  // For the caches, until [Store.SetMemory]. It also sizes a [Writer].
+	Step     int64  // For [Stats.GhostHits].
+	OnMiss   func() // If set, it is called after each miss. It must be quick.
 	ReadOnly bool
 	Logger   *slog.Logger // Never nil.
 }

@@ -31,6 +31,7 @@ func commands() []command {
 		{name: `\dt`, summary: "list the tables", run: (*shell).listTables},
 		{name: `\di`, summary: "list the indexes", run: (*shell).listIndexes},
 		{name: `\stats`, summary: "show the engine's counters", run: (*shell).listStats},
+		{name: `\advise`, summary: "say what the tuner saw and did, and what a larger budget would buy", run: (*shell).advise},
 		{
 			name: `\import`, arguments: "FILE TABLE [OPTION=VALUE ...]", summary: "load CSV, TSV or .fvecs; creates the table if need be",
 			minArgs: 2, maxArgs: math.MaxInt, timed: true, run: (*shell).importFile,

@@ -170,20 +170,9 @@ func (sh *shell) listStats(context.Context, []word) error {
 	for _, stat := range sh.db.Stats() {
 		size := ""
 		if strings.Contains(stat.Name, "bytes") {
-			size = formatSize(stat.Value)
+			size = engine.FormatSize(stat.Value)
 		}
 		l.add(types.TextValue(stat.Name), types.IntValue(stat.Value), types.TextValue(size))
 	}
 	return sh.out.list(l)
-}
-
-// formatSize uses the binary units that the flags take.
-func formatSize(bytes int64) string {
-	text := fmt.Sprintf("%d B", bytes)
-	for i, unit := range []string{"KB", "MB", "GB", "TB"} {
-		if scale := int64(1) << (10 * (i + 1)); bytes >= scale {
-			text = fmt.Sprintf("%.1f %s", float64(bytes)/float64(scale), unit)
-		}
-	}
-	return text
 }

@@ -52,6 +52,7 @@ type Engine struct {
 	merger       *worker
 	placer       *worker
 	checkpointer *worker
+	tuner        *tuner
 	expiry       *time.Timer
 
 	// calls is held shared by what uses the tiers outside a transaction.
@@ -74,6 +75,7 @@ func (e *Engine) Close() (err error) {
 		e.sessions.closeAll()
 		e.calls.Lock()
 		defer e.calls.Unlock()
+		e.tuner.wait()
 		if !e.options.ReadOnly {
 			e.stopWorkers()
 			err = e.finishUpkeep()

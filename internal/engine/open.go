@@ -56,7 +56,7 @@ func Open(dir string, o Options) (*Engine, error) {
 		return nil, err
 	}
 
-	op := opener{Engine: &Engine{options: o}, fs: o.FS, dir: dir}
+	op := opener{Engine: &Engine{options: o, tuner: newTuner(&o)}, fs: o.FS, dir: dir}
 	if err := op.takeLock(); err != nil {
 		return nil, dberr.From(err)
 	}
@@ -69,6 +69,7 @@ func Open(dir string, o Options) (*Engine, error) {
 	if !o.ReadOnly {
 		e.startWorkers()
 	}
+	e.startTuner()
 	return e, nil
 }
 
@@ -142,7 +143,10 @@ func (o *opener) coldSetting() string {
 }
 
 func (o *opener) poolConfig() bufpool.Config {
-	return bufpool.Config{FS: o.fs, Dir: o.dir, ID: o.id, Memory: o.options.poolMemory(), Size: o.options.HotSize, ReadOnly: o.options.ReadOnly}
+	return bufpool.Config{
+		FS: o.fs, Dir: o.dir, ID: o.id, Size: o.options.HotSize, ReadOnly: o.options.ReadOnly,
+		Memory: o.options.poolMemory(), MaxMemory: o.options.cacheMemory(), Step: o.options.memoryStep(), OnDemand: o.tuner.wake,
+	}
 }
 
 func (o *opener) logConfig() wal.Config {
@@ -155,18 +159,20 @@ func (o *opener) logConfig() wal.Config {
 func (o *opener) coldConfig() lsm.Config {
 	return lsm.Config{
 		FS: o.fs, Dir: cmp.Or(o.coldPath, o.path(coldDir)), ID: o.id,
-		Memory: o.options.coldMemory(), ReadOnly: o.options.ReadOnly, Logger: o.options.Logger,
+		Memory: o.options.coldMemory(), Step: o.options.memoryStep(), OnMiss: o.tuner.wake,
+		ReadOnly: o.options.ReadOnly, Logger: o.options.Logger,
 	}
 }
 
 // assemble puts the layers above the files together.
 func (o *opener) assemble() {
+	o.cold.SetCompression(o.tuner.applied.compression)
 	o.hot = mvcc.New(o.pool, o.options.Now)
 	o.store = tiering.NewStore(tiering.Config{
 		Hot: o.hot, Cold: o.cold, FS: o.fs, TempDir: o.path(tempDir),
 		WorkMemory: workmem.NewPool(o.options.workMemory()), RunBytes: o.options.runBytes(),
 		TrackerMemory: o.options.trackerMemory(), WakePlacer: func() { o.placer.wake() },
-		Policy: tiering.Policy{PinnedBytes: o.options.HotSize / 2, MaxOverlap: 12, DeadShare: 0.4},
+		Policy: o.tuner.applied.policy,
 	})
 }
 

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"fmt"
 	"log/slog"
 	"math"
 	"strconv"
@@ -72,6 +73,11 @@ func (o *Options) coldMemory() int64 { return o.Memory * 3 / 16 }
 func (o *Options) workMemory() int64 { return o.Memory / 4 }
 func (o *Options) logMemory() int64  { return o.Memory / 32 }
 
+// cacheMemory is what the pool and the cold tier have together. They start with the
+// shares above, and the tuner moves memory between them.
+func (o *Options) cacheMemory() int64 { return o.poolMemory() + o.coldMemory() }
+func (o *Options) memoryStep() int64  { return o.cacheMemory() / 32 }
+
 // The shares of HotSize. Demotion starts well below it, since the file also holds
 // the old images of the pages changed since the last checkpoint.
 func (o *Options) drainAbove() int64 { return o.HotSize / 10 * 7 }
@@ -101,4 +107,15 @@ func ParseSize(text string) (int64, error) {
 		return int64(size), nil
 	}
 	return 0, dberr.New(dberr.InvalidParameterValue, "invalid size %q: write it like 512KB, 64MB or 1.5GB", text)
+}
+
+// FormatSize writes a size for people, in the units that [ParseSize] reads.
+func FormatSize(bytes int64) string {
+	text := fmt.Sprintf("%d B", bytes)
+	for i, unit := range []string{"KB", "MB", "GB", "TB"} {
+		if scale := int64(1) << (10 * (i + 1)); bytes >= scale {
+			text = fmt.Sprintf("%.1f %s", float64(bytes)/float64(scale), unit)
+		}
+	}
+	return text
 }

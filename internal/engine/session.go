@@ -43,6 +43,7 @@ type session struct {
 	debt     time.Duration // Owed to [Engine.pace].
 
 	totals sessionTotals
+	writes atomic.Int64 // Of rows, counted at once so that the tuner sees a long transaction's.
 }
 
 type sessions struct {

@@ -237,6 +237,7 @@ func (s *session) prepareWrite(ctx context.Context, t *Table) error {
 }
 
 func (s *session) afterWrite() {
+	s.writes.Add(1)
 	s.e.purger.wake() // A long transaction needs checkpoints and room too.
 	written := s.tx.TakeWritten()
 	s.activity.written.Add(written)

@@ -20,7 +20,7 @@ type Stat struct {
 // Stats returns the current figures by name, or none once the database is closed.
 func (e *Engine) Stats() (stats []Stat) {
 	_ = e.call(context.Background(), func(context.Context) error {
-		stats = slices.Concat(e.sessionStats(), e.deviceStats(), e.tierStats(), e.spaceStats(), e.transactionStats())
+		stats = slices.Concat(e.sessionStats(), e.deviceStats(), e.tierStats(), e.spaceStats(), e.transactionStats(), e.tunerStats())
 		return nil
 	})
 	if stats != nil {
