@@ -17,10 +17,11 @@ func wantIgnored(t *testing.T, stat func(string) int64, uses int, ignored, track
 	for range uses / trackedKeys {
 		ignored()
 	}
-	if n := stat("pinned.wanted_bytes") + stat("moves.pinned"); n != 0 {
+	const nothingPopular = 4
+	if stat("pinned.threshold") != nothingPopular {
 		t.Fatal("untracked work made rows popular")
 	}
-	for round := 0; stat("pinned.wanted_bytes") == 0; round++ {
+	for round := 0; stat("pinned.threshold") == nothingPopular; round++ {
 		if round == 10_000 {
 			t.Fatal("tracked work made no row popular")
 		}
