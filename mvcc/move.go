@@ -128,8 +128,9 @@ func (t *Tree) HasSettled(stamp types.Stamp) (bool, error) {
 
 // Loader fills a new tree from the bottom up, with records that every view sees.
 type Loader struct {
-	tree *Tree
-	body []byte // The pending records, as they will be logged.
+	tree    *Tree
+	body    []byte        // The pending records, as they will be logged.
+	entries []btree.Entry // Scratch space.
 }
 
 const loadBatchSize = 256 << 10
@@ -156,10 +157,10 @@ func (l *Loader) Flush() error {
 		return err
 	}
 	r := codec.NewReader(l.body)
-	entries, _ := parseLoad(&r)
+	l.entries, _ = parseLoad(l.entries[:0], &r)
 	m.Enter()
 	defer m.Leave()
-	if err := l.tree.btree.Append(entries); err != nil {
+	if err := l.tree.btree.Append(l.entries); err != nil {
 		return err
 	}
 	m.log.Append(startRecord(recordLoad, l.tree.id), l.body)

@@ -35,7 +35,7 @@ func (m *Manager) Replay(record []byte, move func(*Tree, []byte) error) error {
 		t.counter.last = t.counter.limit
 		return nil
 	case kind == recordLoad:
-		entries, ok := parseLoad(&r)
+		entries, ok := parseLoad(nil, &r)
 		if !ok {
 			return errLog
 		}
@@ -47,7 +47,7 @@ func (m *Manager) Replay(record []byte, move func(*Tree, []byte) error) error {
 	}
 }
 
-func parseLoad(r *codec.Reader) (entries []btree.Entry, ok bool) {
+func parseLoad(entries []btree.Entry, r *codec.Reader) (_ []btree.Entry, ok bool) {
 	for r.More() {
 		entries = append(entries, btree.Entry{Key: r.Bytes(), Value: r.Bytes()})
 	}

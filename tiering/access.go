@@ -47,7 +47,7 @@ type Counts struct {
 func (s *Store) NewAccess(tx *mvcc.Tx) *Access { return &Access{store: s, tx: tx} }
 
 // maxIdleBuffer is the most that an idle Access keeps in one buffer.
-const maxIdleBuffer = 1 << 20
+const maxIdleBuffer = 64 << 10
 
 // Reset lets go of what one transaction left behind.
 func (a *Access) Reset() {

@@ -35,6 +35,10 @@ func (t *tour) tableRows() int64  { return t.bytes / 4 / workload.RowSize }
 
 func (t *tour) steps() []step {
 	scan := func() error { return t.bucket.ScanAll() }
+	aggregates := t.together(t.tableRows(),
+		"SELECT sum(n) FROM (SELECT count(*) AS n, sum(length(note)) AS size FROM events GROUP BY kind) AS g WHERE size > 0")
+	sorted := min(t.options.Memory/1000, t.tableRows()) // Over half of what one statement may hold.
+	sorts := t.together(sorted, "SELECT count(note) FROM (SELECT note FROM events WHERE code >= $1 ORDER BY note OFFSET 0) AS s", -sorted)
 	return []step{
 		{"open", t.open},
 		{"load", t.loadBucket},
@@ -42,7 +46,8 @@ func (t *tour) steps() []step {
 		{"scan", scan},
 		{"updates", t.requests(workload.A, workload.Uniform, 8)},
 		{"insert", t.loadTable},
-		{"aggregates", t.aggregates},
+		{"aggregates", aggregates},
+		{"sorts", sorts},
 		{"index", t.exec("CREATE INDEX ON events (kind); CREATE UNIQUE INDEX ON events (code)")},
 		{"values", t.largeValues},
 		{"freeze", t.exec("VACUUM FREEZE")},
@@ -50,7 +55,7 @@ func (t *tour) steps() []step {
 		{"cold-reads", t.requests(workload.B, workload.Skewed(0), 8)},
 		{"crowd", t.requests(workload.Mix{Updates: 20, Scans: 20}, workload.Uniform, 128)},
 		{"cold-scan", scan},
-		{"cold-sums", t.aggregates},
+		{"cold-sums", aggregates},
 	}
 }
 
@@ -95,22 +100,22 @@ func (t *tour) loadTable() error {
 	return err
 }
 
-// aggregates runs on several connections at once.
-func (t *tour) aggregates() error {
-	var wg sync.WaitGroup
-	failures := make([]error, 4)
-	for i := range failures {
-		wg.Go(func() {
-			var rows int64
-			failures[i] = t.sql.QueryRow(`SELECT sum(n) FROM
-				(SELECT count(*) AS n, sum(length(note)) AS size FROM events GROUP BY kind) AS g WHERE size > 0`).Scan(&rows)
-			if failures[i] == nil && rows != t.tableRows() {
-				failures[i] = fmt.Errorf("counted %d rows of %d", rows, t.tableRows())
-			}
-		})
+// together runs a query that counts rows on several connections at once.
+func (t *tour) together(want int64, query string, args ...any) func() error {
+	return func() error {
+		var wg sync.WaitGroup
+		failures := make([]error, 8)
+		for i := range failures {
+			wg.Go(func() {
+				var rows int64
+				if failures[i] = t.sql.QueryRow(query, args...).Scan(&rows); failures[i] == nil && rows != want {
+					failures[i] = fmt.Errorf("counted %d rows of %d", rows, want)
+				}
+			})
+		}
+		wg.Wait()
+		return errors.Join(failures...)
 	}
-	wg.Wait()
-	return errors.Join(failures...)
 }
 
 // largeValues writes values of 10 MB whole, and reads them back whole.
