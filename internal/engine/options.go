@@ -66,10 +66,10 @@ func (o Options) withDefaults() (_ Options, err error) {
 
 func isURL(place string) bool { return strings.Contains(place, "://") }
 
-// The shares of Memory. What is left is for the log's buffers, run writers and
-// the garbage collector's headroom.
-func (o *Options) poolMemory() int64 { return o.Memory / 2 }
-func (o *Options) coldMemory() int64 { return o.Memory * 3 / 16 }
+// The shares of Memory. The caches have 9/16 between them, and lie outside the heap.
+// All else is on it, where the garbage collector's headroom doubles its cost.
+func (o *Options) poolMemory() int64 { return o.Memory * 7 / 16 }
+func (o *Options) coldMemory() int64 { return o.Memory / 8 }
 func (o *Options) workMemory() int64 { return o.Memory / 4 }
 func (o *Options) logMemory() int64  { return o.Memory / 32 }
 

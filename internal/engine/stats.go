@@ -84,6 +84,7 @@ func (e *Engine) deviceStats() []Stat {
 		{"hot.free_bytes", max(0, pages.FileBytes-pages.LiveBytes)},
 		{"hot.bytes_written", pages.Writes * bufpool.PageSize},
 		{"pool.bytes", pages.CachedBytes},
+		{"memory.working_bytes", e.WorkMemory().Used()},
 		{"pool.hits", pages.Hits},
 		{"pool.misses", pages.Misses},
 		{"pool.writes", pages.Writes},

@@ -48,7 +48,7 @@ func addAll(s *Sorter, pairs []pair) error {
 }
 
 // allowing returns a pool in which a lone sorter gets so much memory.
-func allowing(memory int64) *workmem.Pool { return workmem.NewPool(2 * memory) }
+func allowing(memory int64) *workmem.Pool { return workmem.NewPool(4 * memory) }
 
 func ignore(_, _ []byte) error { return nil }
 

@@ -3,11 +3,11 @@
 //
 // Holders that can spill use [Grant.TryReserve], and spill when they are refused. Those
 // that cannot use [Grant.Reserve], and take turns: one of them, the leader, may grow to
-// the pool's limit, while all other holders have half of that between them.
+// the pool's limit, while all other holders have a quarter of that between them.
 //
 // Waiting never deadlocks. The leader does not wait here, and if it stops working, because
 // its rows lie unread or it needs a waiter's lock, the first waiter takes its place. Only
-// the memory of such stalled holders can take the total past one and a half limits.
+// the memory of such stalled holders can take the total past five quarters of the limit.
 package workmem
 
 import (
@@ -74,7 +74,7 @@ func (g *Grant) TryReserve(size int64) bool {
 	if g.size.Load() == 0 {
 		sharers++
 	}
-	if size > p.limit/2/sharers || !p.fits(g, size) {
+	if size > p.shared()/sharers || !p.fits(g, size) {
 		return false
 	}
 	p.raise(g, size)
@@ -118,13 +118,16 @@ func (g *Grant) Release() {
 	p.announce()
 }
 
-// fits reports whether g can have size bytes of what those beside the leader share.
+// shared is what the holders beside the leader have between them.
+func (p *Pool) shared() int64 { return p.limit / 4 }
+
+// fits reports whether g can have size bytes of that.
 func (p *Pool) fits(g *Grant, size int64) bool {
 	others := p.used - g.size.Load()
 	if p.leader != nil && p.leader != g {
 		others -= p.leader.size.Load()
 	}
-	return size <= g.size.Load() || others+size <= p.limit/2
+	return size <= g.size.Load() || others+size <= p.shared()
 }
 
 func (p *Pool) admit(g *Grant, size int64) bool {

@@ -10,7 +10,10 @@ import (
 	"time"
 )
 
-const limit = 64 * Floor
+const (
+	limit  = 128 * Floor
+	shared = limit / 4
+)
 
 func TestHoldersTakeTurns(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
@@ -26,7 +29,7 @@ func TestHoldersTakeTurns(t *testing.T) {
 					} else if err := g.Reserve(t.Context(), size); err != nil {
 						t.Error(err)
 					}
-					if used := p.Used(); used > limit*3/2 {
+					if used := p.Used(); used > limit+shared {
 						t.Errorf("%d bytes are reserved", used)
 					}
 					time.Sleep(rand.N(patience / 2))
@@ -62,7 +65,7 @@ func TestOnlyLargeHoldersWaitForTheLeader(t *testing.T) {
 		for _, c := range []struct {
 			size int64
 			want error
-		}{{limit, nil}, {limit / 2, nil}, {Floor, nil}, {Floor + 1, context.Canceled}} {
+		}{{limit, nil}, {shared, nil}, {Floor, nil}, {Floor + 1, context.Canceled}} {
 			if err := (&Grant{Pool: p}).Reserve(ended, c.size); !errors.Is(err, c.want) {
 				t.Errorf("reserving %d bytes gives %v, want %v", c.size, err, c.want)
 			}
@@ -73,16 +76,16 @@ func TestOnlyLargeHoldersWaitForTheLeader(t *testing.T) {
 func TestSpillersGetEqualShares(t *testing.T) {
 	p := NewPool(limit)
 	first, second := Grant{Pool: p}, Grant{Pool: p}
-	if first.TryReserve(limit/2+1) || !first.TryReserve(limit*3/8) {
-		t.Fatal("a lone holder's share is not half of the limit")
+	if first.TryReserve(shared+1) || !first.TryReserve(shared*3/4) {
+		t.Fatal("a lone holder does not get just what is shared")
 	}
-	if second.TryReserve(limit/4) || !second.TryReserve(limit/8) {
+	if second.TryReserve(shared/2) || !second.TryReserve(shared/4) {
 		t.Fatal("a second holder does not get just what is free")
 	}
-	if first.TryReserve(limit * 3 / 8) {
+	if first.TryReserve(shared * 3 / 4) {
 		t.Fatal("the first may keep more than its share")
 	}
-	if first.Release(); !first.TryReserve(limit/4) || !second.TryReserve(limit/4) {
+	if first.Release(); !first.TryReserve(shared/2) || !second.TryReserve(shared/2) {
 		t.Fatal("they do not get equal shares")
 	}
 }
