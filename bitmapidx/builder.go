@@ -21,6 +21,9 @@ type Builder struct {
 	keys  []byte   // Key k ends at ends[k].
 	ends  []int
 	table []slot // Open addressing, at most half full.
+
+	skipped uint32
+	shifted []uint32 // The RIDs of the rows added since the first was skipped.
 }
 
 type slot struct {
@@ -34,6 +37,9 @@ var seed = maphash.MakeSeed()
 func (b *Builder) Add(key []byte) {
 	if 2*len(b.ends) >= len(b.table) {
 		b.grow()
+	}
+	if b.skipped > 0 {
+		b.shifted = append(b.shifted, uint32(len(b.rows))+b.skipped)
 	}
 	hash, mask := uint32(maphash.Bytes(seed, key)), uint32(len(b.table)-1)
 	i := hash & mask
@@ -49,11 +55,14 @@ func (b *Builder) Add(key []byte) {
 	b.table[i] = slot{hash, uint32(len(b.ends))}
 }
 
+// Skip leaves the next row out.
+func (b *Builder) Skip() { b.skipped++ }
+
 // Memory returns the most that b will hold if Finish is called now.
 func (b *Builder) Memory() int {
 	const endSize, slotSize, startSize, sortedKeySize = 8, 8, 4, 16
 	finishing := 4*len(b.rows) + (startSize+sortedKeySize)*len(b.ends)
-	return 4*cap(b.rows) + cap(b.keys) + endSize*cap(b.ends) + max(slotSize*len(b.table), finishing)
+	return 4*(cap(b.rows)+cap(b.shifted)) + cap(b.keys) + endSize*cap(b.ends) + max(slotSize*len(b.table), finishing)
 }
 
 func (b *Builder) key(k uint32) []byte {
@@ -115,8 +124,13 @@ func (b *Builder) groupRows() (rids, starts []uint32) {
 	for k := 2; k < len(starts); k++ {
 		starts[k] += starts[k-1]
 	}
-	for rid, k := range b.rows {
-		rids[starts[k+1]] = uint32(rid)
+	unshifted := len(b.rows) - len(b.shifted)
+	for i, k := range b.rows {
+		rid := uint32(i)
+		if i >= unshifted {
+			rid = b.shifted[i-unshifted]
+		}
+		rids[starts[k+1]] = rid
 		starts[k+1]++
 	}
 	return rids, starts

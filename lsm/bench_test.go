@@ -125,6 +125,18 @@ func BenchmarkBucket(b *testing.B) {
 	b.Run("get-uncached", func(b *testing.B) { benchGet(b, s, uncached) })
 }
 
+// BenchmarkCompression shows what each kind saves, and what it costs a miss.
+func BenchmarkCompression(b *testing.B) {
+	s := flights(b)
+	for c, name := range []string{Fast: "fast", Small: "small", None: "none"} {
+		store := benchStore(b, minMemory)
+		store.SetCompression(Compression(c))
+		b.Run(name+"/write", func(b *testing.B) { benchWrite(b, s, store) })
+		run := s.mustWrite(b, store, 1)
+		b.Run(name+"/get-uncached", func(b *testing.B) { benchGet(b, s, run) })
+	}
+}
+
 func benchWrite(b *testing.B, s *sample, store *Store) {
 	var run *Run
 	for b.Loop() {

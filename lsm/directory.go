@@ -134,25 +134,31 @@ var (
 	valueColumn     = len(keySchema.ColumnTypes) + 2
 )
 
-var readBuffers = sync.Pool{New: func() any { return new([]byte) }}
+type readBuffer struct {
+	data    []byte
+	columns colblk.BlockDecoder // Here so that it is not allocated.
+}
+
+var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
 
 // readFrame passes a frame to use, for the length of the call. Going round
 // pebble's iterators keeps the block out of its cache, and allocates nothing.
 func (f *partFile) readFrame(at place, use func(frame) error) error {
-	buffer := readBuffers.Get().(*[]byte)
+	buffer := readBuffers.Get().(*readBuffer)
 	defer readBuffers.Put(buffer)
-	*buffer = resize(*buffer, int(at.end-at.start))
-	if err := f.readAt(*buffer, at.start); err != nil {
+	buffer.data = resize(buffer.data, int(at.end-at.start))
+	if err := f.readAt(buffer.data, at.start); err != nil {
 		return err
 	}
-	handle := block.Handle{Offset: uint64(at.start), Length: uint64(len(*buffer) - block.TrailerLen)}
-	if err := block.ValidateChecksum(block.ChecksumTypeCRC32c, *buffer, handle); err != nil {
+	handle := block.Handle{Offset: uint64(at.start), Length: uint64(len(buffer.data) - block.TrailerLen)}
+	if err := block.ValidateChecksum(block.ChecksumTypeCRC32c, buffer.data, handle); err != nil {
 		return f.damaged(err)
 	}
-	if block.CompressionIndicator((*buffer)[handle.Length]) != block.NoCompressionIndicator {
+	if block.CompressionIndicator(buffer.data[handle.Length]) != block.NoCompressionIndicator {
 		return f.damaged(errItem)
 	}
-	columns := colblk.DecodeBlock((*buffer)[:handle.Length], dataBlockHeader)
+	columns := &buffer.columns
+	columns.Init(buffer.data[:handle.Length], dataBlockHeader)
 	values := columns.RawBytes(valueColumn)
 	bundle := codec.NewReader(values.At(0))
 	for range at.after {

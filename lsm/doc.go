@@ -5,11 +5,15 @@
 // in it. A [Writer] streams a run to disk, and a [Reader] reads it by row or by
 // column. Each part of a run is one SST under a key prefix of its own:
 //
-//	meta     the layout (columns and block directory), key filters, dictionaries
+//	meta     the layout (columns and block directory), key filters, dictionaries, bounds
 //	rows     row blocks of about 12 KiB, column by column inside
 //	long     values too long for a row block
 //	vectors  one for each vector column: the vectors, end to end
 //	index    one for each local index, in the format of package bitmapidx
+//
+// A part is a list of items, each compressed by itself. Pebble lists the files and
+// changes that list atomically, but reads go round it: a part's directory leads to
+// an item in one read, and the item into a cache of package blockcache.
 //
 // Beside the runs lie their dead lists, one part for each table, which grows by
 // merge operands.

@@ -256,7 +256,7 @@ func (w *Writer) finish() (err error) {
 		}
 	}
 	for i := range w.indexes {
-		if err := w.indexes[i].finish(&w.drafts, w.info.ID); err != nil {
+		if err := w.indexes[i].flush(&w.drafts, w.info.ID); err != nil {
 			return err
 		}
 	}

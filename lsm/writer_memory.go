@@ -15,7 +15,11 @@ const (
 	dictionaryEntryCost = 64
 )
 
-func (s *Store) writerMemory() int { return int(max(s.config.Memory/writerShare, minWriterMemory)) }
+// writerMemory returns the size at which a writer stops. It leaves a quarter of the
+// share for the last step, in which a hash table may double.
+func (s *Store) writerMemory() int {
+	return int(max(s.config.Memory/writerShare, minWriterMemory)) / 4 * 3
+}
 
 // Full reports whether the writer has used up its memory, and the run should end.
 // It is judged after each block. More rows may still be added.
