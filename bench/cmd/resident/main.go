@@ -54,7 +54,7 @@ func run(t *tour, profiles string) error {
 		if err != nil {
 			return err
 		}
-		fmt.Printf("%-10s %6.1f %6.1f\n", step.name, float64(peak)/(1<<20), time.Since(start).Seconds())
+		fmt.Printf("%-12s %6.1f %6.1f\n", step.name, float64(peak)/(1<<20), time.Since(start).Seconds())
 	}
 	return t.close()
 }

@@ -35,10 +35,6 @@ func (t *tour) tableRows() int64  { return t.bytes / 4 / workload.RowSize }
 
 func (t *tour) steps() []step {
 	scan := func() error { return t.bucket.ScanAll() }
-	aggregates := t.together(t.tableRows(),
-		"SELECT sum(n) FROM (SELECT count(*) AS n, sum(length(note)) AS size FROM events GROUP BY kind) AS g WHERE size > 0")
-	sorted := min(t.options.Memory/1000, t.tableRows()) // Over half of what one statement may hold.
-	sorts := t.together(sorted, "SELECT count(note) FROM (SELECT note FROM events WHERE code >= $1 ORDER BY note OFFSET 0) AS s", -sorted)
 	return []step{
 		{"open", t.open},
 		{"load", t.loadBucket},
@@ -46,16 +42,19 @@ func (t *tour) steps() []step {
 		{"scan", scan},
 		{"updates", t.requests(workload.A, workload.Uniform, 8)},
 		{"insert", t.loadTable},
-		{"aggregates", aggregates},
-		{"sorts", sorts},
+		{"aggregate", t.aggregate(1)},
+		{"sort", t.sort(1)},
 		{"index", t.exec("CREATE INDEX ON events (kind); CREATE UNIQUE INDEX ON events (code)")},
-		{"values", t.largeValues},
+		{"put-10MB", t.putLarge},
+		{"get-10MB", t.getLarge},
 		{"freeze", t.exec("VACUUM FREEZE")},
 		{"reopen", func() error { return errors.Join(t.close(), t.open()) }},
 		{"cold-reads", t.requests(workload.B, workload.Skewed(0), 8)},
-		{"crowd", t.requests(workload.Mix{Updates: 20, Scans: 20}, workload.Uniform, 128)},
+		{"cold-10MB", t.getLarge},
+		{"128-clients", t.requests(workload.Mix{Updates: 20, Scans: 20}, workload.Uniform, 128)},
 		{"cold-scan", scan},
-		{"cold-sums", aggregates},
+		{"8-aggregates", t.aggregate(8)},
+		{"8-sorts", t.sort(8)},
 	}
 }
 
@@ -100,11 +99,23 @@ func (t *tour) loadTable() error {
 	return err
 }
 
-// together runs a query that counts rows on several connections at once.
-func (t *tour) together(want int64, query string, args ...any) func() error {
+func (t *tour) aggregate(connections int) func() error {
+	return t.together(connections, t.tableRows(),
+		"SELECT sum(n) FROM (SELECT count(*) AS n, sum(length(note)) AS size FROM events GROUP BY kind) AS g WHERE size > 0")
+}
+
+// sort needs over half of what one statement may hold.
+func (t *tour) sort(connections int) func() error {
+	rows := min(t.options.Memory/1000, t.tableRows())
+	return t.together(connections, rows,
+		"SELECT count(note) FROM (SELECT note FROM events WHERE code >= $1 ORDER BY note OFFSET 0) AS s", -rows)
+}
+
+// together runs a query that counts rows on some connections at once.
+func (t *tour) together(connections int, want int64, query string, args ...any) func() error {
 	return func() error {
 		var wg sync.WaitGroup
-		failures := make([]error, 8)
+		failures := make([]error, connections)
 		for i := range failures {
 			wg.Go(func() {
 				var rows int64
@@ -118,31 +129,48 @@ func (t *tour) together(want int64, query string, args ...any) func() error {
 	}
 }
 
-// largeValues writes values of 10 MB whole, and reads them back whole.
-func (t *tour) largeValues() error {
-	value := make([]byte, 0, 10<<20)
-	for row := range int64(8) {
-		key := workload.Key(nil, row)
-		for value = value[:0]; len(value)+workload.ValueSize <= cap(value); {
-			value = workload.Value(value, key, uint32(len(value)))
-		}
-		err := t.db.Update(context.Background(), func(tx *firn.Tx) error {
+const (
+	largeRows  = 8
+	largeParts = 10 << 20 / workload.ValueSize // Each can be checked by itself.
+)
+
+func (t *tour) inLargeBucket(fn func(b *firn.Bucket, key []byte) error) (err error) {
+	for row := int64(0); row < largeRows && err == nil; row++ {
+		err = t.db.Update(context.Background(), func(tx *firn.Tx) error {
 			b, err := tx.CreateBucketIfNotExists("large")
-			if err == nil {
-				err = b.Put(key, value)
-			}
 			if err != nil {
 				return err
 			}
-			got, err := b.Get(key)
-			if err == nil && !bytes.Equal(got, value) {
-				err = fmt.Errorf("large value %d came back changed", row)
-			}
-			return err
+			return fn(b, workload.Key(nil, row))
 		})
-		if err != nil {
-			return err
-		}
 	}
-	return nil
+	return err
+}
+
+// putLarge writes values of 10 MB, each in one call.
+func (t *tour) putLarge() error {
+	value := make([]byte, 0, largeParts*workload.ValueSize)
+	return t.inLargeBucket(func(b *firn.Bucket, key []byte) error {
+		value = value[:0]
+		for part := range uint32(largeParts) {
+			value = workload.Value(value, key, part)
+		}
+		return b.Put(key, value)
+	})
+}
+
+// getLarge reads them back, each in one call.
+func (t *tour) getLarge() error {
+	return t.inLargeBucket(func(b *firn.Bucket, key []byte) error {
+		value, err := b.Get(key)
+		var want []byte
+		for part := uint32(0); part < largeParts && err == nil; part++ {
+			var found bool
+			want = workload.Value(want[:0], key, part)
+			if value, found = bytes.CutPrefix(value, want); !found {
+				err = fmt.Errorf("part %d of the value of key %s is wrong", part, key)
+			}
+		}
+		return err
+	})
 }
