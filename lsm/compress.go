@@ -36,7 +36,8 @@ var (
 	}}
 )
 
-// frame is a stored item. One that would not shrink by an eighth is left as it is.
+// frame is a stored item. One that would shrink too little to repay decoding is
+// left as it is.
 //
 //	| compression 1 | uvarint length of the item | body |
 type frame struct {
@@ -51,17 +52,17 @@ const maxSnappy = 1 << 30
 // encodeFrame builds an item's frame in buffer.
 func encodeFrame(buffer []byte, c Compression, item []byte) []byte {
 	dst := binary.AppendUvarint(append(buffer[:0], byte(c)), uint64(len(item)))
-	header := len(dst)
+	header, leastGain := len(dst), len(item)/8
 	switch {
 	case c == Fast && len(item) <= maxSnappy:
 		dst = append(dst, make([]byte, snappy.MaxEncodedLen(len(item)))...)
 		dst = dst[:header+len(snappy.Encode(dst[header:], item))]
 	case c == Small:
 		e := zstdEncoders.Get().(*zstd.Encoder)
-		dst = e.EncodeAll(item, dst)
+		dst, leastGain = e.EncodeAll(item, dst), len(item)/32
 		zstdEncoders.Put(e)
 	}
-	if body := len(dst) - header; body > 0 && body < len(item)-len(item)/8 {
+	if body := len(dst) - header; body > 0 && body < len(item)-leastGain {
 		return dst
 	}
 	dst[0] = byte(None)

@@ -102,10 +102,9 @@ const samplesPerPass = 64
 // firstPass leaves the whole index in the builder if it fits. Otherwise it returns
 // the keys that cut it into ranges of about half as many rows as did fit.
 func (b *indexBuild) firstPass() (cuts [][]byte, err error) {
-	limit := b.run.store.writerMemory()
 	fitted, whole := 0, true
 	err = b.eachKey(func(key []byte) {
-		if whole = whole && b.builder.Memory() < limit; whole {
+		if whole = whole && b.builder.Memory() < b.run.store.writerLimit; whole {
 			b.builder.Add(key)
 			fitted++
 		}

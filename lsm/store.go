@@ -46,6 +46,7 @@ type Store struct {
 	mu      sync.RWMutex // Either lock is enough to read current.
 	current *instance    // Nil once closed.
 
+	writerLimit int
 	compression atomic.Uint32
 	serials     atomic.Uint64 // Numbers drafts and files.
 	counts      counts
@@ -87,7 +88,7 @@ func open(c Config, create bool) (*Store, error) {
 	if err != nil {
 		return nil, dberr.From(err)
 	}
-	s := &Store{config: c, lock: lock, blocks: blockcache.New(c.Step)}
+	s := &Store{config: c, lock: lock, blocks: blockcache.New(c.Step), writerLimit: c.writerLimit()}
 	s.meta.blocks = s.blocks
 	s.files.Store(new(fileSet))
 	s.SetMemory(c.Memory)

@@ -211,7 +211,7 @@ func (w *Writer) flushBlock() error {
 			c.dictionary.codes, c.dictionary = nil, nil
 		}
 	}
-	w.info.Full = w.memory() >= w.drafts.store.writerMemory()
+	w.info.Full = w.memory() >= w.drafts.store.writerLimit
 	if end/filterRows == start/filterRows {
 		return nil
 	}

@@ -15,11 +15,9 @@ const (
 	dictionaryEntryCost = 64
 )
 
-// writerMemory returns the size at which a writer stops. It leaves a quarter of the
+// writerLimit returns the size at which a writer stops. It leaves a quarter of the
 // share for the last step, in which a hash table may double.
-func (s *Store) writerMemory() int {
-	return int(max(s.config.Memory/writerShare, minWriterMemory)) / 4 * 3
-}
+func (c *Config) writerLimit() int { return int(max(c.Memory/writerShare, minWriterMemory)) / 4 * 3 }
 
 // Full reports whether the writer has used up its memory, and the run should end.
 // It is judged after each block. More rows may still be added.
@@ -44,5 +42,5 @@ func (w *Writer) memory() int {
 	for i := range w.indexes {
 		growing += w.indexes[i].builder.Memory()
 	}
-	return min(fixed, w.drafts.store.writerMemory()/2) + growing
+	return min(fixed, w.drafts.store.writerLimit/2) + growing
 }

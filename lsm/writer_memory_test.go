@@ -40,16 +40,14 @@ func TestWriterIsFullBeforeItOutgrowsItsMemory(t *testing.T) {
 }
 
 func TestLargeIndexIsBuiltInPasses(t *testing.T) {
-	config := testConfig(disk.NewMem())
-	config.Memory = minMemory
-	store, s := mustOpen(t, Create, config), textSample(6000)
+	store, s := mustOpen(t, Create, testConfig(disk.NewMem())), smallSample(3000)
 	for i := 0; i < len(s.rows); i += 3 { // One key has rows all over the run.
 		r := &s.rows[i]
 		r.Values[1] = s.rows[1].Values[1]
 		r.payload = r.AppendPayload(nil, s.table)
 	}
-	s.rows = append(s.rows, textSample(8000).rows[6000:]...)
 	run, x := s.mustWrite(t, store, 1), addIndex(s.table, 1)
+	store.writerLimit = 32 << 10
 	b := indexBuild{indexWriter: indexWriter{index: x}, run: run, table: s.table}
 	if cuts, err := b.firstPass(); len(cuts) < 2 {
 		t.Fatalf("%d cuts: %v", len(cuts), err)

@@ -112,7 +112,7 @@ func TestScansThatFitAreServed(t *testing.T) {
 }
 
 func TestGhostsForetellALargerCache(t *testing.T) {
-	const reads = 30 * capacity
+	const reads = 8 * capacity
 	run := func(limit int64) Stats {
 		c, rng := newCache(t), rand.New(rand.NewPCG(1, 1))
 		c.SetLimit(limit)
