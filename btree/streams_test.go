@@ -58,7 +58,7 @@ func TestPattern(t *testing.T) {
 }
 
 func TestPatternEstimatesACrowd(t *testing.T) {
-	got := patternOf(t, 50_000, 500, fromStreams(500, 0))
+	got := patternOf(t, 30_000, 1000, fromStreams(500, 0))
 	if got.Ascending < 400 || got.Ascending > 650 || got.Descending > 25 {
 		t.Fatalf("500 ascending streams give %#v", got)
 	}

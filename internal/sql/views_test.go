@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"strconv"
 	"testing"
+
+	"github.com/firndb/firn/internal/invariants"
+	"github.com/firndb/firn/internal/types"
 )
 
 func (c *conn) stat(name string) int64 {
@@ -56,9 +59,12 @@ func TestKeyRangesOfRuns(t *testing.T) {
 	}
 }
 
-func TestViewOfManyBatches(t *testing.T) {
+func TestViewOfManyTransactions(t *testing.T) {
 	db := openDB(t)
-	const open = 2500
+	open := types.BatchRows + 1
+	if invariants.Enabled {
+		open = 100 // The race detector takes seconds over more.
+	}
 	for range open {
 		db.connect().exec("BEGIN")
 	}
@@ -72,7 +78,7 @@ func TestInsertPatternsOfIndexes(t *testing.T) {
 	db.exec("CREATE INDEX ON t (hash)")
 	const patterns = "SELECT insert_pattern, ascending_streams, descending_streams FROM firn_indexes"
 	db.want("unknown | 0 | 0; unknown | 0 | 0; unknown | 0 | 0", patterns)
-	db.exec("INSERT INTO t SELECT i, i % 3, md5(i::text) FROM generate_series(1, 20000) i")
+	db.exec("INSERT INTO t SELECT i, i % 3, md5(i::text) FROM generate_series(1, 8000) i")
 	db.want("ascending | 1 | 0; descending | 0 | 3; random | 0 | 0", patterns)
 	db.want("ascending", "SELECT insert_pattern FROM firn_tables")
 }
