@@ -143,6 +143,9 @@ func (e *Engine) checkpointIfDue(ctx context.Context) (again bool, err error) {
 	switch {
 	case t.settled:
 	case quiet || ebbed:
+		if quiet {
+			e.limits.drainAbove.Store(e.options.drainAbove())
+		}
 		if err = e.hot.Pack(ctx, false); err == nil && (e.hasSlack() || e.logTail() > slackFloor) {
 			err = e.shrink(ctx.Done(), false)
 		}
@@ -151,10 +154,12 @@ func (e *Engine) checkpointIfDue(ctx context.Context) (again bool, err error) {
 			t.peak, t.settled = t.live, quiet
 		}
 	case e.shadowsCrowd(pages):
+		e.makeRoomForShadows()
 		err = e.checkpoint(atOnce, false)
 	case pages.FileBytes > max(e.options.HotSize+e.options.HotSize/16, 3*pages.LiveBytes/2)+slackFloor:
 		err = e.shrink(ctx.Done(), false)
 	case e.logTail() >= e.options.logLimit() || e.pool.Room() != nil && pages.ShadowBytes > 0:
+		e.makeRoomForShadows()
 		err = e.checkpoint(ctx.Done(), false)
 	}
 	e.limits.checkpointsFail.Store(err != nil)

@@ -31,8 +31,8 @@ func (e *Engine) drainSome(ctx context.Context) (again bool, err error) {
 	const maxRuns = 8
 	for range maxRuns {
 		start := time.Now()
-		full, scattered := e.overfull(), e.watchScattered()
-		if !full {
+		full, scattered := e.pool.LiveBytes() > e.limits.drainAbove.Load(), e.watchScattered()
+		if !e.overfull() {
 			e.limits.file.Store(e.options.fileBudget())
 		}
 		if !full && !scattered || start.Before(e.drain.notBefore) {
@@ -47,7 +47,7 @@ func (e *Engine) drainSome(ctx context.Context) (again bool, err error) {
 		}
 		if !moved || err != nil {
 			// What cannot leave slows nobody. Looking again takes a tenth of the time at most.
-			e.limits.lift(full)
+			e.limits.lift(e.overfull())
 			e.drain.notBefore = time.Now().Add(min(10*time.Since(start), 2*time.Second))
 			return true, err
 		}

@@ -14,6 +14,8 @@ type limits struct {
 	// excess is being worked off.
 	file            atomic.Int64
 	checkpointsFail atomic.Bool
+	// drainAbove is the live bytes from which rows go down: see [Engine.makeRoomForShadows].
+	drainAbove atomic.Int64
 
 	// Under random inserts, writers slow down over a range of live bytes.
 	slowLive, liveRange atomic.Int64
@@ -40,6 +42,7 @@ func (l *limits) lift(file bool) {
 
 // relent sets the first limits. A database may be opened with less than it has.
 func (e *Engine) relent() {
+	e.limits.drainAbove.Store(e.options.drainAbove())
 	e.limits.lift(e.overfull())
 	if !e.overfull() {
 		e.limits.file.Store(e.options.fileBudget())
@@ -60,6 +63,22 @@ func (e *Engine) shadowsCrowd(pages bufpool.Stats) bool {
 		limit = max(e.options.fileBudget(), pages.LiveBytes*3/2)
 	}
 	return float64(e.pool.NeededBytes()) > checkpointAt*float64(limit) && pages.ShadowBytes > limit/16
+}
+
+// makeRoomForShadows comes before a checkpoint under load. Writes all over the hot tier
+// change every page soon after each checkpoint, and such a page takes up to three slots:
+// durable, cut and current. If that forces checkpoints long before the log asks for one,
+// fewer live pages are kept, down to a third of the file. Otherwise more are again.
+func (e *Engine) makeRoomForShadows() {
+	o, tail := &e.options, e.logTail()
+	mark := e.limits.drainAbove.Load()
+	switch {
+	case tail >= o.logLimit():
+		mark += o.HotSize / 64
+	case tail > 0 && tail < o.logLimit()/2:
+		mark = min(mark, e.pool.LiveBytes()) - o.HotSize/16
+	}
+	e.limits.drainAbove.Store(min(max(mark, o.fileBudget()/100*28), o.drainAbove()))
 }
 
 // pressure is 0 where writers begin to be slowed, and 1 at a limit.
