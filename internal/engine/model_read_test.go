@@ -26,9 +26,9 @@ func (m *model) read() {
 	}
 	switch n := m.rng.IntN(10); {
 	case n < 2:
-		m.getRow(c)
+		m.getRow(c, m.randomID())
 	case n < 4:
-		m.getValue(c)
+		m.getValue(c, m.randomKey())
 	case n < 6:
 		m.walk(c)
 	case n < 9:
@@ -38,8 +38,27 @@ func (m *model) read() {
 	}
 }
 
-func (m *model) getRow(c *client) {
-	id := m.randomID()
+// makePopular reads some rows and values until the placer pins those that are cold.
+func (m *model) makePopular() {
+	var ids []int64
+	var keys [][]byte
+	for range 12 {
+		ids, keys = append(ids, m.randomID()), append(keys, m.randomKey())
+	}
+	c := m.begin(TxOptions{ReadOnly: true})
+	for range 2 {
+		for range 3 {
+			for i := range ids {
+				m.getRow(c, ids[i])
+				m.getValue(c, keys[i])
+			}
+		}
+		m.must(m.e.store.Place(m.Context(), true))
+	}
+	m.closeClient(c)
+}
+
+func (m *model) getRow(c *client, id int64) {
 	var got types.Batch
 	m.must(m.statement(c, func(st *Statement) error {
 		return st.Get(m.table(st), row.AppendInt(nil, id), c.sees.stored(c.sees.columns()...), &got)
@@ -47,8 +66,7 @@ func (m *model) getRow(c *client) {
 	m.must(sameLines(batchLines(&got), c.sees.query(c.sees.columns(), func(r modelRow) bool { return r[colID].Int == id })))
 }
 
-func (m *model) getValue(c *client) {
-	key := m.randomKey()
+func (m *model) getValue(c *client, key []byte) {
 	want, exists := c.sees.bucket[string(key)]
 	got, err := m.bucket(c).Get(key)
 	if !exists && !errors.Is(err, ErrNotFound) || exists && (err != nil || !bytes.Equal(got, want)) {
@@ -238,7 +256,7 @@ func (m *model) readPast() {
 	}
 	c := m.begin(TxOptions{AsOf: at})
 	c.sees, c.period = then.withExtra(today.extra, today.missing), Period{Kind: AsOf, From: then.at}
-	m.getValue(c)
+	m.getValue(c, m.randomKey())
 	m.walk(c)
 	m.scan(c)
 	// The scan may stay half read until its versions have expired.

@@ -18,8 +18,9 @@ import (
 var modelSeed = flag.Uint64("seed", 0, "run the model test with this seed only")
 
 // TestModel compares random work with plain maps, now and as of earlier
-// times, while rows are frozen, thawed and merged, columns come and go, snapshots and half-read scans stay open, and the database is
-// reopened and crashed. The budgets are tiny, so the workers are always busy too.
+// times, while rows are frozen, pinned, thawed and merged, columns come and go, snapshots
+// and half-read scans stay open, and the database is reopened and crashed. The budgets are
+// tiny, so the workers are always busy too.
 func TestModel(t *testing.T) {
 	first, last := uint64(1), uint64(rounds(9))
 	if *modelSeed != 0 {
@@ -131,6 +132,8 @@ func (m *model) step() {
 		m.endWriter()
 	case n < 690:
 		m.savepoint()
+	case n < 710:
+		m.makePopular()
 	case n < 900:
 		m.read()
 	case n < 950:

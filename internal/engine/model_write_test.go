@@ -183,6 +183,7 @@ func (m *model) alter() {
 	m.must(m.statement(w, func(st *Statement) error {
 		_, err := st.AlterTable("t", func(def *schema.Table) error {
 			def.Columns[colBody].Name += "_"
+			def.Tier = []schema.Tier{schema.TierAuto, schema.TierAuto, schema.TierHot, schema.TierCold}[m.steps%4]
 			if w.sees.extra != 0 {
 				def.Columns[w.sees.extra].Dropped = true
 				w.sees = w.sees.withExtra(0, types.Value{})

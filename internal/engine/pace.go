@@ -93,9 +93,15 @@ func (e *Engine) pressure() (p float64) {
 	return p
 }
 
+// pacer is one writer's account.
+type pacer struct {
+	debt   time.Duration
+	needed int64 // By the page file, after its last write.
+}
+
 // pace slows a writer in step with the pressure. The delay doubles twelve times on the way
 // to the limit, so writers settle at whatever rate the workers sustain, on any disk.
-func (e *Engine) pace(debt *time.Duration, written int64) {
+func (e *Engine) pace(w *pacer, written int64) {
 	const (
 		doublings   = 12 // From a nanosecond for each byte written.
 		maxPressure = 1.25
@@ -105,10 +111,16 @@ func (e *Engine) pace(debt *time.Duration, written int64) {
 	if p == 0 {
 		return
 	}
-	if *debt += time.Duration((math.Exp2(doublings*p) - 1) * float64(written)); *debt >= time.Millisecond {
+	if needed := e.pool.NeededBytes(); needed != w.needed {
+		if needed > w.needed {
+			written += bufpool.PageSize / 4 // A few bytes can cost the file a page.
+		}
+		w.needed = needed
+	}
+	if w.debt += time.Duration((math.Exp2(doublings*p) - 1) * float64(written)); w.debt >= time.Millisecond {
 		start := time.Now()
-		sleep(e.life, min(*debt, maxSleep))
+		sleep(e.life, min(w.debt, maxSleep))
 		e.paced.Add(int64(time.Since(start)))
-		*debt = 0
+		w.debt = 0
 	}
 }

@@ -40,7 +40,7 @@ type session struct {
 	scanners []*Scanner
 	cursors  []*Cursor
 	spare    []*tiering.Cursor
-	debt     time.Duration // Owed to [Engine.pace].
+	pacer    pacer
 
 	totals sessionTotals
 	writes atomic.Int64 // Of rows, counted at once so that the tuner sees a long transaction's.

@@ -241,7 +241,7 @@ func (s *session) afterWrite() {
 	s.e.purger.wake() // A long transaction needs checkpoints and room too.
 	written := s.tx.TakeWritten()
 	s.activity.written.Add(written)
-	s.e.pace(&s.debt, written)
+	s.e.pace(&s.pacer, written)
 }
 
 // without removes an item, which is usually the last.
