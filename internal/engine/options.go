@@ -71,7 +71,7 @@ func isURL(place string) bool { return strings.Contains(place, "://") }
 func (o *Options) poolMemory() int64 { return o.Memory * 7 / 16 }
 func (o *Options) coldMemory() int64 { return o.Memory / 8 }
 func (o *Options) workMemory() int64 { return o.Memory / 4 }
-func (o *Options) logMemory() int64  { return o.Memory / 32 }
+func (o *Options) logMemory() int64  { return o.Memory / 64 }
 
 // cacheMemory is what the pool and the cold tier have together. They start with the
 // shares above, and the tuner moves memory between them.
