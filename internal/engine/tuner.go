@@ -28,7 +28,7 @@ type tuner struct {
 	randomSplits int64
 }
 
-// mark is the activity up to an age of the tuning.
+// mark is the work up to an age of the tuning.
 type mark struct {
 	work
 	age time.Duration
@@ -95,7 +95,7 @@ func (t *tuner) countSplits(e *Engine) {
 	}
 }
 
-// measure returns the activity since opening. The caller holds the tuner's mutex.
+// measure returns the work since opening. The caller holds the tuner's mutex.
 func (e *Engine) measure() observation {
 	pool, cold, tiers := e.pool.Demand(), e.cold.Stats(), e.store.Stats()
 	a := work{

@@ -76,7 +76,7 @@ const (
 // speedLimits are the least read latencies of the classes.
 var speedLimits = [speeds]time.Duration{0, 250 * time.Microsecond, 2 * time.Millisecond}
 
-// workload is what the tuner makes of recent activity. Each judgement takes more to
+// workload is what the tuner makes of recent work. Each judgement takes more to
 // begin than to go on, so that a load near a limit does not flip the settings.
 type workload struct {
 	reads, writes, randomSplits float64 // Fading counts.

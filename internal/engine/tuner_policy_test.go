@@ -37,7 +37,7 @@ func (r traffic) on(size, step int64) (m misses, used int64) {
 	return misses{timing{n, n * int64(r.cost)}, n - missed(size+step), n - missed(2*size)}, min(r.bytes, size)
 }
 
-// run makes some looks, with the same activity and the caches' traffic in each.
+// run makes some looks, with the same work and the caches' traffic in each.
 func (s *simulation) run(looks int, a work, pool, cold traffic) (now settings) {
 	for range looks {
 		o := observation{work: a, elapsed: tunerRest}
