@@ -17,7 +17,7 @@ func BenchmarkGoals(b *testing.B) {
 	for _, goal := range []engine.Goal{engine.Balanced, engine.Reads, engine.Writes, engine.Space} {
 		b.Run(string(goal), func(b *testing.B) {
 			for b.Loop() {
-				db := openFirn(b, b.TempDir(), engine.Options{Goal: goal, HotSize: scaled(16 * megabyte), Memory: scaled(16 * megabyte)})
+				db := openFirn(b, b.TempDir(), engine.Options{Goal: goal, HotSize: scaled(16 * megabyte), Memory: scaled(8 * megabyte)})
 				m := mixedWork{b: b, db: db, table: workload.NewTable(db, 0), rand: rand.New(rand.NewPCG(1, 1))}
 				m.run(scaled(32*megabyte) / workload.RowSize)
 			}

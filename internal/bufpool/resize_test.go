@@ -25,9 +25,11 @@ func createResizable(t testing.TB, fs disk.FS, frames int) *Pool {
 // resize goes on until the cleaner has let go of the frames in the way.
 func resize(t testing.TB, p *Pool, frames int64) {
 	t.Helper()
-	for excess, err := int64(1), error(nil); excess > 0; {
-		excess, err = p.Resize(frames * frameStride)
-		must(t, err)
+	for {
+		excess, err := p.Resize(frames * frameStride)
+		if must(t, err); excess == 0 {
+			return
+		}
 	}
 }
 
