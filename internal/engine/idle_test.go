@@ -54,7 +54,7 @@ func (db *idler) write() { must(db.t, db.update(TxOptions{}, db.fill)) }
 
 // read favours a few rows.
 func (db *idler) read() {
-	for i := range 2000 {
+	for i := range shortenedForRace(2000) {
 		must(db.t, db.update(TxOptions{ReadOnly: true}, func(b *Bucket) error {
 			_, err := b.Get(fmt.Append(nil, i%50*37))
 			return err

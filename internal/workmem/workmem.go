@@ -24,8 +24,9 @@ import (
 // progress, and so that small statements never meet.
 const Floor = 256 << 10
 
-// patience is how long after its last request the leader counts as stalled.
-const patience = 250 * time.Millisecond
+// patience is how long after its last request the leader counts as stalled. One that
+// merely waits for a busy processor or a slow disk must not.
+const patience = time.Second
 
 // Pool is the budget. It is safe for concurrent use.
 type Pool struct {
