@@ -48,7 +48,7 @@ func (r *report) advice() []Advice {
 }
 
 func (r *report) seen() []string {
-	lines := []string{fmt.Sprintf("In the last %s there were %s and %s.",
+	lines := []string{fmt.Sprintf("In the last %s the tuner saw %s and %s.",
 		formatDuration(r.elapsed), plural(r.reads(), "point read"), plural(r.writes, "write"))}
 	say := func(when bool, format string, args ...any) {
 		if when {
@@ -59,7 +59,7 @@ func (r *report) seen() []string {
 	say(r.demoted+r.thawed > 0, "The cold tier took in %s, and writers fetched %d back.", plural(r.demoted, "row"), r.thawed)
 	say(r.randomSplits > 0 && r.writes > 0, "Inserts in random order split %s.", plural(r.randomSplits, "page"))
 	say(r.pool.count > 0, "The buffer pool missed %s, at %s each.", plural(r.pool.count, "time"), formatDuration(r.pool.mean()))
-	say(r.pageWrites.count > 0, "It took %s to write a page, of which there were %d.", formatDuration(r.pageWrites.mean()), r.pageWrites.count)
+	say(r.pageWrites.count > 0, "The buffer pool wrote %s, at %s each.", plural(r.pageWrites.count, "page"), formatDuration(r.pageWrites.mean()))
 	say(r.cold.count > 0, "The cold cache missed %s, at %s each.", plural(r.cold.count, "time"), formatDuration(r.cold.mean()))
 	say(r.deviceReads.count > 0, "A read of the cold device took %s.", formatDuration(r.deviceReads.mean()))
 	return lines

@@ -204,7 +204,7 @@ func TestAdviceGivesFigures(t *testing.T) {
 		text += strings.Join(a.Sentences, "\n") + "\n"
 	}
 	for _, want := range []string{
-		"In the last 1m30s there were 4000 point reads and 0 writes.", "served 75% of the reads", "missed 800 times, at 500µs each",
+		"In the last 1m30s the tuner saw 4000 point reads and 0 writes.", "served 75% of the reads", "missed 800 times, at 500µs each",
 		"the size of the cold cache went from " + FormatSize(s.options.coldMemory()), "because the buffer pool was not using it",
 		"(128.0 MB) would have saved about 200 of the 800 misses (25%), and 100ms of the 400ms",
 		"A hot size of 150.0 MB would hold them all, and save up to 1000 cold reads",

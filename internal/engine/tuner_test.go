@@ -11,7 +11,7 @@ import (
 	"github.com/firndb/firn/internal/disk"
 )
 
-const tunedRows, tunedMemory = 4000, 6 * megabyte
+const tunedRows, tunedMemory = 4000, 12 * megabyte
 
 // fillForTuning writes more than the caches can hold.
 func fillForTuning(e testEngine) {
