@@ -104,15 +104,15 @@ func TestMemorySettlesWhereTheDearDataFits(t *testing.T) {
 	fitting := traffic{s.options.cacheMemory() * 6 / 10, 1000, 500 * time.Microsecond}
 	s.run(40, work{}, cheapMisses, fitting)
 	const looks = 400
-	short := 0
+	var missed int64
 	for range looks {
-		if s.run(1, work{}, cheapMisses, fitting).coldBytes < fitting.bytes {
-			short++
-		}
+		m, _ := fitting.on(s.run(1, work{}, cheapMisses, fitting).coldBytes, s.memory.step)
+		missed += m.count
 		s.wantPoolShare("beside dear data", 0.25, 0.55)
 	}
-	if short > looks/10 {
-		t.Fatalf("the dear data did not fit in %d of %d looks", short, looks)
+	// Being a sliver short may be right, so it is the misses that count.
+	if reads := looks * fitting.reads; missed > reads/200 {
+		t.Fatalf("%d of %d dear reads missed", missed, reads)
 	}
 }
 
