@@ -97,11 +97,10 @@ func (s *session) newCursor(rows tiering.Statement, t *Table) rowCursor {
 	if rows.AsOf != 0 {
 		return rows.NewPastCursor(t)
 	}
-	if len(s.spare) == 0 {
-		s.spare = append(s.spare, new(tiering.Cursor))
+	c, ok := s.e.sessions.cursors.Get().(*tiering.Cursor)
+	if !ok {
+		c = new(tiering.Cursor)
 	}
-	c := s.spare[len(s.spare)-1]
-	s.spare = s.spare[:len(s.spare)-1]
 	c.Init(rows, t)
 	return c
 }
@@ -144,9 +143,6 @@ func (c *Cursor) Close() {
 	c.on = false
 }
 
-// maxSpareCursors bounds what a session keeps of a transaction with many cursors.
-const maxSpareCursors = 4
-
 func (c *Cursor) close() {
 	s := c.s
 	if s == nil {
@@ -155,8 +151,8 @@ func (c *Cursor) close() {
 	c.rows.Close()
 	s.tx.CloseView()
 	s.e.readerEnded()
-	if rows, ok := c.rows.(*tiering.Cursor); ok && len(s.spare) < maxSpareCursors {
-		s.spare = append(s.spare, rows)
+	if rows, ok := c.rows.(*tiering.Cursor); ok {
+		s.e.sessions.cursors.Put(rows)
 	}
 	c.s, s.cursors = nil, without(s.cursors, c)
 }

@@ -39,7 +39,6 @@ type session struct {
 
 	scanners []*Scanner
 	cursors  []*Cursor
-	spare    []*tiering.Cursor
 	pacer    pacer
 
 	totals sessionTotals
@@ -47,7 +46,8 @@ type session struct {
 }
 
 type sessions struct {
-	recent sync.Pool // Of *session: a hint that keeps one on its processor.
+	recent  sync.Pool // Of *session: a hint that keeps one on its processor.
+	cursors sync.Pool // Of *tiering.Cursor, whose buffers are too large for idle sessions to keep.
 
 	mu     sync.Mutex
 	all    []*session
