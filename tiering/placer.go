@@ -116,7 +116,8 @@ func (s *Store) Place(ctx context.Context, room bool) error {
 		m.threshold = neverPopular
 	}
 	p.threshold.Store(int32(m.threshold))
-	p.popular.Store(int64(m.popular))
+	_, pinned := totalPins(tables)
+	p.popular.Store(max(int64(m.popular), pinned)) // A sample misses a few rows.
 	if m.tick {
 		p.cooled += p.tracker.age()
 	}

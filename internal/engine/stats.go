@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/firndb/firn/internal/bufpool"
 	"github.com/firndb/firn/internal/schema"
@@ -162,6 +163,7 @@ func (e *Engine) transactionStats() []Stat {
 	}
 	return []Stat{
 		{"transactions.open", int64(len(open))},
+		{"writes.paced_ms", time.Duration(e.paced.Load()).Milliseconds()},
 		{"locks.waiting", e.hot.Waiting()},
 		{"hot.undo_bytes", e.hot.UndoBytes()},
 		{"hot.uncommitted_bytes", written},
