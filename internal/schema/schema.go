@@ -127,6 +127,15 @@ type Index struct {
 	Columns []IndexColumn `json:"columns"`
 	Unique  bool          `json:"unique,omitempty"`
 	Past    ID            `json:"past,omitempty"` // Its twin over the table's past versions.
+	// HNSW makes it a vector index of its one column. That has no keys, and no twin.
+	HNSW *HNSW `json:"hnsw,omitempty"`
+}
+
+// HNSW says how the graphs of a vector index are built.
+type HNSW struct {
+	Metric         types.Metric `json:"metric"`
+	M              int          `json:"m"`
+	EfConstruction int          `json:"ef_construction"`
 }
 
 // IndexColumn is one part of an index key.

@@ -95,3 +95,14 @@ func compareVectors(a, b []byte) int {
 	}
 	return cmp.Compare(len(a), len(b))
 }
+
+// Metric is a distance between vectors.
+type Metric uint8
+
+// The metrics. The numbers are stored.
+const (
+	L2           Metric = iota // <->
+	Cosine                     // <=>
+	InnerProduct               // <#>, which is negated.
+	L1                         // <+>
+)
