@@ -111,13 +111,28 @@ func (c *columnBuilder) fillStrings(rows int) {
 // addBytes sets row i, and returns how many bytes the block stores as they are.
 func (c *columnBuilder) addBytes(i int, v []byte) int {
 	if c.dictionary != nil {
-		c.addInt(i, c.dictionary.code(v))
+		if c.addInt(i, c.dictionary.code(v)); c.dictionary.futile() {
+			return c.spellOut()
+		}
 		return 0
 	}
 	c.fillStrings(i)
 	c.strings.add(v)
 	c.present = true
 	return len(v)
+}
+
+// spellOut gives the dictionary up, and returns the bytes of the values that it held.
+func (c *columnBuilder) spellOut() int {
+	d, nulls, elsewhere := c.dictionary, c.nulls.padded(len(c.ints)), c.elsewhere.padded(len(c.ints))
+	for i, code := range c.ints {
+		if !nulls.has(i) && !elsewhere.has(i) {
+			c.fillStrings(i)
+			c.strings.add(d.entries.at(int(code)))
+		}
+	}
+	*d, c.dictionary, c.ints = dictionaryBuilder{}, nil, c.ints[:0]
+	return len(c.strings.data)
 }
 
 func (c *columnBuilder) addElsewhere(i int) {
@@ -135,6 +150,7 @@ func (c *columnBuilder) finish(dst []byte, rows int, numbers *numberEncoder) []b
 	case !c.isBytes:
 		dst = numbers.append(c.appendHeader(dst, encodingNumbers, rows), c.ints)
 	case len(c.ints) > 0:
+		c.dictionary.proven = true
 		dst = appendPacked(c.appendHeader(dst, encodingCodes, rows), c.ints)
 	default:
 		c.fillStrings(rows)

@@ -59,6 +59,8 @@ type dictionaryBuilder struct {
 	codes   map[string]int64
 	entries stringBuilder
 	room    int // The block in which this turns negative is the last to use it.
+	// proven says that a value has come twice, or that a finished block has its codes.
+	proven bool
 }
 
 // newDictionaryBuilder returns one of the given number of dictionaries of a run.
@@ -74,8 +76,13 @@ func (b *dictionaryBuilder) code(v []byte) int64 {
 		b.entries.add(v)
 		b.room -= len(v) + entryCost
 	}
+	b.proven = b.proven || ok
 	return code
 }
+
+// futile reports a block's worth of values that all differ. Such a dictionary would save
+// nothing, and take the memory of many layouts.
+func (b *dictionaryBuilder) futile() bool { return !b.proven && len(b.entries.data) >= blockSize }
 
 func (b *dictionaryBuilder) full() bool { return b != nil && b.room < 0 }
 

@@ -2,6 +2,8 @@ package lsm
 
 import (
 	"bytes"
+	"encoding/binary"
+	"slices"
 	"sort"
 
 	"github.com/firndb/firn/internal/codec"
@@ -149,6 +151,7 @@ type keyList struct {
 	ints   packed
 	prefix []byte
 	rests  stringList
+	heads  []uint32 // Of the rests; nil without [keyList.addHeads].
 }
 
 // maxIntKey is the length of the longest integer key.
@@ -190,13 +193,41 @@ func (l *keyList) search(key []byte) (i int, found, ok bool) {
 		}
 		return l.n, false, true
 	}
+	from, to := 0, l.n
+	if l.heads != nil {
+		head := headOf(target)
+		from, _ = slices.BinarySearch(l.heads, head)
+		to = from + sort.Search(l.n-from, func(i int) bool { return l.heads[from+i] > head })
+	}
 	ok = true
-	i, found = sort.Find(l.n, func(i int) int {
-		rest, valid := l.rests.at(i)
+	i, found = sort.Find(to-from, func(i int) int {
+		rest, valid := l.rests.at(from + i)
 		ok = ok && valid
 		return bytes.Compare(target, rest)
 	})
-	return i, found, ok
+	return from + i, found, ok
+}
+
+// addHeads speeds up a list that is searched often, for four bytes a key.
+func (l *keyList) addHeads() (ok bool) {
+	if l.isInts {
+		return true
+	}
+	l.heads = make([]uint32, l.n)
+	for i := range l.heads {
+		rest, ok := l.rests.at(i)
+		if l.heads[i] = headOf(rest); !ok {
+			return false
+		}
+	}
+	return true
+}
+
+// headOf returns a number that sorts like the first four bytes, padded with zeros.
+func headOf(b []byte) uint32 {
+	var head [4]byte
+	copy(head[:], b)
+	return binary.BigEndian.Uint32(head[:])
 }
 
 // floor returns the position of the last key at or below key, or else of the first.

@@ -79,11 +79,11 @@ func parseLayout(data []byte, rows uint32) (l *layout, ok bool) {
 	}
 	l.dictionaries = make([]slot[dictionary], len(l.fields))
 	l.extents = make([]slot[bounds], fieldSection+len(l.fields))
-	return l, l.starts[blocks] == rows
+	return l, l.starts[blocks] == rows && l.bounds.addHeads()
 }
 
 // size returns the memory that l holds beside its encoding.
-func (l *layout) size() int { return 4*len(l.starts) + 56*len(l.fields) }
+func (l *layout) size() int { return 4*len(l.starts) + 4*len(l.bounds.heads) + 56*len(l.fields) }
 
 func (l *layout) blocks() int { return len(l.starts) - 1 }
 

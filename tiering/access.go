@@ -6,7 +6,6 @@ import (
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
-	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
 )
 
@@ -113,7 +112,7 @@ func (f *finder) find(view mvcc.View, table *Table, key []byte, user *Access) (r
 		}
 		if set != nil {
 			defer set.release()
-			c, ok, err := f.cold.find(set, table.Def, key, func(c coldRow) bool { return user.noteCold(t, key, &c) })
+			c, ok, err := f.cold.find(set, table, key, func(c coldRow) bool { return user.noteCold(t, key, &c) })
 			return found{payload: c.payload, stamp: c.stamp, cold: true}, ok && c.stamp <= view.Stamp(), err
 		}
 	}
@@ -141,47 +140,6 @@ func (f *finder) findHot(view mvcc.View, t *storage, key []byte) (*coldSet, erro
 		}
 	}
 	return set, nil
-}
-
-// coldRow is a live row of a cold set.
-type coldRow struct {
-	run     lsm.RunID
-	rid     uint32
-	stamp   types.Stamp
-	payload []byte
-}
-
-// coldFinder looks keys up in cold sets.
-type coldFinder struct {
-	reader  lsm.Reader
-	payload []byte
-}
-
-// find shows the row to pins, if given, which says whether it is about to be pinned.
-// Its block then need not stay in the cache as well.
-func (f *coldFinder) find(set *coldSet, def *schema.Table, key []byte, pins func(coldRow) bool) (r coldRow, ok bool, err error) {
-	for run := range set.Around(key) {
-		f.reader.Init(run.Run, def)
-		r.run = run.ID
-		if r.rid, ok, err = f.reader.Get(key); ok && err == nil {
-			ok = !run.Dead.Contains(r.rid)
-		}
-		if ok && err == nil {
-			r.stamp, err = f.reader.Stamp(r.rid)
-		}
-		if ok && err == nil {
-			f.payload, err = f.reader.AppendPayload(f.payload[:0], r.rid)
-			r.payload = f.payload
-		}
-		if ok && err == nil && pins != nil && pins(r) {
-			f.reader.Forget()
-		}
-		f.reader.Close()
-		if ok || err != nil {
-			break
-		}
-	}
-	return r, ok && err == nil, err
 }
 
 // holds reports whether the set has a live row for a key.

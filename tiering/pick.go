@@ -33,7 +33,7 @@ func (s *coldSet) pickMerge(p Policy) []lsm.Member {
 	if s.tidyFor == p.MaxOverlap {
 		return nil
 	}
-	runs := slices.DeleteFunc(slices.Collect(s.All()), func(run lsm.Member) bool { return s.isUnswept(run.ID) })
+	runs := s.swept()
 	picked := pickOverlapping(runs, p.MaxOverlap)
 	if picked == nil {
 		picked = pickSmall(runs, s.runBytes)
@@ -42,6 +42,10 @@ func (s *coldSet) pickMerge(p Policy) []lsm.Member {
 		s.tidyFor = p.MaxOverlap
 	}
 	return picked
+}
+
+func (s *coldSet) swept() []lsm.Member {
+	return slices.DeleteFunc(slices.Collect(s.All()), func(run lsm.Member) bool { return s.isUnswept(run.ID) })
 }
 
 // pickOverlapping finds a key that too many runs cover, and picks the sparsest of

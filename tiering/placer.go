@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/mvcc"
@@ -18,6 +19,9 @@ type Policy struct {
 	PinnedBytes int64   // How much of the hot tier popular rows may hold. Zero turns pinning off.
 	MaxOverlap  int     // How many runs may cover a key. At least 2.
 	DeadShare   float64 // How much of a run may be dead.
+	// RewriteCost is what merging a byte counts for, against the time that look-ups lose
+	// to runs that overlap.
+	RewriteCost time.Duration
 }
 
 // SetPolicy takes effect with the next moves.

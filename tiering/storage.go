@@ -32,6 +32,8 @@ type storage struct {
 	upkeep upkeepMutex
 	held   atomic.Int32 // See [Table.HoldRuns].
 
+	overlap overlapAccount
+
 	// Guarded by the demotion mutex.
 	hand   []byte // Where the last demotion stopped.
 	growth growth

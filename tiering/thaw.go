@@ -47,7 +47,7 @@ func (f *finder) findToThaw(view mvcc.View, t *Table, set *coldSet, key []byte) 
 		run, rid := splitMark(v.Mark)
 		return coldRow{run: run, rid: rid, stamp: v.Stamp, payload: v.Payload}, true, nil
 	}
-	return f.cold.find(set, t.Def, key, nil)
+	return f.cold.find(set, t, key, nil)
 }
 
 // unmark takes back a record that no published run holds. If the run that is

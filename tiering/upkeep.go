@@ -7,6 +7,7 @@ import (
 
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/lsm"
 )
 
 // vacuumDeadShare is how much of a run may be dead after a vacuum.
@@ -70,7 +71,7 @@ func (s *Store) Reclaim(ctx context.Context) (left bool, err error) {
 func (s *Store) Merge(ctx context.Context) (merged bool, err error) {
 	for _, t := range s.storages() {
 		_, failed := t.ifFree(&t.upkeep.merge, func() error {
-			did, err := t.mergeOnce(ctx, *s.policy.Load())
+			did, err := t.mergeOnce(ctx, *s.policy.Load(), t.pickCostly)
 			merged = merged || did
 			return err
 		})
@@ -79,11 +80,15 @@ func (s *Store) Merge(ctx context.Context) (merged bool, err error) {
 	return merged, err
 }
 
-func (t *storage) mergeOnce(ctx context.Context, p Policy) (merged bool, err error) {
+// mergeOnce does what the policy demands or, failing that, what else is picked.
+func (t *storage) mergeOnce(ctx context.Context, p Policy, orElse func(Policy) []lsm.Member) (merged bool, err error) {
 	if t.def.Versions || t.held.Load() > 0 {
 		return false, nil // Runs of past versions stay grouped by when those ended.
 	}
 	sources := t.set.Load().pickMerge(p)
+	if len(sources) == 0 {
+		sources = orElse(p)
+	}
 	if len(sources) == 0 {
 		return false, nil
 	}
@@ -141,7 +146,7 @@ func (t *storage) vacuum(ctx context.Context, freeze bool) (err error) {
 	policy.DeadShare = min(policy.DeadShare, vacuumDeadShare)
 	for merged := true; merged && err == nil; {
 		if _, err = t.reclaim(ctx); err == nil {
-			merged, err = t.mergeOnce(ctx, policy)
+			merged, err = t.mergeOnce(ctx, policy, t.pickInterleaved)
 		}
 	}
 	return err

@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"time"
+
 	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -33,8 +35,9 @@ type leaning struct {
 	compression [speeds]lsm.Compression
 	maxOverlap  int
 	deadShare   float64
-	writeWeight float64 // What a page write's time counts for, beside a read's.
-	insertShare float64 // The pool's least share of the caches' memory under random inserts.
+	rewriteCost time.Duration // A merge really takes about 10 ns a byte.
+	writeWeight float64       // What a page write's time counts for, beside a read's.
+	insertShare float64       // The pool's least share of the caches' memory under random inserts.
 }
 
 // A slower device makes a pin save more, and hides more of the time to decompress.
@@ -42,21 +45,21 @@ var leanings = map[Goal]leaning{
 	Balanced: {
 		pinned:      [speeds]float64{0.4, 0.5, 0.5},
 		compression: [speeds]lsm.Compression{lsm.Fast, lsm.Fast, lsm.Small},
-		maxOverlap:  12, deadShare: 0.4, writeWeight: 1, insertShare: 0.5,
+		maxOverlap:  12, deadShare: 0.4, rewriteCost: 10, writeWeight: 1, insertShare: 0.5,
 	},
 	Reads: {
 		pinned:      [speeds]float64{0.5, 0.5, 0.5},
 		compression: [speeds]lsm.Compression{lsm.None, lsm.Fast, lsm.Small},
-		maxOverlap:  4, deadShare: 0.3, writeWeight: 0.25, insertShare: 0.25,
+		maxOverlap:  4, deadShare: 0.3, rewriteCost: 3, writeWeight: 0.25, insertShare: 0.25,
 	},
 	Writes: {
 		pinned:      [speeds]float64{0.1, 0.2, 0.2},
 		compression: [speeds]lsm.Compression{lsm.Fast, lsm.Small, lsm.Small},
-		maxOverlap:  48, deadShare: 0.7, writeWeight: 4, insertShare: 0.75,
+		maxOverlap:  48, deadShare: 0.7, rewriteCost: 1000, writeWeight: 4, insertShare: 0.75,
 	},
 	Space: { // A pinned row is stored twice.
 		pinned:      [speeds]float64{0.1, 0.2, 0.2},
 		compression: [speeds]lsm.Compression{lsm.Small, lsm.Small, lsm.Small},
-		maxOverlap:  12, deadShare: 0.15, writeWeight: 1, insertShare: 0.5,
+		maxOverlap:  12, deadShare: 0.15, rewriteCost: 30, writeWeight: 1, insertShare: 0.5,
 	},
 }

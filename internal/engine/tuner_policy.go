@@ -45,7 +45,7 @@ func newTuning(o *Options) tuning {
 		leaning: leanings[o.Goal], hotSize: o.HotSize, readOnly: o.ReadOnly, pinning: !o.NoPinning && !o.ReadOnly,
 		memory: newDivision(o),
 	}
-	t.policy = tiering.Policy{PinnedBytes: t.pinnedBytes(), MaxOverlap: t.maxOverlap, DeadShare: t.deadShare}
+	t.policy = tiering.Policy{PinnedBytes: t.pinnedBytes(), MaxOverlap: t.maxOverlap, DeadShare: t.deadShare, RewriteCost: t.rewriteCost}
 	t.compression = t.leaning.compression[fastDevice]
 	return t
 }

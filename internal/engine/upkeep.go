@@ -66,6 +66,7 @@ func (e *Engine) place(ctx context.Context) (again bool, err error) {
 	if e.pool.NeededBytes() != before {
 		e.mover.wake()
 	}
+	e.merger.wake() // Cold reads may have paid for a merge.
 	return false, err
 }
 
