@@ -18,7 +18,7 @@ func (s *Store) Override(ctx context.Context, all bool) (more, waiting bool, err
 		var busy bool
 		var failed error
 		switch tier := t.tier(); {
-		case tier == schema.TierHot && t.hasColdRows():
+		case tier == schema.TierHot && t.held.Load() == 0 && t.hasColdRows(): // A holder may keep the mutex for long.
 			failed = t.withUpkeep(func() error {
 				thawed, err := t.thawRun(ctx)
 				more = more || thawed
@@ -70,7 +70,7 @@ func (t *storage) hasHotRecords() (some bool, err error) {
 // caller holds the upkeep mutex, so the run stays.
 func (t *storage) thawRun(ctx context.Context) (thawed bool, err error) {
 	for run := range t.set.Load().All() {
-		if run.Live() > 0 && t.def.Tier == schema.TierHot {
+		if run.Live() > 0 && t.def.Tier == schema.TierHot && t.held.Load() == 0 {
 			return true, t.thawRows(ctx, run)
 		}
 	}

@@ -136,9 +136,9 @@ func (t *Table) govern(instead *Table) {
 // Reinstate takes back the change that turned t into another table.
 func (t *Table) Reinstate(changed *Table) { t.govern(changed) }
 
-// HoldRuns keeps new runs from being written until the result is called. A column
-// that is being added must not reach a run: if it is rolled back, another may take
-// its place.
+// HoldRuns keeps new runs from being written, and old ones from being pulled up whole,
+// until the result is called. A column that is being added must not reach a run: if it
+// is rolled back, another may take its place. An index must get no entry before its build.
 func (t *Table) HoldRuns() (release func()) {
 	parts := t.parts()
 	for _, part := range parts {

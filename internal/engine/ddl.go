@@ -186,7 +186,7 @@ func (d ddl) createIndex(t *Table, given *schema.Index) (*Table, error) {
 	}
 	def := t.Def.Clone()
 	def.Indexes = append(def.Indexes, &x)
-	// A run that demotion writes from now on has the index, and the build gives it again.
+	defer t.HoldRuns()() // The build needs an empty tree.
 	indexed, err := d.redefine(t, def)
 	if err != nil {
 		return nil, err

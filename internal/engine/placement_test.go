@@ -335,3 +335,35 @@ func TestTierOverridesThePlacer(t *testing.T) {
 		t.Errorf("the table has %d rows (%v)", len(all), err)
 	}
 }
+
+func TestIndexIsBuiltWhileItsTableComesUp(t *testing.T) {
+	t.Parallel()
+	const rows = 8000
+	db := openFrozen(t, Options{FS: disk.NewMem(), HotSize: 128 << 10, Logger: failOnLog(t)}, rows)
+	db.setTier(schema.TierHot)
+	var movers sync.WaitGroup // Some wait for the table whenever it is let go of.
+	defer movers.Wait()
+	for range 2 {
+		movers.Go(func() {
+			for db.store.Stats().ColdRows > 0 && !t.Failed() {
+				if _, _, err := db.store.Override(t.Context(), false); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
+	eventually(t, "rows are coming up", func() bool { return db.store.Stats().Thawed > 0 })
+	db.statement(func(st *Statement) error {
+		return st.CreateIndex("b", &schema.Index{Name: "x", Columns: []schema.IndexColumn{{Column: bucketValue}}})
+	})
+	movers.Wait()
+	db.statement(func(st *Statement) error {
+		table, err := st.Table("b")
+		must(t, err)
+		lines, err := scanLines(st, table, Scan{Index: table.Def.Indexes[0], Columns: []schema.ColumnID{bucketKey}})
+		if len(lines) != rows {
+			t.Errorf("the index has %d of %d rows", len(lines), rows)
+		}
+		return err
+	})
+}
