@@ -105,7 +105,7 @@ func (t *storage) obliterate(ctx context.Context, span row.Span) error {
 			return err
 		}
 	}
-	return nil
+	return t.sortOutPins(ctx, span, keepNone) // Last, as a row that is still live may yet be pinned.
 }
 
 // kill adds RIDs to a run's dead list without pulling their rows up.

@@ -28,7 +28,8 @@
 //     retired it is durable.
 //  6. The cold tier holds only deaths that a published checkpoint knows, and a
 //     checkpoint leaves out only those that the cold tier holds.
-//  7. A key has a pin only while its row is live in the current set.
+//  7. A key has a pin only while its row is live in the current set, or is a discarded
+//     chunk that no view can reach.
 //
 // Lock order: a table's merge mutex and its demotion mutex, which together are its
 // upkeep mutex; the placer's round; the table's move mutex; the gate; a leaf latch or

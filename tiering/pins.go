@@ -1,11 +1,13 @@
 package tiering
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"sync/atomic"
 
 	"github.com/firndb/firn/internal/codec"
+	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/mvcc"
 )
@@ -175,15 +177,17 @@ func (t *storage) unpin(key []byte) error {
 	return nil
 }
 
-// sortOutPins walks the pins, and removes those that keep turns down.
-func (t *storage) sortOutPins(ctx context.Context, keep func(keyHash) bool) (err error) {
+func keepNone(keyHash) bool { return false }
+
+// sortOutPins walks the pins in a span, and removes those that keep turns down.
+func (t *storage) sortOutPins(ctx context.Context, span row.Span, keep func(keyHash) bool) (err error) {
 	tracker := t.store.placer.tracker
-	for batch := (keyBatch{}); !batch.done && err == nil && t.pins.rows.Load() > 0; {
+	for batch := (keyBatch{from: bytes.Clone(span.Low)}); !batch.done && err == nil && t.pins.rows.Load() > 0; {
 		err = cmp.Or(ctx.Err(), t.move(func() error {
 			if batch.done = t.def == nil; batch.done {
 				return nil // The tree has been dropped.
 			}
-			if err := batch.fill(t.pins.tree.Load(), nil); err != nil {
+			if err := batch.fill(t.pins.tree.Load(), span.High); err != nil {
 				return err
 			}
 			for _, key := range batch.keys {
@@ -204,7 +208,7 @@ func (t *storage) forgetPopularity(ctx context.Context) error {
 	p := &t.store.placer
 	p.round.Lock()
 	defer p.round.Unlock()
-	if err := t.sortOutPins(ctx, func(keyHash) bool { return false }); err != nil {
+	if err := t.sortOutPins(ctx, row.Span{}, keepNone); err != nil {
 		return err
 	}
 	t.salt.Store(newSalt())

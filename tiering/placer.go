@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/mvcc"
 )
@@ -139,7 +140,7 @@ func (s *Store) Place(ctx context.Context, room bool) error {
 func (s *Store) flagPins(ctx context.Context, tables []*storage) error {
 	for _, t := range tables {
 		if t.pins.tree.Load() != nil && !t.pins.flagged.Load() {
-			if err := t.sortOutPins(ctx, s.placer.tracker.pin); err != nil {
+			if err := t.sortOutPins(ctx, row.Span{}, s.placer.tracker.pin); err != nil {
 				return err
 			}
 			t.pins.flagged.Store(true)
@@ -179,7 +180,7 @@ func (s *Store) unpinCooled(ctx context.Context, tables []*storage, m mapping, s
 	}
 	p.cooled = 0
 	for _, t := range tables {
-		err := t.sortOutPins(ctx, func(h keyHash) bool {
+		err := t.sortOutPins(ctx, row.Span{}, func(h keyHash) bool {
 			e := p.tracker.lookUp(h)
 			return e.pinned() && e.clock() >= least && rand.Float64() < kept
 		})

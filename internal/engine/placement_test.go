@@ -367,3 +367,25 @@ func TestIndexIsBuiltWhileItsTableComesUp(t *testing.T) {
 		return err
 	})
 }
+
+func TestPinsGoWithTheirLargeValue(t *testing.T) {
+	t.Parallel()
+	fs := disk.NewMem()
+	db := open(t, Options{FS: fs, Logger: failOnLog(t)})
+	must(t, db.put(TxOptions{}, "large", strings.Repeat("large", 20_000)))
+	must(t, db.Vacuum(t.Context(), "", true))
+	eventually(t, "chunks are pinned", func() bool {
+		must(t, db.update(TxOptions{}, func(b *Bucket) error { _, err := b.Get([]byte("large")); return err }))
+		return db.store.Stats().PinnedRows > 1
+	})
+	must(t, db.checkpoint(atOnce, false))
+	must(t, db.update(TxOptions{}, func(b *Bucket) error { return b.Delete([]byte("large")) }))
+	wantNoPins := func(db testEngine) {
+		must(t, db.Vacuum(t.Context(), "", false))
+		if stats := db.store.Stats(); stats.PinnedRows > 0 {
+			t.Errorf("%d pins are left, of %d cold rows", stats.PinnedRows, stats.ColdRows)
+		}
+	}
+	wantNoPins(open(t, Options{FS: fs.Crash(rand.New(rand.NewPCG(1, 1))), Logger: failOnLog(t)}))
+	wantNoPins(db)
+}
