@@ -62,6 +62,10 @@ func (e *Engine) drainFull(ctx context.Context) (moved bool, err error) {
 	if moved, err = e.store.Drain(ctx, tiering.Full); moved || err != nil || !e.crowded() {
 		return moved, err
 	}
+	// The pins may be those of a larger HotSize, and no reader need come to wake the placer.
+	if err = e.store.Place(ctx, false); err != nil || !e.crowded() {
+		return false, err
+	}
 	return e.store.Drain(ctx, tiering.Crowded)
 }
 

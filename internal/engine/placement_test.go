@@ -389,3 +389,21 @@ func TestPinsGoWithTheirLargeValue(t *testing.T) {
 	wantNoPins(open(t, Options{FS: fs.Crash(rand.New(rand.NewPCG(1, 1))), Logger: failOnLog(t)}))
 	wantNoPins(db)
 }
+
+func TestPinsShrinkToASmallerHotTierWithoutReaders(t *testing.T) {
+	t.Parallel()
+	const rows, hotSize = 6000, 512 << 10
+	fs := disk.NewMem()
+	db := openFrozen(t, Options{FS: fs, Logger: failOnLog(t)}, rows)
+	eventually(t, "pins would overfill the smaller tier", func() bool {
+		db.read(TxOptions{}, numbers(0, rows, 1))
+		return db.store.Stats().PinnedBytes > hotSize
+	})
+	must(t, db.Close())
+
+	db = open(t, Options{FS: fs, HotSize: hotSize, Logger: failOnLog(t)})
+	must(t, db.Close())
+	if live := db.pool.LiveBytes(); live > hotSize {
+		t.Errorf("closing left %d bytes on a hot tier of %d", live, hotSize)
+	}
+}
