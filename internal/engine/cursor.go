@@ -151,7 +151,8 @@ func (c *Cursor) close() {
 	c.rows.Close()
 	s.tx.CloseView()
 	s.e.readerEnded()
-	if rows, ok := c.rows.(*tiering.Cursor); ok {
+	// When the database closes, the owner may still be reading the key and the value.
+	if rows, ok := c.rows.(*tiering.Cursor); ok && !s.e.sessions.closed.Load() {
 		s.e.sessions.cursors.Put(rows)
 	}
 	c.s, s.cursors = nil, without(s.cursors, c)
