@@ -29,5 +29,5 @@ func L2SquaredRows(query, rows, out []float32) {
 	if len(rows) != len(query)*len(out) {
 		panic(fmt.Sprintf("vector: got %d floats, want %d rows of %d", len(rows), len(out), len(query)))
 	}
-	amd64.Best().L2SquaredRows(query, rows, out)
+	amd64.Best().SumRows(amd64.L2Squared, query, rows, out)
 }

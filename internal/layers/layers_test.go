@@ -34,6 +34,7 @@ var layers = [][]string{
 	{"btree"},
 	{"bitmapidx"},
 	{"vector"},
+	{"internal/ann"},
 	{"internal/bufpool", "internal/wal"},
 	{"amd64"},
 	{"internal"},

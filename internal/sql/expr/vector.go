@@ -38,7 +38,7 @@ func l2Distance(c *call) error {
 			n++
 		}
 		stored := rows.Data[rows.Offsets[first]:rows.Offsets[first+n]]
-		vector.L2SquaredRows(vector.FromBytes(query), vector.FromBytes(stored), w.distances[i:i+n])
+		vector.L2SquaredRows(types.Floats(query), types.Floats(stored), w.distances[i:i+n])
 		i += n
 	}
 	for i, squared := range w.distances {

@@ -1,0 +1,110 @@
+package ann
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/firndb/firn/amd64"
+	"github.com/firndb/firn/internal/types"
+)
+
+// Distance is the one definition of each metric, as pgvector's operators give it: the
+// inner product is negated, and the cosine distance of a zero vector is NaN. Sums are
+// kept in float32, so they can overflow to an infinity, and from there to NaN.
+//
+// SQL's operators and every search use it or a [Ruler], so a row has the same distance,
+// bit for bit, in every tier and plan. Swapping a and b changes no bit either. Their
+// lengths must be equal.
+func Distance(m types.Metric, a, b []float32) float64 {
+	r := Ruler{metric: m, query: a, square: querySquare(m, a)} // Through Init, a would escape.
+	return r.To(b)
+}
+
+// A Ruler gives the [Distance] from one query to many rows. Once initialized, it is
+// safe for concurrent use. It never allocates.
+type Ruler struct {
+	metric types.Metric
+	query  []float32
+	square float32 // The query's product with itself, if the metric needs it.
+}
+
+var metricKernels = [...]amd64.Kernel{
+	types.L2:           amd64.L2Squared,
+	types.Cosine:       amd64.Cosine,
+	types.InnerProduct: amd64.Dot,
+	types.L1:           amd64.L1,
+}
+
+// Init prepares r for a query, which it keeps and which must not change meanwhile.
+func (r *Ruler) Init(m types.Metric, query []float32) {
+	*r = Ruler{metric: m, query: query, square: querySquare(m, query)}
+}
+
+func querySquare(m types.Metric, query []float32) (square float32) {
+	if m == types.Cosine {
+		square, _ = amd64.Best().Sum(amd64.Dot, query, query)
+	}
+	return square
+}
+
+// To returns the distance to a row of the query's length.
+func (r *Ruler) To(row []float32) float64 {
+	if len(row) != len(r.query) {
+		panic(lengthMismatch(len(row), 1, len(r.query)))
+	}
+	return r.finish(amd64.Best().Sum(metricKernels[r.metric], r.query, row))
+}
+
+// ToRows sets out[i] to the distance to the ith row. rows holds len(out) vectors of
+// the query's length, end to end.
+func (r *Ruler) ToRows(rows []float32, out []float64) {
+	dim, kernel := len(r.query), metricKernels[r.metric]
+	if len(rows) != dim*len(out) {
+		panic(lengthMismatch(len(rows), len(out), dim))
+	}
+	const batch = 64
+	var sums [2 * batch]float32
+	for width := kernel.Width(); len(out) > 0; {
+		n := min(len(out), batch)
+		amd64.Best().SumRows(kernel, r.query, rows, sums[:n*width])
+		for i := range n {
+			out[i] = r.finish(sums[i*width], sums[i*width+1])
+		}
+		rows, out = rows[n*dim:], out[n:]
+	}
+}
+
+// finish turns a kernel's sums into a distance. Only the cosine looks at rowSquare.
+func (r *Ruler) finish(sum, rowSquare float32) float64 {
+	switch r.metric {
+	case types.L2:
+		return math.Sqrt(float64(sum))
+	case types.InnerProduct:
+		return -float64(sum)
+	case types.Cosine:
+		// Rounding can take the quotient past 1. A NaN passes through min and max.
+		return 1 - max(-1, min(1, float64(sum)/math.Sqrt(float64(r.square)*float64(rowSquare))))
+	default:
+		return float64(sum)
+	}
+}
+
+// Norm returns the Euclidean length of v. Like pgvector's, its sum is kept in float64,
+// so it neither overflows nor vanishes.
+func Norm(v []float32) float64 {
+	var s0, s1, s2, s3 float64
+	for ; len(v) >= 4; v = v[4:] {
+		s0 += float64(v[0]) * float64(v[0])
+		s1 += float64(v[1]) * float64(v[1])
+		s2 += float64(v[2]) * float64(v[2])
+		s3 += float64(v[3]) * float64(v[3])
+	}
+	for _, f := range v {
+		s0 += float64(f) * float64(f)
+	}
+	return math.Sqrt((s0 + s2) + (s1 + s3))
+}
+
+func lengthMismatch(floats, rows, dim int) string {
+	return fmt.Sprintf("vector: got %d floats, want %d vector(s) of %d", floats, rows, dim)
+}
