@@ -34,8 +34,8 @@ func (c *cursor) open() (err error) {
 
 func (c *cursor) key() blockcache.Key { return blockcache.Key{File: c.file.serial, Item: c.item} }
 
-// get returns an item that must exist. It is valid until the cursor moves. The
-// pages of an index are numbered by their position.
+// get returns an item, which must exist unless it is a chunk. It is valid until the
+// cursor moves. The pages of an index are numbered by their position.
 func (c *cursor) get(item uint64, use blockcache.Use) ([]byte, error) {
 	if c.loaded && item == c.item {
 		return c.held.Data, nil
@@ -52,7 +52,7 @@ func (c *cursor) get(item uint64, use blockcache.Use) ([]byte, error) {
 	if err := c.fetch(use); err != nil {
 		return nil, err
 	}
-	if c.loaded = true; use != blockcache.Transient {
+	if c.loaded = true; use != blockcache.Transient && c.held.Data != nil {
 		c.store.missed(start)
 	}
 	return c.held.Data, nil
@@ -69,7 +69,9 @@ func (c *cursor) fetch(use blockcache.Use) error {
 	if c.part.kind != partIndex {
 		i, ok = d.find(c.item)
 	}
-	if !ok {
+	if !ok && c.part.kind.chunked() {
+		return nil
+	} else if !ok {
 		return c.store.missing(c.part)
 	}
 	return f.readFrame(d.place(i), func(fr frame) (err error) {

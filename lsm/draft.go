@@ -57,7 +57,7 @@ func (ds *drafts) create(p part) (*draft, error) {
 	if p.kind != partDead { // Pebble reads those itself.
 		options.BlockSize, options.Compression = 1, sstable.NoCompression
 	}
-	if d.compression = Compression(s.compression.Load()); p.kind == partVectors {
+	if d.compression = Compression(s.compression.Load()); p.kind.chunked() || p.kind == partGraph {
 		d.compression = None
 	}
 	d.table = sstable.NewWriter(&d.file, options)

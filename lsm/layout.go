@@ -18,7 +18,7 @@ const runFormat = 1
 //
 //	| format | fields | field... | blocks | packed starts | packed inputs | keyList of bounds |
 //
-//	field: | class | vector size | coded rows |
+//	field: | class | vector size | vectors | coded rows |
 type layout struct {
 	fields []field
 	starts []uint32 // Each block's first RID, then the number of rows.
@@ -32,7 +32,8 @@ type layout struct {
 // field describes one field of the run's payloads.
 type field struct {
 	class      types.Class
-	vectorSize int // The length of the values that the field's vector part holds, or zero.
+	vectorSize int    // The length of the values that the field's vector part holds, or zero.
+	vectors    uint32 // How many it holds. With none there is no part.
 
 	// codedRows is how many rows, from the first, are all NULL or in the field's
 	// dictionary. A batch below it can be handed on as codes.
@@ -56,11 +57,11 @@ func parseLayout(data []byte, rows uint32) (l *layout, ok bool) {
 	in := codec.NewReader(bytes.Clone(data))
 	l = &layout{fields: make([]field, in.Count())}
 	for i := range l.fields {
-		class, vectorSize, codedRows := in.Uint(), in.Uint(), in.Uint()
-		if class > uint64(types.ClassFloat) || vectorSize > math.MaxInt32 || codedRows > uint64(rows) {
+		class, vectorSize, vectors, codedRows := in.Uint(), in.Uint(), in.Uint(), in.Uint()
+		if class > uint64(types.ClassFloat) || vectorSize > math.MaxInt32 || max(vectors, codedRows) > uint64(rows) {
 			return nil, false
 		}
-		l.fields[i] = field{types.Class(class), int(vectorSize), uint32(codedRows)}
+		l.fields[i] = field{types.Class(class), int(vectorSize), uint32(vectors), uint32(codedRows)}
 	}
 	count := in.Uint()
 	blocks := int(count)
@@ -141,7 +142,8 @@ func (b *layoutBuilder) addBlock(start uint32, block *blockBuilder) {
 func (b *layoutBuilder) append(dst []byte, rows uint32) []byte {
 	dst = codec.AppendUint(codec.AppendUint(dst, runFormat), len(b.fields))
 	for _, f := range b.fields {
-		dst = codec.AppendUint(codec.AppendUint(codec.AppendUint(dst, f.class), f.vectorSize), f.codedRows)
+		dst = codec.AppendUint(codec.AppendUint(dst, f.class), f.vectorSize)
+		dst = codec.AppendUint(codec.AppendUint(dst, f.vectors), f.codedRows)
 	}
 	dst = appendPacked(codec.AppendUint(dst, len(b.starts)), append(b.starts, int64(rows)))
 	return b.bounds.append(appendPacked(dst, b.inputs))

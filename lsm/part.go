@@ -28,10 +28,18 @@ const (
 	partVectors partKind = 4 // The id is the field. Item c is chunk c.
 	partIndex   partKind = 5 // The id is the index.
 	partDead    partKind = 6 // The id is the table: see dead.go.
+	partCodes   partKind = 7 // The id is the field: see codes.go.
+	partGraph   partKind = 8 // The id is the index: see graph.go.
 
 	partPrefixSize = 13
 	partKeySize    = partPrefixSize + 8
 )
+
+// ofIndex reports whether a part comes and goes with an index.
+func (k partKind) ofIndex() bool { return k == partIndex || k == partGraph }
+
+// chunked reports whether a part leaves out the items that would be empty: see [chunking].
+func (k partKind) chunked() bool { return k == partVectors || k == partCodes }
 
 // The kinds of item in the meta part, in the order in which they are written.
 const (
@@ -87,6 +95,10 @@ func (p part) String() string {
 		return fmt.Sprintf("the long values of run %d", p.run)
 	case partVectors:
 		return fmt.Sprintf("the vectors of column %d of run %d", p.id-columnField, p.run)
+	case partCodes:
+		return fmt.Sprintf("the vector codes of column %d of run %d", p.id-columnField, p.run)
+	case partGraph:
+		return fmt.Sprintf("the graph of index %d of run %d", p.id, p.run)
 	case partDead:
 		return fmt.Sprintf("the dead lists of table %d", p.id)
 	default:

@@ -74,7 +74,7 @@ func (s *Store) takeInventory() (*inventory, error) {
 
 func (p part) listedIn(keep map[RunID][]schema.ID) bool {
 	indexes, ok := keep[p.run]
-	return ok && (p.kind != partIndex || slices.Contains(indexes, schema.ID(p.id)))
+	return ok && (!p.kind.ofIndex() || slices.Contains(indexes, schema.ID(p.id)))
 }
 
 func (s *Store) checkPresent(keep map[RunID][]schema.ID, inv *inventory) error {

@@ -166,7 +166,11 @@ func (s *Store) Delete(r *Run) error { return s.replace(runSpan(r.ID), nil) }
 
 // DropIndex removes a run's part of an index, if it has one.
 func (s *Store) DropIndex(r *Run, id schema.ID) error {
-	return s.replace(part{r.ID, partIndex, uint32(id)}.span(), nil)
+	p := part{r.ID, partIndex, uint32(id)}
+	if r.HasGraph(id) {
+		p.kind = partGraph
+	}
+	return s.replace(p.span(), nil)
 }
 
 // replace puts the tables at paths, if any, in the place of all that lies in span.

@@ -24,7 +24,7 @@ type Writer struct {
 
 	drafts           drafts
 	meta, rows, long *draft
-	vectors          []vectorWriter // By field.
+	vectors          []*vectorWriter // By field. Nil until it has a vector.
 
 	block        blockBuilder
 	filter       filterBuilder
@@ -41,6 +41,7 @@ type Writer struct {
 var errWriterDone = dberr.New(dberr.InternalError, "the run writer has finished or aborted")
 
 // NewWriter starts a run of t's rows, with a local index for each of indexes.
+// It passes over vector indexes: see [Store.BuildGraph].
 func (s *Store) NewWriter(id RunID, t *schema.Table, indexes []*schema.Index) (*Writer, error) {
 	if s.config.ReadOnly {
 		return nil, errReadOnly
@@ -49,7 +50,7 @@ func (s *Store) NewWriter(id RunID, t *schema.Table, indexes []*schema.Index) (*
 	w := &Writer{
 		info: RunInfo{ID: id, MinStamp: math.MaxUint64}, table: t, drafts: drafts{store: s},
 		block: newBlockBuilder(fields), layout: layoutBuilder{fields: fields},
-		vectors: make([]vectorWriter, len(fields)), values: make([]types.Value, len(fields)),
+		vectors: make([]*vectorWriter, len(fields)), values: make([]types.Value, len(fields)),
 		scattered: make([]bool, len(fields)), bounds: []boundsBuilder{{section: stampSection, class: types.ClassInt}},
 	}
 	for i := range fields {
@@ -61,7 +62,9 @@ func (s *Store) NewWriter(id RunID, t *schema.Table, indexes []*schema.Index) (*
 		}
 	}
 	for _, x := range indexes {
-		w.indexes = append(w.indexes, indexWriter{index: x})
+		if x.HNSW == nil {
+			w.indexes = append(w.indexes, indexWriter{index: x})
+		}
 	}
 	var err error
 	if w.meta, err = w.drafts.create(part{run: id, kind: partMeta}); err == nil {
@@ -157,14 +160,14 @@ func (w *Writer) addFields() (lastCoded bool, err error) {
 
 func (w *Writer) putElsewhere(field int, value []byte) (err error) {
 	w.scattered[field] = true
-	if w.layout.fields[field].vectorSize > 0 {
-		v := &w.vectors[field]
-		if v.draft == nil {
-			if v.draft, err = w.drafts.create(part{w.info.ID, partVectors, uint32(field)}); err != nil {
+	if f := &w.layout.fields[field]; f.vectorSize > 0 {
+		if w.vectors[field] == nil {
+			if w.vectors[field], err = newVectorWriter(&w.drafts, w.info.ID, field, f.vectorSize); err != nil {
 				return err
 			}
 		}
-		return v.add(w.info.Rows, value)
+		f.vectors++
+		return w.vectors[field].add(w.info.Rows, value)
 	}
 	if w.long == nil {
 		if w.long, err = w.drafts.create(part{run: w.info.ID, kind: partLong}); err != nil {
@@ -250,8 +253,11 @@ func (w *Writer) finish() (err error) {
 	if err := w.finishMeta(); err != nil {
 		return err
 	}
-	for i := range w.vectors {
-		if err := w.vectors[i].flush(); err != nil {
+	for _, v := range w.vectors {
+		if v == nil {
+			continue
+		}
+		if err := v.finish(); err != nil {
 			return err
 		}
 	}
