@@ -1,0 +1,133 @@
+package ann
+
+import (
+	"math"
+	"slices"
+
+	"github.com/firndb/firn/internal/types"
+)
+
+const (
+	// Fewer candidates than this say too little about the spread of distances.
+	minJudged = 8
+
+	// The candidates must spread over this many times an estimate's likely error.
+	minSpread = 3
+)
+
+// A Candidate is a row that a walk found. Its distance lies in [Low, High], as
+// for [Probe.Bounds].
+type Candidate struct {
+	ID        uint32
+	Low, High float32
+}
+
+// Walk describes one search of a graph.
+type Walk struct {
+	Nodes Nodes
+	Shape Shape
+	Probe *Probe // For the graph's quantizer and metric.
+	Ef    int    // The number of candidates wanted: at least one.
+	// Allowed says which rows may be candidates. Nil allows all.
+	Allowed func(id uint32) bool
+	// MaxVisits is about how many rows the walk may look at before it gives up.
+	MaxVisits int
+}
+
+// A Walker searches graphs, one at a time. The zero value is ready. It allocates
+// nothing once it has grown to the size of the work.
+type Walker struct {
+	walk       walk
+	candidates []Candidate
+	visits     int
+}
+
+// Search returns Ef allowed rows near the query, nearest first by their codes.
+// They are valid until the next call, and depend only on the arguments.
+//
+// It returns none if the graph cannot give a good answer, and the caller must
+// then scan: the walk ran out of visits, or reached fewer than Ef allowed rows,
+// or the codes are too coarse to tell the rows near the query apart.
+func (w *Walker) Search(s *Walk) ([]Candidate, error) {
+	w.candidates = w.candidates[:0]
+	w.walk.init(s.Nodes, s.Shape, &s.Probe.gauge, s.MaxVisits)
+	err := w.find(s)
+	w.visits = s.MaxVisits - w.walk.budget
+	// An idle walker must not keep a graph alive.
+	w.walk.nodes, w.walk.gauge = nil, nil
+	clear(w.walk.records[:cap(w.walk.records)])
+	if err != nil || len(w.candidates) == 0 || tooCoarse(s.Probe, w.candidates) {
+		return nil, err
+	}
+	return w.candidates, nil
+}
+
+// Visits returns the number of rows that the last Search looked at.
+func (w *Walker) Visits() int { return w.visits }
+
+func (w *Walker) find(s *Walk) error {
+	walk := &w.walk
+	if err := walk.enter(); err != nil {
+		return err
+	}
+	for l := len(walk.levels) - 2; l > 0; l-- {
+		if err := walk.search(walk.levels[l], 1, nil); err != nil {
+			return err
+		}
+	}
+	if err := walk.search(walk.levels[0], s.Ef, s.Allowed); err != nil {
+		return err
+	}
+	if err := walk.addTwins(s.Allowed); err != nil || walk.budget < 0 || len(walk.best.rows) < s.Ef {
+		return err
+	}
+	return w.bound(s.Probe)
+}
+
+// bound turns the walk's best rows into candidates.
+func (w *Walker) bound(p *Probe) error {
+	for batch := range slices.Chunk(w.walk.best.rows, len(w.walk.records)) {
+		ids := w.walk.ids[:0]
+		for _, r := range batch {
+			ids = append(ids, r.id())
+		}
+		records, err := w.walk.fetch(ids)
+		if err != nil {
+			return err
+		}
+		for i, record := range records {
+			var low, high [1]float32
+			p.Bounds(record, low[:], high[:])
+			w.candidates = append(w.candidates, Candidate{ids[i], low[0], high[0]})
+		}
+	}
+	return nil
+}
+
+// tooCoarse reports whether quantization may well have pushed one of the nearest
+// rows out of the candidates.
+//
+// Bounds hold for an error that points straight at the query. A real one points
+// anywhere, and moves the estimate by about 1/√dim of that. The nearest quarter
+// of the candidates must lead the last by several such moves.
+func tooCoarse(p *Probe, candidates []Candidate) bool {
+	var doubt float64
+	for _, c := range candidates {
+		doubt += (float64(c.High) - float64(c.Low)) / 2
+	}
+	n := len(candidates)
+	if !(doubt < math.Inf(1)) {
+		return true
+	}
+	if n < minJudged {
+		return false
+	}
+	// Rows that the codes cannot tell from the query itself have errors that
+	// are not independent of its own.
+	if p.metric != types.InnerProduct && candidates[n/2].Low <= 0 {
+		return true
+	}
+	middle := func(c Candidate) float64 { return (float64(c.Low) + float64(c.High)) / 2 }
+	likelyError := doubt / float64(n) / math.Sqrt(float64(len(p.codes)))
+	return middle(candidates[n-1])-middle(candidates[n/4]) < minSpread*likelyError
+}
