@@ -13,6 +13,7 @@ import (
 
 var families = map[string]func(){
 	"float": floatKernels,
+	"codes": codeKernels,
 }
 
 func main() {

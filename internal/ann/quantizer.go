@@ -57,7 +57,7 @@ func NewQuantizer(dim int, unit bool, sample []float32) *Quantizer {
 	q := &Quantizer{centre: make([]float32, dim), unit: unit}
 	var lengths []float64
 	for row := range slices.Chunk(sample, dim) {
-		lengths = append(lengths, lengthOf(row))
+		lengths = append(lengths, Norm(row))
 	}
 	sorted := slices.Sorted(slices.Values(lengths))
 	sums, count := make([]float64, dim), 0.0
@@ -99,7 +99,7 @@ func ParseQuantizer(b []byte) (*Quantizer, error) {
 	for i := range q.centre {
 		q.centre[i] = math.Float32frombits(binary.LittleEndian.Uint32(b[1+4*i:]))
 	}
-	if !(lengthOf(q.centre) < math.Inf(1)) {
+	if !(Norm(q.centre) < math.Inf(1)) {
 		return nil, dberr.Corrupt("vector quantizer has a centre that is not finite")
 	}
 	return q, nil
@@ -124,7 +124,7 @@ func (q *Quantizer) append(dst []byte, v, centre []float32) []byte {
 	start := len(dst)
 	dst = slices.Grow(dst, q.Stride())[:start+q.Dim()]
 	codes := dst[start:]
-	length, scale := lengthOf(v), 1.0
+	length, scale := Norm(v), 1.0
 	if len(v) == 0 || q.unit && length == 0 {
 		clear(codes)
 		return appendFloats(dst, 0, 0, 0, 0, 0, -1)
@@ -184,19 +184,6 @@ var levels = func() (table [256]float64) {
 	}
 	return table
 }()
-
-// lengthOf returns the norm of v. In float64, no square overflows or vanishes.
-func lengthOf(v []float32) float64 {
-	var even, odd float64
-	for ; len(v) >= 2; v = v[2:] {
-		even += float64(v[0]) * float64(v[0])
-		odd += float64(v[1]) * float64(v[1])
-	}
-	for _, x := range v {
-		even += float64(x) * float64(x)
-	}
-	return math.Sqrt(even + odd)
-}
 
 // roundUp returns a float32 a little above x, which is positive, or zero for zero.
 func roundUp(x float64) float32 {
