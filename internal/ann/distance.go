@@ -16,8 +16,14 @@ import (
 // bit for bit, in every tier and plan. Swapping a and b changes no bit either. Their
 // lengths must be equal.
 func Distance(m types.Metric, a, b []float32) float64 {
-	r := Ruler{metric: m, query: a, square: querySquare(m, a)} // Through Init, a would escape.
+	r := newRuler(m, a)
 	return r.To(b)
+}
+
+// Distances is [Ruler.ToRows] for a query that is used once.
+func Distances(m types.Metric, query, rows []float32, out []float64) {
+	r := newRuler(m, query)
+	r.ToRows(rows, out)
 }
 
 // A Ruler gives the [Distance] from one query to many rows. Once initialized, it is
@@ -36,32 +42,28 @@ var metricKernels = [...]amd64.Kernel{
 }
 
 // Init prepares r for a query, which it keeps and which must not change meanwhile.
-func (r *Ruler) Init(m types.Metric, query []float32) {
-	*r = Ruler{metric: m, query: query, square: querySquare(m, query)}
-}
+func (r *Ruler) Init(m types.Metric, query []float32) { *r = newRuler(m, query) }
 
-func querySquare(m types.Metric, query []float32) (square float32) {
+// newRuler, unlike a store through a pointer, lets the query stay on its caller's stack.
+func newRuler(m types.Metric, query []float32) Ruler {
+	r := Ruler{metric: m, query: query}
 	if m == types.Cosine {
-		square, _ = amd64.Best().Sum(amd64.Dot, query, query)
+		r.square, _ = amd64.Best().Sum(amd64.Dot, query, query)
 	}
-	return square
+	return r
 }
 
 // To returns the distance to a row of the query's length.
 func (r *Ruler) To(row []float32) float64 {
-	if len(row) != len(r.query) {
-		panic(lengthMismatch(len(row), 1, len(r.query)))
-	}
+	CheckLengths(r.query, row, 1)
 	return r.finish(amd64.Best().Sum(metricKernels[r.metric], r.query, row))
 }
 
 // ToRows sets out[i] to the distance to the ith row. rows holds len(out) vectors of
 // the query's length, end to end.
 func (r *Ruler) ToRows(rows []float32, out []float64) {
+	CheckLengths(r.query, rows, len(out))
 	dim, kernel := len(r.query), metricKernels[r.metric]
-	if len(rows) != dim*len(out) {
-		panic(lengthMismatch(len(rows), len(out), dim))
-	}
 	const batch = 64
 	var sums [2 * batch]float32
 	for width := kernel.Width(); len(out) > 0; {
@@ -105,6 +107,16 @@ func Norm(v []float32) float64 {
 	return math.Sqrt((s0 + s2) + (s1 + s3))
 }
 
-func lengthMismatch(floats, rows, dim int) string {
-	return fmt.Sprintf("vector: got %d floats, want %d vector(s) of %d", floats, rows, dim)
+// CheckLengths panics unless rows holds exactly count vectors of the query's length.
+func CheckLengths(query, rows []float32, count int) {
+	if len(rows) != count*len(query) {
+		panic(lengthError{len(rows), count, len(query)})
+	}
+}
+
+// A lengthError is formatted only when it is read, so that the check can be inlined.
+type lengthError struct{ floats, count, dim int }
+
+func (e lengthError) Error() string {
+	return fmt.Sprintf("vector lengths differ: got %d floats, want %d × %d", e.floats, e.count, e.dim)
 }

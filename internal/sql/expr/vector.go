@@ -3,9 +3,9 @@ package expr
 import (
 	"math"
 
+	"github.com/firndb/firn/amd64"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/types"
-	"github.com/firndb/firn/vector"
 )
 
 func vectorDims(_ *call, args []types.Value) (types.Value, error) {
@@ -38,7 +38,7 @@ func l2Distance(c *call) error {
 			n++
 		}
 		stored := rows.Data[rows.Offsets[first]:rows.Offsets[first+n]]
-		vector.L2SquaredRows(types.Floats(query), types.Floats(stored), w.distances[i:i+n])
+		amd64.Best().SumRows(amd64.L2Squared, types.Floats(query), types.Floats(stored), w.distances[i:i+n])
 		i += n
 	}
 	for i, squared := range w.distances {
