@@ -16,13 +16,12 @@ import (
 // bit for bit, in every tier and plan. Swapping a and b changes no bit either. Their
 // lengths must be equal.
 func Distance(m types.Metric, a, b []float32) float64 {
-	r := newRuler(m, a)
-	return r.To(b)
+	return distanceTo(m, a, querySquare(m, a), b)
 }
 
 // Distances is [Ruler.ToRows] for a query that is used once.
 func Distances(m types.Metric, query, rows []float32, out []float64) {
-	r := newRuler(m, query)
+	r := Ruler{m, query, querySquare(m, query)} // Through Init, the query would escape.
 	r.ToRows(rows, out)
 }
 
@@ -42,21 +41,23 @@ var metricKernels = [...]amd64.Kernel{
 }
 
 // Init prepares r for a query, which it keeps and which must not change meanwhile.
-func (r *Ruler) Init(m types.Metric, query []float32) { *r = newRuler(m, query) }
+func (r *Ruler) Init(m types.Metric, query []float32) { *r = Ruler{m, query, querySquare(m, query)} }
 
-// newRuler, unlike a store through a pointer, lets the query stay on its caller's stack.
-func newRuler(m types.Metric, query []float32) Ruler {
-	r := Ruler{metric: m, query: query}
+func querySquare(m types.Metric, query []float32) (square float32) {
 	if m == types.Cosine {
-		r.square, _ = amd64.Best().Sum(amd64.Dot, query, query)
+		square, _ = amd64.Best().Sum(amd64.Dot, query, query)
 	}
-	return r
+	return square
 }
 
 // To returns the distance to a row of the query's length.
-func (r *Ruler) To(row []float32) float64 {
-	CheckLengths(r.query, row, 1)
-	return r.finish(amd64.Best().Sum(metricKernels[r.metric], r.query, row))
+func (r *Ruler) To(row []float32) float64 { return distanceTo(r.metric, r.query, r.square, row) }
+
+// distanceTo takes a Ruler's fields in registers: making one costs more than a short row.
+func distanceTo(m types.Metric, query []float32, square float32, row []float32) float64 {
+	CheckLengths(query, row, 1)
+	sum, rowSquare := amd64.Best().Sum(metricKernels[m], query, row)
+	return finishSums(m, sum, square, rowSquare)
 }
 
 // ToRows sets out[i] to the distance to the ith row. rows holds len(out) vectors of
@@ -70,22 +71,22 @@ func (r *Ruler) ToRows(rows []float32, out []float64) {
 		n := min(len(out), batch)
 		amd64.Best().SumRows(kernel, r.query, rows, sums[:n*width])
 		for i := range n {
-			out[i] = r.finish(sums[i*width], sums[i*width+1])
+			out[i] = finishSums(r.metric, sums[i*width], r.square, sums[i*width+1])
 		}
 		rows, out = rows[n*dim:], out[n:]
 	}
 }
 
-// finish turns a kernel's sums into a distance. Only the cosine looks at rowSquare.
-func (r *Ruler) finish(sum, rowSquare float32) float64 {
-	switch r.metric {
+// finishSums turns a kernel's sum into a distance. Only the cosine looks at the squares.
+func finishSums(m types.Metric, sum, square, rowSquare float32) float64 {
+	switch m {
 	case types.L2:
 		return math.Sqrt(float64(sum))
 	case types.InnerProduct:
 		return -float64(sum)
 	case types.Cosine:
 		// Rounding can take the quotient past 1. A NaN passes through min and max.
-		return 1 - max(-1, min(1, float64(sum)/math.Sqrt(float64(r.square)*float64(rowSquare))))
+		return 1 - max(-1, min(1, float64(sum)/math.Sqrt(float64(square)*float64(rowSquare))))
 	default:
 		return float64(sum)
 	}
