@@ -8,9 +8,6 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// metaBounds follows the layout in the meta part. Its items are numbered by section.
-const metaBounds = metaLayout + 1
-
 // maxBoundKey is how much of a string a bound keeps.
 const maxBoundKey = 32
 

@@ -20,8 +20,9 @@ const metaShare = 2
 type metaCache struct {
 	blocks *blockcache.Cache
 
-	mu     sync.Mutex // Taken before the block cache's.
-	memory int64      // For both caches.
+	mu     sync.Mutex   // Taken before the block cache's.
+	memory int64        // Of the whole tier.
+	aside  atomic.Int64 // What graphs have of that.
 	used   atomic.Int64
 	queue  []cached // A clock, with its hand at the front.
 }
@@ -45,6 +46,14 @@ func (c *metaCache) setMemory(bytes int64) {
 	c.trim()
 }
 
+// setAside takes memory from both caches, or with a negative number gives it back.
+func (c *metaCache) setAside(bytes int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.aside.Add(bytes)
+	c.trim()
+}
+
 // retain drops what came from files that are gone.
 func (c *metaCache) retain(exists func(*partFile) bool) {
 	c.mu.Lock()
@@ -65,8 +74,9 @@ func (c *metaCache) evict(e cached) {
 }
 
 func (c *metaCache) trim() {
+	memory := max(c.memory-c.aside.Load(), min(c.memory, minMemory))
 	// One turn clears every mark, but for those that readers keep setting.
-	for mercy := len(c.queue); c.used.Load() > c.memory/metaShare; mercy-- {
+	for mercy := len(c.queue); c.used.Load() > memory/metaShare; mercy-- {
 		oldest := c.queue[0]
 		c.queue[0], c.queue = cached{}, c.queue[1:]
 		if oldest.slot.spare() && mercy > 0 {
@@ -75,7 +85,7 @@ func (c *metaCache) trim() {
 			c.evict(oldest)
 		}
 	}
-	c.blocks.SetLimit(c.memory - c.used.Load())
+	c.blocks.SetLimit(memory - c.used.Load())
 }
 
 // slot is the place of one cached value.

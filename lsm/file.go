@@ -25,6 +25,8 @@ type partFile struct {
 	serial    uint64 // Names it in the block cache. Pebble may reuse a number after a failure.
 	size      int64
 	directory slot[directory]
+	graph     slot[graphHeader]
+	image     *image // Of a graph that is held whole. The graph cache's mutex guards it.
 
 	mu      sync.RWMutex
 	file    vfs.File
@@ -81,6 +83,7 @@ func (s *Store) listFiles(db *pebble.DB) error {
 		}
 	}
 	s.meta.retain(func(f *partFile) bool { return set.parts[f.part] == f })
+	s.graphs.dropIf(func(m *image) bool { return set.parts[m.file.part] != m.file })
 	return nil
 }
 

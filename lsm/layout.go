@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/firndb/firn/internal/ann"
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
@@ -25,8 +26,9 @@ type layout struct {
 	inputs packed   // The length of the keys and payloads of each block.
 	bounds keyList  // For each block, a key at or below its first and above all before it.
 
-	dictionaries []slot[dictionary] // By field.
-	extents      []slot[bounds]     // By section.
+	dictionaries []slot[dictionary]    // By field.
+	quantizers   []slot[ann.Quantizer] // By field.
+	extents      []slot[bounds]        // By section.
 }
 
 // field describes one field of the run's payloads.
@@ -79,12 +81,13 @@ func parseLayout(data []byte, rows uint32) (l *layout, ok bool) {
 		l.starts[b+1] = l.starts[b] + uint32(n)
 	}
 	l.dictionaries = make([]slot[dictionary], len(l.fields))
+	l.quantizers = make([]slot[ann.Quantizer], len(l.fields))
 	l.extents = make([]slot[bounds], fieldSection+len(l.fields))
 	return l, l.starts[blocks] == rows && l.bounds.addHeads()
 }
 
 // size returns the memory that l holds beside its encoding.
-func (l *layout) size() int { return 4*len(l.starts) + 4*len(l.bounds.heads) + 56*len(l.fields) }
+func (l *layout) size() int { return 4*len(l.starts) + 4*len(l.bounds.heads) + 72*len(l.fields) }
 
 func (l *layout) blocks() int { return len(l.starts) - 1 }
 

@@ -46,6 +46,8 @@ const (
 	metaFilter     = 1 // Numbered as filter.go says.
 	metaDictionary = 2 // Numbered by field.
 	metaLayout     = 3
+	metaBounds     = 4 // Numbered by section.
+	metaQuantizer  = 5 // Numbered by field.
 )
 
 func metaItem(kind, number int) uint64 { return uint64(kind)<<32 | uint64(number) }

@@ -55,6 +55,7 @@ type Searcher struct {
 	search  Search
 	ruler   ann.Ruler
 	sources []source
+	thrifty bool // Whether the codes to be scanned are too many to stay cached.
 
 	tasks   []task
 	taken   atomic.Int64 // Of the tasks.
@@ -70,8 +71,18 @@ type source struct {
 	Candidates
 	layout  *layout
 	matches uint32
-	scan    bool // Whether its matches are to be compared one and all.
+	method  method
+	graph   *graphHeader // Set for a walk.
 }
+
+// method is how a source is searched. It never depends on what is cached.
+type method uint8
+
+const (
+	byNothing method = iota // It stores no vector.
+	byScan
+	byWalk
+)
 
 func (s *source) admits(rid uint32) bool {
 	if s.RIDs != nil {
@@ -83,13 +94,6 @@ func (s *source) admits(rid uint32) bool {
 // sparse reports whether a scan should pick out the matches. Otherwise it compares
 // every row, and asks only whether the few near ones match.
 func (s *source) sparse() bool { return s.RIDs != nil && s.matches <= s.Rows/2 }
-
-// task is what one goroutine does at a time: it scans some rows of a source.
-type task struct{ source, from, to uint32 }
-
-// taskBytes is about how much a task reads: enough to repay waking a goroutine, and
-// little enough to end soon after a search is cancelled.
-const taskBytes = 1 << 20
 
 // Find returns the K nearest candidates, or all if there are fewer, nearest first. It
 // leaves out those whose distance is NULL or NaN. Ties go to the earlier run in the
@@ -109,7 +113,13 @@ func (s *Searcher) Find(ctx context.Context, search Search, runs []Candidates) (
 			return nil, err
 		}
 	}
+	if err := s.walk(); err != nil {
+		return nil, err
+	}
 	if err := s.scan(); err != nil {
+		return nil, err
+	}
+	if err := first.finish(); err != nil {
 		return nil, err
 	}
 	slices.SortFunc(first.list.best.hits, compareHits)
@@ -130,7 +140,6 @@ func (s *Searcher) end() {
 }
 
 func (c *SearchCounts) add(other *SearchCounts) {
-	c.Walked += other.Walked
 	c.Codes += other.Codes
 	c.Floats += other.Floats
 }
@@ -159,10 +168,11 @@ func (s *Searcher) addSource(c Candidates) (err error) {
 	case fields[s.field()].vectorSize != s.vectorSize():
 		return c.mismatch(s.search.Table)
 	case fields[s.field()].vectors > 0:
-		src.scan = true
+		src.method = byScan
+		err = s.chooseGraph(&src)
 	}
 	s.sources = append(s.sources, src)
-	return nil
+	return err
 }
 
 // addMissing offers the first rows of a run that is older than the column. They all
@@ -181,68 +191,4 @@ func (s *Searcher) addMissing(src *source) {
 	}
 }
 
-// scan compares the matches of the sources that are to be scanned.
-func (s *Searcher) scan() error {
-	var total int64
-	s.tasks = s.tasks[:0]
-	for i := range s.sources {
-		src := &s.sources[i]
-		if !src.scan {
-			continue
-		}
-		chunks, rows := scanChunks(s.vectorSize()), src.Rows
-		if src.sparse() {
-			rows = src.matches
-		}
-		bytes := int64(rows) * int64(chunks.size)
-		step := (int64(src.Rows/chunks.rows)/(bytes/taskBytes+1) + 1) * int64(chunks.rows)
-		for from := int64(0); from < int64(src.Rows); from += step {
-			s.tasks = append(s.tasks, task{uint32(i), uint32(from), uint32(min(from+step, int64(src.Rows)))})
-		}
-		total += bytes
-		s.counts.Scanned++
-	}
-	return s.share(int(total / taskBytes))
-}
-
-// share does the tasks, on as many goroutines as they are worth and the search allows.
-func (s *Searcher) share(worth int) error {
-	n := max(1, min(worth, s.search.Workers, len(s.tasks)))
-	s.taken.Store(0)
-	s.helpers.Add(n - 1)
-	for i := 1; i < n; i++ {
-		go s.seeker(i).help()
-	}
-	first := s.seekers[0]
-	err := first.work()
-	s.helpers.Wait()
-	for _, w := range s.seekers[1:n] {
-		if err == nil {
-			err = w.err
-		}
-		first.list.absorb(&w.list)
-		s.counts.add(&w.counts)
-	}
-	return err
-}
-
-// seeker returns the state of a goroutine, emptied.
-func (s *Searcher) seeker(i int) *seeker {
-	if i == len(s.seekers) {
-		w := &seeker{Searcher: s}
-		w.help = func() {
-			defer s.helpers.Done()
-			w.err = w.work()
-			w.leave()
-		}
-		s.seekers = append(s.seekers, w)
-	}
-	w := s.seekers[i]
-	w.list.reset(s.search.K)
-	w.counts = SearchCounts{}
-	return w
-}
-
 func (s *Searcher) cancelled() error { return dberr.From(s.ctx.Err()) }
-
-func scanChunks(size int) chunking { return vectorChunks(size) }

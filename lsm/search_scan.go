@@ -1,80 +1,114 @@
 package lsm
 
 import (
-	"github.com/RoaringBitmap/roaring/v2"
-
 	"github.com/firndb/firn/internal/blockcache"
 	"github.com/firndb/firn/internal/types"
 )
 
-// seeker is one goroutine of a search.
-type seeker struct {
-	*Searcher
-	help   func() // Its life as a goroutine. Starting a stored function allocates nothing.
-	err    error
-	list   shortlist
-	counts SearchCounts
-
-	src    *source // The one that it is in, if any.
-	number uint32  // The position of that.
-	floats cursor
-
-	rids      roaring.IntIterator
-	stretches []stretch
-	distances []float64
-}
-
 // stretch is the rows from one up to another.
 type stretch struct{ from, to uint32 }
 
-// work does tasks until none is left. An error ends the other seekers' work too.
-func (w *seeker) work() error {
-	for {
-		i := int(w.taken.Add(1)) - 1
-		if i >= len(w.tasks) {
-			return nil
-		}
-		err := w.cancelled()
-		if t := w.tasks[i]; err == nil {
-			w.enter(t.source)
-			err = w.scanRows(t.from, t.to)
-		}
-		if err != nil {
-			w.taken.Store(int64(len(w.tasks)))
-			return err
-		}
-	}
+// usesCodes reports whether a scan of a source starts with its codes. Those of
+// hardly more rows than are wanted would spare few floats.
+func (s *Searcher) usesCodes(src *source) bool {
+	return s.vectorSize() >= minCodedSize && int(src.matches/2) > s.search.K
 }
 
-func (w *seeker) enter(number uint32) {
-	if src := &w.sources[number]; src != w.src {
-		w.leave()
-		w.src, w.number = src, number
-		w.floats.aim(src.store, part{src.ID, partVectors, uint32(w.field())})
+// scanChunks returns the chunks that a scan of a source goes through.
+func (s *Searcher) scanChunks(src *source) chunking {
+	if s.usesCodes(src) {
+		return codeChunks(s.vectorSize())
 	}
+	return vectorChunks(s.vectorSize())
 }
 
-func (w *seeker) leave() {
-	w.floats.close()
-	w.src, w.rids = nil, roaring.IntIterator{}
+// scan compares all matches of the sources that are to be scanned.
+func (s *Searcher) scan() error {
+	var toRead, stored int64
+	s.tasks = s.tasks[:0]
+	for i := range s.sources {
+		src := &s.sources[i]
+		if src.method != byScan {
+			continue
+		}
+		chunks, rows := s.scanChunks(src), src.Rows
+		if src.sparse() {
+			rows = src.matches
+		}
+		bytes := int64(rows) * int64(chunks.size)
+		step := (int64(src.Rows/chunks.rows)/(bytes/taskBytes+1) + 1) * int64(chunks.rows)
+		for from := int64(0); from < int64(src.Rows); from += step {
+			s.tasks = append(s.tasks, task{uint32(i), uint32(from), uint32(min(from+step, int64(src.Rows)))})
+		}
+		toRead, stored = toRead+bytes, stored+int64(src.Rows)*int64(chunks.size)
+		s.thrifty = stored > src.store.memory.Load()/2
+		s.counts.Scanned++
+	}
+	return s.share(int(toRead / taskBytes))
 }
 
 // scanRows offers the matches among some rows to the shortlist, chunk by chunk.
 func (w *seeker) scanRows(from, to uint32) error {
-	chunks, sparse := scanChunks(w.vectorSize()), w.src.sparse()
+	chunks, sparse, coded := w.scanChunks(w.src), w.src.sparse(), w.usesCodes(w.src)
+	if coded {
+		q, err := w.src.loadQuantizer(w.src.layout, w.field())
+		if err != nil {
+			return err
+		}
+		w.prepare(q)
+	}
 	if sparse {
 		w.rids.Initialize(w.src.RIDs)
 		w.rids.AdvanceIfNeeded(from)
 	}
 	for from < to {
+		var err error
 		if sparse {
 			from = w.pickMatches(chunks, to)
 		} else {
 			end := chunks.end(from, to)
 			w.stretches, from = append(w.stretches[:0], stretch{from, end}), end
 		}
-		if err := w.compareStretches(); err != nil {
+		if coded && (!sparse || w.worthCodes()) {
+			err = w.boundStretches(chunks)
+		} else {
+			err = w.compareStretches()
+		}
+		if err != nil {
 			return err
+		}
+	}
+	return w.relieve()
+}
+
+// worthCodes reports whether the stretches repay a chunk of codes. One that has to be
+// read costs more than the floats of a few rows.
+func (w *seeker) worthCodes() bool {
+	rows := 0
+	for _, s := range w.stretches {
+		rows += int(s.to - s.from)
+	}
+	return !w.thrifty || rows*max(w.vectorSize(), codedVectorChunkSize) > codeChunkSize/2
+}
+
+// boundStretches offers the stretches with the bounds that their codes give.
+//
+// It reads as if by key: every search reads the same codes, and so they outlast the
+// floats, of which each reads others.
+func (w *seeker) boundStretches(chunks chunking) error {
+	for _, s := range w.stretches {
+		records, err := w.codes.records(chunks, s.from, s.to, blockcache.Point)
+		if err != nil {
+			return err
+		}
+		n := len(records) / chunks.size
+		w.lows, w.highs = resize(w.lows, n), resize(w.highs, n)
+		w.probe.Bounds(records, w.lows, w.highs)
+		w.counts.Codes += int64(n)
+		for i, low := range w.lows {
+			if rid := s.from + uint32(i); float64(low) <= w.list.cutoff && w.src.admits(rid) {
+				w.list.addBounded(w.number, rid, low, w.highs[i])
+			}
 		}
 	}
 	return nil

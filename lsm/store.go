@@ -26,7 +26,7 @@ type Config struct {
 	ID       disk.DatabaseID
 	Memory   int64  // For the caches, until [Store.SetMemory]. It also sizes a [Writer].
 	Step     int64  // For [Stats.GhostHits].
-	OnMiss   func() // If set, it is called after each miss. It must be quick.
+	OnMiss   func() // If set, it is called after each miss or other want of memory. It must be quick.
 	ReadOnly bool
 	Logger   *slog.Logger // Never nil.
 }
@@ -41,6 +41,8 @@ type Store struct {
 	openings atomic.Uint64
 	blocks   *blockcache.Cache
 	meta     metaCache
+	graphs   graphCache
+	memory   atomic.Int64 // What the three have together.
 
 	writeMu sync.Mutex   // Orders changes to pebble. It is taken before mu.
 	mu      sync.RWMutex // Either lock is enough to read current.
@@ -89,7 +91,7 @@ func open(c Config, create bool) (*Store, error) {
 		return nil, dberr.From(err)
 	}
 	s := &Store{config: c, lock: lock, blocks: blockcache.New(c.Step), writerLimit: c.writerLimit()}
-	s.meta.blocks = s.blocks
+	s.meta.blocks, s.graphs.meta = s.blocks, &s.meta
 	s.files.Store(new(fileSet))
 	s.SetMemory(c.Memory)
 	if create {
@@ -116,7 +118,8 @@ func (s *Store) SetMemory(bytes int64) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	if s.files.Load() != nil {
-		s.meta.setMemory(max(bytes, minMemory))
+		s.memory.Store(max(bytes, minMemory))
+		s.graphs.setMemory(s.memory.Load())
 	}
 }
 
@@ -139,7 +142,7 @@ func (s *Store) Close() error {
 	last := s.swap(nil)
 	last.release()
 	last.fence(errClosed) // A late reader must remove no file once the lock is gone.
-	s.meta.setMemory(0)
+	s.graphs.setMemory(0)
 	return dberr.From(s.lock.Close())
 }
 

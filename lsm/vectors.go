@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/firndb/firn/internal/blockcache"
+	"github.com/firndb/firn/internal/types"
 )
 
 // A vector part holds one column's vectors end to end and uncompressed, so that
@@ -39,6 +40,9 @@ func vectorChunks(size int) chunking {
 	}
 	return chunksOf(size, vectorChunkSize)
 }
+
+// count returns how many chunks some records fill.
+func (c chunking) count(records int) int { return (records + int(c.rows) - 1) / int(c.rows) }
 
 // place returns the chunk of a row's record, and its offset there.
 func (c chunking) place(rid uint32) (chunk uint64, offset int) {
@@ -91,6 +95,7 @@ func (w *chunkWriter) flush() error {
 // vectorWriter writes the parts of a vector column.
 type vectorWriter struct {
 	floats chunkWriter
+	codes  *codeWriter // Nil for short vectors.
 }
 
 func newVectorWriter(ds *drafts, run RunID, field, size int) (w *vectorWriter, err error) {
@@ -98,7 +103,11 @@ func newVectorWriter(ds *drafts, run RunID, field, size int) (w *vectorWriter, e
 	for range size / floatSize {
 		w.floats.absent = binary.LittleEndian.AppendUint32(w.floats.absent, math.Float32bits(float32(math.NaN())))
 	}
-	w.floats.draft, err = ds.create(part{run, partVectors, uint32(field)})
+	if w.floats.draft, err = ds.create(part{run, partVectors, uint32(field)}); err != nil || size < minCodedSize {
+		return w, err
+	}
+	w.codes = &codeWriter{chunkWriter: chunkWriter{chunking: codeChunks(size)}, dim: size / floatSize}
+	w.codes.draft, err = ds.create(part{run, partCodes, uint32(field)})
 	return w, err
 }
 
@@ -107,10 +116,18 @@ func (w *vectorWriter) add(rid uint32, vector []byte) error {
 		return err
 	}
 	w.floats.data = append(w.floats.data, vector...)
-	return nil
+	if w.codes == nil {
+		return nil
+	}
+	return w.codes.add(rid, types.Floats(vector))
 }
 
-func (w *vectorWriter) finish() error { return w.floats.flush() }
+func (w *vectorWriter) finish(meta *draft) error {
+	if err := w.floats.flush(); err != nil || w.codes == nil {
+		return err
+	}
+	return w.codes.finish(meta)
+}
 
 // vector returns a row's vector from the part that c is aimed at.
 func (c *cursor) vector(rid uint32, size int, use blockcache.Use) ([]byte, error) {

@@ -257,7 +257,7 @@ func (w *Writer) finish() (err error) {
 		if v == nil {
 			continue
 		}
-		if err := v.finish(); err != nil {
+		if err := v.finish(w.meta); err != nil {
 			return err
 		}
 	}

@@ -117,7 +117,7 @@ func (e *Engine) measure() observation {
 	for _, s := range e.sessions.list() {
 		a.writes += s.writes.Load()
 	}
-	return observation{work: a, poolUsed: pool.UsedBytes, coldUsed: cold.CacheBytes}
+	return observation{work: a, poolUsed: pool.UsedBytes, coldUsed: cold.CacheBytes, graphNeeds: cold.GraphNeeds}
 }
 
 // apply changes the tiers' settings, and returns those that they have now. One cache

@@ -68,6 +68,7 @@ func newDivision(o *Options) division {
 
 func (d *division) observe(o observation, writeWeight float64) {
 	d.pool.used, d.cold.used = o.poolUsed, o.coldUsed
+	d.cold.least = min(max(d.pool.least, o.graphNeeds), d.pool.size+d.cold.size-d.pool.least)
 	// A miss in the pool evicts a page, which may have to be written first.
 	d.pageWrite.add(o.pageWrites)
 	dirty := min(float64(o.pageWrites.count)/float64(max(o.evictions, 1)), 1)
@@ -85,6 +86,9 @@ type transfer struct {
 // choose returns the transfer that the observations call for, if any.
 func (d *division) choose(a work, randomInserts bool, hotSize int64) (t transfer, found bool) {
 	pool, cold := &d.pool, &d.cold
+	if cold.size < cold.least {
+		return transfer{pool, cold, max(cold.least-cold.size, d.unused(pool, pool.least)), "a vector index is being built"}, true
+	}
 	poolLeast := pool.least
 	if randomInserts {
 		// Demotion keeps the written pages within the pool, so it shows no need by missing.

@@ -14,6 +14,7 @@ type observation struct {
 	work               // Since the look before.
 	elapsed            time.Duration
 	poolUsed, coldUsed int64 // Bytes that the caches have contents for.
+	graphNeeds         int64 // What the cold cache must have for the graphs in use or being built.
 }
 
 // settings is all that the tuner controls.

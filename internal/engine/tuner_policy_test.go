@@ -67,6 +67,20 @@ var (
 	dearMisses  = traffic{100 * megabyte, 1000, 500 * time.Microsecond}
 )
 
+func TestGraphsGetAndKeepTheirMemory(t *testing.T) {
+	s := simulate(t, Options{})
+	const needs = 18 * megabyte
+	for range 100 {
+		o := observation{elapsed: tunerRest, coldUsed: needs, graphNeeds: needs}
+		o.pool, o.poolUsed = dearMisses.on(s.memory.pool.size, s.memory.step)
+		if got := s.decide(o).coldBytes; got != needs {
+			t.Fatalf("the cold cache has %d bytes, and its graphs need %d", got, needs)
+		}
+	}
+	s.run(100, work{}, dearMisses, traffic{})
+	s.wantPoolShare("once the graphs are idle", 0.93, 1)
+}
+
 func TestUnusedMemoryMovesInOneLook(t *testing.T) {
 	s := simulate(t, Options{})
 	s.run(1, work{}, traffic{}, dearMisses)
