@@ -24,6 +24,8 @@ type Access struct {
 	thawing      finder
 	decoded      row.Row
 	trail        trail
+	search       *searchBuffers // Nil until it is needed.
+	pictures     []*picture
 
 	old, next                                    row.Row
 	oldStamp                                     types.Stamp // When old was committed, for a table with history.
@@ -40,6 +42,7 @@ type Counts struct {
 	VisibilityVisits    int64 // Of those, how many needed the row only to tell whether they count.
 	WrittenBytes        int64 // The keys and payloads of the rows written, and the keys of those deleted.
 	Scans               ScanCounts
+	Searches            SearchCounts
 }
 
 // NewAccess returns the Access for a transaction.
@@ -50,6 +53,7 @@ const maxIdleBuffer = 64 << 10
 
 // Reset lets go of what one transaction left behind.
 func (a *Access) Reset() {
+	a.dropPictures(nil)
 	if a.trail.last = 0; cap(a.payload) > maxIdleBuffer {
 		*a = Access{Counts: a.Counts, store: a.store, tx: a.tx}
 	}

@@ -22,9 +22,6 @@ type coldFinder struct {
 	finds   uint
 }
 
-// timedEvery is how many look-ups each timed one stands for.
-const timedEvery = 16
-
 // find shows the row to pins, if given, which says whether it is about to be pinned.
 // Its block then need not stay in the cache as well.
 func (f *coldFinder) find(set *coldSet, t *Table, key []byte, pins func(coldRow) bool) (r coldRow, ok bool, err error) {
@@ -46,7 +43,7 @@ func (f *coldFinder) find(set *coldSet, t *Table, key []byte, pins func(coldRow)
 		}
 	}
 	if lost := last.Sub(first); lost > 0 {
-		t.storage.overlap.lost.Add(timedEvery * int64(lost))
+		t.storage.loseToOverlap(lost)
 	}
 	return r, ok, err
 }

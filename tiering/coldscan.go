@@ -93,12 +93,17 @@ func (s *Scanner) onlyCounts(sieve lsm.Sieve) bool {
 }
 
 func (c *coldScan) start(p piece) {
+	if c.startAll(p); c.onlyCounts(p.sieve) {
+		c.wanted, c.end = nil, c.next+uint32(p.rids.GetCardinality())
+	}
+}
+
+// startAll is start for a caller who needs the RIDs.
+func (c *coldScan) startAll(p piece) {
 	c.reader.Init(p.run.Run, c.table.Def)
 	c.reader.Transient = c.transient
 	c.sieve, c.wanted, c.next, c.end = p.sieve, nil, p.rids.Minimum(), p.rids.Maximum()+1
-	if n := uint32(p.rids.GetCardinality()); c.onlyCounts(p.sieve) {
-		c.end = c.next + n
-	} else if n < c.end-c.next {
+	if uint32(p.rids.GetCardinality()) < c.end-c.next {
 		c.wanted = p.rids.ManyIterator()
 	}
 }

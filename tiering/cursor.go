@@ -2,6 +2,7 @@ package tiering
 
 import (
 	"bytes"
+	"time"
 
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
@@ -26,6 +27,8 @@ type Cursor struct {
 	cold    coldCursor
 	onCold  bool   // Which side has the current row.
 	changes uint64 // The transaction's count when both sides were positioned.
+
+	seeks uint
 
 	// The keys from origin to the current one have been read, and not yet noted.
 	origin  []byte
@@ -80,7 +83,7 @@ func (c *Cursor) seek(key []byte, forward bool) (bool, error) {
 	c.origin, c.fromEnd = append(c.origin[:0], key...), !forward && key == nil
 	c.st.View = c.st.View.WithOwnWrites()
 	c.set, c.changes = c.table.storage.acquire(), c.st.tx.Changes()
-	err := c.cold.seek(c.runs(), key, forward)
+	err := c.seekCold(key, forward)
 	if err == nil {
 		c.hot.Init(c.st.View, c.table.storage.rows, row.Span{})
 		if forward {
@@ -90,6 +93,19 @@ func (c *Cursor) seek(key []byte, forward bool) (bool, error) {
 		}
 	}
 	return c.choose(err)
+}
+
+// seekCold now and then times what it loses to runs that overlap.
+func (c *Cursor) seekCold(key []byte, forward bool) error {
+	if c.seeks++; c.seeks%timedEvery != 0 {
+		return c.cold.seek(c.runs(), key, forward)
+	}
+	start := time.Now()
+	err := c.cold.seek(c.runs(), key, forward)
+	if n := int64(len(c.cold.active)); n > 1 && !c.table.Def.Versions {
+		c.table.storage.loseToOverlap(time.Since(start) * time.Duration(n-1) / time.Duration(n))
+	}
+	return err
 }
 
 // runs returns the runs to walk. In the past, those whose versions had all ended by

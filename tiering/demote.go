@@ -86,6 +86,7 @@ func (t *storage) demote(ctx context.Context, span row.Span, rule leaveRule) (ro
 
 	batch := keyBatch{from: bytes.Clone(span.Low)}
 	for !batch.done && !d.writer.full() {
+		t.store.AwaitRoom()
 		if err = batch.fill(t.rows, span.High); err == nil {
 			err = cmp.Or(ctx.Err(), t.move(func() error { return t.mark(d, &batch) }))
 		}
@@ -181,7 +182,7 @@ type runWriter struct {
 }
 
 func (w *runWriter) full() bool {
-	return w.rows >= maxRunRows || w.bytes >= w.table.store.RunBytes || w.out != nil && w.out.Full()
+	return w.table.runIsFull(w.rows, w.bytes) || w.out != nil && w.out.Full()
 }
 
 func (w *runWriter) add(key []byte, stamp types.Stamp, payload []byte) (err error) {

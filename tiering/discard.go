@@ -34,8 +34,8 @@ func (st Statement) discard(t *Table, ref largeRef) error {
 
 // collectDiscarded frees the discarded values that nothing can reach, and reports
 // whether views hold up others. A table's values are freed in order, so a long
-// history costs one look each time.
-func (s *Store) collectDiscarded(ctx context.Context) (left bool, err error) {
+// history costs one look each time. Only with wait does it wait for a busy table.
+func (s *Store) collectDiscarded(ctx context.Context, wait bool) (left bool, err error) {
 	list, horizon := &storage{store: s, rows: s.discarded}, s.Hot.Horizon()
 	for from := []byte(nil); ; {
 		d, err := list.nextDiscarded(from)
@@ -46,12 +46,21 @@ func (s *Store) collectDiscarded(ctx context.Context) (left bool, err error) {
 		s.mu.Lock()
 		t := s.tables[schema.ID(id)]
 		s.mu.Unlock()
+		nextTable := row.PrefixEnd(d.key[:len(d.key)-len(serial)])
 		if seen := d.stamp != 0 && d.stamp <= horizon; !seen || t != nil && t.history.keeps(d.stamp) {
-			from, left = row.PrefixEnd(d.key[:len(d.key)-len(serial)]), left || !seen
+			from, left = nextTable, left || !seen
 			continue
 		}
-		if t != nil {
-			err = t.withUpkeep(func() error { return t.obliterate(ctx, row.Span{Low: d.prefix, High: row.PrefixEnd(d.prefix)}) })
+		free := func() error { return t.obliterate(ctx, row.Span{Low: d.prefix, High: row.PrefixEnd(d.prefix)}) }
+		var busy bool
+		if t != nil && wait {
+			err = t.withUpkeep(free)
+		} else if t != nil {
+			busy, err = t.ifFree(&t.upkeep, free)
+		}
+		if busy {
+			from, left = nextTable, true
+			continue
 		}
 		if err == nil {
 			// Unlogged: after a crash the value is freed again, and found gone.

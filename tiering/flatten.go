@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/firndb/firn/lsm"
 )
@@ -12,11 +13,21 @@ import (
 // of the device each once they are not. No fixed bound suits both, so a table keeps an
 // account: when look-ups have lost as much time as a merge would take, it gets one.
 
-// overlapAccount is guarded by the merge mutex, but for what was lost.
+// overlapAccount is in nanoseconds.
 type overlapAccount struct {
-	lost  atomic.Int64 // Nanoseconds spent on runs that lacked the key.
-	price int64        // Of the last merge that this could not pay for.
-	next  []byte       // Merges go round the keys, and the last one reached here.
+	lost  atomic.Int64 // On runs beside the one that a look-up needed.
+	price atomic.Int64 // Of the last merge that this could not pay for.
+	next  []byte       // Merges go round the keys, and the last reached here. Guarded by the merge mutex.
+}
+
+// timedEvery is how many look-ups each timed one stands for.
+const timedEvery = 16
+
+// loseToOverlap takes what one timed look-up lost.
+func (t *storage) loseToOverlap(d time.Duration) {
+	if a := &t.overlap; a.lost.Add(timedEvery*int64(d)) > a.price.Load() {
+		t.store.WakeMerger()
+	}
 }
 
 // maxTangle bounds the disk space that one such merge needs, in runs.
@@ -43,7 +54,7 @@ func tangles(runs []lsm.Member) (groups [][]lsm.Member) {
 // pickCostly returns overlapping runs if look-ups have paid for merging them.
 func (t *storage) pickCostly(p Policy) []lsm.Member {
 	a := &t.overlap
-	if a.lost.Load() <= a.price {
+	if a.lost.Load() <= a.price.Load() {
 		return nil
 	}
 	groups := tangles(t.set.Load().swept())
@@ -57,11 +68,14 @@ func (t *storage) pickCostly(p Policy) []lsm.Member {
 	for _, run := range group {
 		size += run.Input
 	}
-	if a.price = size * int64(p.RewriteCost); a.lost.Load() < a.price {
+	price := size * int64(p.RewriteCost)
+	if a.lost.Load() < price {
+		a.price.Store(price)
 		return nil
 	}
-	a.lost.Add(-a.price)
-	a.price, a.next = 0, group[len(group)-1].MinKey
+	a.lost.Add(-price)
+	a.price.Store(0)
+	a.next = group[len(group)-1].MinKey
 	return group
 }
 
@@ -79,7 +93,7 @@ func (t *storage) pickInterleaved(Policy) []lsm.Member {
 			}
 			apart[i], all = apart[i]+uint64(run.Rows), all+uint64(run.Rows)
 		}
-		if 4*slices.Max(apart) < 3*all {
+		if 16*slices.Max(apart) < 15*all {
 			return group
 		}
 	}

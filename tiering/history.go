@@ -35,6 +35,9 @@ func pastTable(def *schema.Table) *schema.Table {
 		Columns: slices.Concat([]schema.Column{{Type: types.Type{Kind: types.Bytea}}, {Type: types.Type{Kind: types.Int8}}}, def.Columns),
 	}
 	for _, x := range def.Indexes {
+		if x.HNSW != nil {
+			continue // The past is searched exactly.
+		}
 		twin := &schema.Index{ID: x.Past, Name: x.Name, Columns: slices.Clone(x.Columns)}
 		for i := range twin.Columns {
 			twin.Columns[i].Column += pastColumns

@@ -2,6 +2,7 @@ package tiering
 
 import (
 	"bytes"
+	"iter"
 	"slices"
 	"sync/atomic"
 
@@ -19,6 +20,8 @@ import (
 // In a unique index its key is the indexed values and its payload the row's key:
 // one descent checks and inserts, and the entry's lock orders rival writers.
 // Otherwise, and where a value is NULL, the row's key ends the entry's key.
+//
+// A vector index has no entries, and its tree stays empty: see graphs.go.
 type index struct {
 	*schema.Index
 	entries *mvcc.Tree
@@ -26,6 +29,17 @@ type index struct {
 	// droppedAt is when writers stopped maintaining it. Older views may still read
 	// it, so moves go on maintaining it for the rows that those can see.
 	droppedAt atomic.Uint64
+}
+
+// keyed yields the indexes that have entries.
+func keyed(indexes []*index) iter.Seq[*index] {
+	return func(yield func(*index) bool) {
+		for _, x := range indexes {
+			if x.HNSW == nil && !yield(x) {
+				return
+			}
+		}
+	}
 }
 
 // entry is a record and the tree that it belongs in.
@@ -78,7 +92,7 @@ func (t *storage) entriesOf(key, payload []byte, stamp types.Stamp) ([]entry, er
 		return nil, err
 	}
 	entries := make([]entry, 0, len(t.indexes)+1)
-	for _, x := range t.indexes {
+	for x := range keyed(t.indexes) {
 		if dropped := types.Stamp(x.droppedAt.Load()); dropped == 0 || stamp < dropped {
 			e, _ := x.entryFor(nil, t.def, key, r.Values)
 			entries = append(entries, e)
@@ -92,7 +106,7 @@ const Unborn types.Stamp = 1
 
 // indexDefs returns the indexes that a new run gets.
 func (t *storage) indexDefs() (defs []*schema.Index) {
-	for _, x := range t.indexes {
+	for x := range keyed(t.indexes) {
 		if types.Stamp(x.droppedAt.Load()) != Unborn {
 			defs = append(defs, x.Index)
 		}
@@ -131,7 +145,7 @@ func (t *storage) destroyIndex(x *index) error {
 // reindex brings a row's entries from its old values to its new. Either side's
 // values may be nil. The caller has the row locked.
 func (st Statement) reindex(t *Table, oldKey []byte, old []types.Value, key []byte, values []types.Value) error {
-	for _, x := range t.indexes {
+	for x := range keyed(t.indexes) {
 		var before, after entry
 		var unique bool
 		if old != nil {

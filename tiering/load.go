@@ -119,7 +119,7 @@ func (l *Load) Add(values []types.Value) error {
 // notes those that must be unique.
 func (l *Load) addEntries(values []types.Value) error {
 	uniques := l.uniques
-	for _, x := range l.table.indexes {
+	for x := range keyed(l.table.indexes) {
 		e, unique := x.entryFor(l.entry, l.table.Def, l.key, values)
 		l.entry = e.key
 		err := l.table.checkEntry(x, e, l.key)
@@ -149,7 +149,7 @@ func (l *Load) write(key, payload []byte) (err error) {
 	}
 	l.last, l.begun = append(l.last[:0], key...), true
 	l.rows++
-	if l.input += int64(len(key) + len(payload)); l.rows < maxRunRows && l.input < s.RunBytes && !l.out.Full() {
+	if l.input += int64(len(key) + len(payload)); !l.table.storage.runIsFull(l.rows, l.input) && !l.out.Full() {
 		return nil
 	}
 	return l.finishRun()

@@ -10,16 +10,17 @@ import (
 	"github.com/firndb/firn/lsm"
 )
 
-// Override does one step of moving the rows of the tables that name a tier. A cold
-// table's rows go when they make a fair run or, with all, however few they are. It
-// reports whether there is more to do at once, and whether rows are waiting for all.
+// Override does one step of moving the rows of the tables that name a tier, or
+// have vectors to seal. A cold table's rows go when they make a fair run or, with all,
+// however few they are. It reports whether there is more to do at once, and whether rows
+// are waiting.
 func (s *Store) Override(ctx context.Context, all bool) (more, waiting bool, err error) {
 	for _, t := range s.storages() {
 		var busy bool
 		var failed error
 		switch tier := t.tier(); {
-		case tier == schema.TierHot && t.held.Load() == 0 && t.hasColdRows(): // A holder may keep the mutex for long.
-			failed = t.withUpkeep(func() error {
+		case tier == schema.TierHot && t.held.Load() == 0 && t.hasColdRows():
+			busy, failed = t.ifFree(&t.upkeep, func() error {
 				thawed, err := t.thawRun(ctx)
 				more = more || thawed
 				return err
@@ -30,6 +31,8 @@ func (s *Store) Override(ctx context.Context, all bool) (more, waiting bool, err
 				waiting = waiting || left
 				return err
 			})
+		case tier == schema.TierAuto && t.sealIsDue():
+			busy, failed = t.ifFree(&t.upkeep.demotion, func() error { return t.sealIfUseful(ctx) })
 		}
 		waiting, err = waiting || busy, errors.Join(err, failed)
 	}
@@ -51,19 +54,20 @@ func (t *storage) sendDown(ctx context.Context, all bool) (left bool, err error)
 		err = t.forgetPopularity(ctx)
 	}
 	if err == nil && len(t.set.Load().unswept) == 0 && (all || t.hotBytes() >= t.store.RunBytes/2) {
-		if left, err = t.hasHotRecords(); left {
+		if left, err = t.hasHotRecords(1); left {
 			err = t.demoteAll(ctx)
 		}
 	}
 	if err != nil {
 		return true, err
 	}
-	return t.hasHotRecords()
+	return t.hasHotRecords(1)
 }
 
-func (t *storage) hasHotRecords() (some bool, err error) {
-	err = t.rows.Keys(everything[0], func([]byte) bool { some = true; return false })
-	return some, err
+// hasHotRecords reports whether there are at least n.
+func (t *storage) hasHotRecords(n int) (bool, error) {
+	err := t.rows.Keys(everything[0], func([]byte) bool { n--; return n > 0 })
+	return n <= 0, err
 }
 
 // thawRun pulls up the live rows of one run, and reports whether there was one. The

@@ -29,12 +29,7 @@ type VersionScanner struct {
 func (st Statement) ScanVersions(t *Table, scan Scan, lifetimes *Lifetimes) *VersionScanner {
 	s := &VersionScanner{columns: scan.Columns, times: make([]types.Column, len(scan.Columns))}
 	current := scan
-	current.Columns = mapped(scan.Columns, func(id schema.ColumnID) schema.ColumnID {
-		if isLifetime(id) {
-			return schema.StampColumn
-		}
-		return id
-	})
+	current.Columns = mapped(scan.Columns, currentColumn)
 	if lifetimes != nil {
 		past := pastScan(t.past, scan)
 		// The stamps of a run bound both its current versions' beginnings and its past
@@ -47,6 +42,23 @@ func (st Statement) ScanVersions(t *Table, scan Scan, lifetimes *Lifetimes) *Ver
 	}
 	s.current = st.Scan(t, current)
 	return s
+}
+
+// sameSets returns scanners of other columns over the same cold sets, without conditions.
+func (s *VersionScanner) sameSets(st Statement, columns []schema.ColumnID) *VersionScanner {
+	other := &VersionScanner{columns: columns, times: make([]types.Column, len(columns))}
+	other.current = st.Scan(s.current.table, Scan{Columns: mapped(columns, currentColumn), set: s.current.set})
+	if s.past != nil {
+		other.past = st.Scan(s.past.table, Scan{Columns: mapped(columns, pastColumn), set: s.past.set})
+	}
+	return other
+}
+
+func currentColumn(id schema.ColumnID) schema.ColumnID {
+	if isLifetime(id) {
+		return schema.StampColumn
+	}
+	return id
 }
 
 // scanEndedAfter also leaves out what has expired for the scan's cold set: some of
@@ -80,7 +92,7 @@ func mapped[T any](list []T, fn func(T) T) []T {
 // pastScan asks of the past what a scan asks of the table.
 func pastScan(past *Table, scan Scan) Scan {
 	out := Scan{Columns: mapped(scan.Columns, pastColumn), Index: pastIndex(past, scan.Index), Spans: pastSpans(past, scan.Index, scan.Spans)}
-	if scan.Match != nil {
+	if out.wholeTable = scan.wholeTable; scan.Match != nil {
 		match := pastMatch(past, *scan.Match)
 		out.Match = &match
 	}
@@ -140,8 +152,17 @@ func (s *VersionScanner) Next() (*types.Batch, error) {
 	if in == nil {
 		return nil, err
 	}
+	return s.withLifetimes(in), nil
+}
+
+// withLifetimes returns a batch of the side in hand, or its first few columns, with
+// stamps turned into times.
+func (s *VersionScanner) withLifetimes(in *types.Batch) *types.Batch {
+	if !slices.ContainsFunc(s.columns, isLifetime) {
+		return in
+	}
 	s.batch.Len, s.batch.Columns = in.Len, append(s.batch.Columns[:0], in.Columns...)
-	for c, id := range s.columns {
+	for c, id := range s.columns[:len(in.Columns)] {
 		if !isLifetime(id) {
 			continue
 		}
@@ -157,7 +178,7 @@ func (s *VersionScanner) Next() (*types.Batch, error) {
 		}
 		s.batch.Columns[c] = *times
 	}
-	return &s.batch, nil
+	return &s.batch
 }
 
 // Close ends the scan. It may be called again.

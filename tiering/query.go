@@ -18,6 +18,10 @@ type Scan struct {
 
 	transient   bool // As in [lsm.Reader].
 	pinsAreCold bool // The tier column says where a row lives, whatever copies it has.
+	wholeTable  bool // A serializable transaction notes the table as read, and no row.
+	// set is one that is held, to read in the place of the current one. A Scanner has its
+	// own here, until it is closed.
+	set *coldSet
 }
 
 // Order is the order of a scan's rows.

@@ -18,7 +18,6 @@ type Scanner struct {
 	st    Statement
 	table *Table
 	Scan
-	set *coldSet
 	err error // It lasts: going on would leave rows out.
 
 	where      []lsm.Predicate
@@ -60,13 +59,21 @@ var everything = []row.Span{{}}
 
 // Scan starts a scan. The caller closes it.
 func (st Statement) Scan(t *Table, scan Scan) *Scanner {
-	s := &Scanner{st: st, table: t, Scan: scan.simplified(), set: t.storage.acquire()}
+	s := &Scanner{st: st, table: t, Scan: scan.simplified()}
+	if s.set == nil {
+		s.set = t.storage.acquire()
+	} else {
+		s.set.share()
+	}
 	s.cold.Scanner = s
 	s.chooseColumns()
 	s.compile()
-	if s.Match != nil {
+	switch {
+	case s.wholeTable:
+		s.noteMatch(&Match{Spans: everything})
+	case s.Match != nil:
 		s.noteMatch(s.Match)
-	} else {
+	default:
 		s.noteMatch(&Match{Index: s.Index, Spans: s.Spans})
 	}
 	return s
@@ -100,7 +107,7 @@ func (s *Scanner) chooseColumns() {
 		need(c.Column)
 	}
 	s.indexOnly = s.Index != nil && !needsRow
-	s.notesRows = needsRow && (s.Index != nil || s.Match != nil) && s.st.tx.TracksReads()
+	s.notesRows = needsRow && !s.wholeTable && (s.Index != nil || s.Match != nil) && s.st.tx.TracksReads()
 	s.asksPins = !s.pinsAreCold && s.table.storage.pins.rows.Load() > 0 && slices.Contains(s.Columns, schema.TierColumn)
 	if s.Match != nil {
 		s.Match.project(&s.projection)

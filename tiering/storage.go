@@ -33,6 +33,7 @@ type storage struct {
 	held   atomic.Int32 // See [Table.HoldRuns].
 
 	overlap overlapAccount
+	vectors vectorState
 
 	// Guarded by the demotion mutex.
 	hand   []byte // Where the last demotion stopped.
@@ -127,6 +128,12 @@ func (t *storage) acquire() *coldSet {
 		}
 		set.release()
 	}
+}
+
+// share adds a user to a set that has one.
+func (s *coldSet) share() *coldSet {
+	s.users.Add(1)
+	return s
 }
 
 func (s *coldSet) release() { s.users.Add(-1) }

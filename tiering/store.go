@@ -27,6 +27,10 @@ type Config struct {
 	Policy        Policy // The first.
 	TrackerMemory int64  // Zero is no tracker, and then nothing may move.
 	WakePlacer    func() // Asks for a call of [Store.Place]. Readers call it.
+	WakeMover     func() // Likewise, for [Store.Override].
+	WakeMerger    func() // And for [Store.Merge].
+	AwaitRoom     func() // Is called between the steps of a demotion, and may wait.
+	GraphMemory   int64  // For the graph of one run.
 }
 
 // Store holds the rows of every table. It is safe for concurrent use.

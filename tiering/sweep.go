@@ -62,6 +62,7 @@ func always(*mvcc.Mover) (bool, error) { return true, nil }
 func (t *storage) removeRows(ctx context.Context, span row.Span, chosen condition) (err error) {
 	batch := keyBatch{from: bytes.Clone(span.Low)}
 	for !batch.done && err == nil {
+		t.store.AwaitRoom()
 		if err = batch.fill(t.rows, span.High); err == nil {
 			err = cmp.Or(ctx.Err(), t.move(func() error { return t.removeBatch(batch.keys, chosen) }))
 		}

@@ -57,7 +57,7 @@ func (s *Store) Define(def *schema.Table) (*Table, error) {
 	provide(&def.PastChunks, def.History != 0 && def.Chunks != 0)
 	for _, x := range def.Indexes {
 		provide(&x.ID, true)
-		provide(&x.Past, def.History != 0)
+		provide(&x.Past, def.History != 0 && x.HNSW == nil)
 	}
 	if err != nil {
 		for _, tree := range created {
@@ -198,6 +198,7 @@ func (t *storage) reshape(def *schema.Table, indexes []*index) {
 	defer t.moves.Unlock()
 	if t.def, t.indexes = def, indexes; def != nil {
 		t.belongs.Store(uint32(def.Tier))
+		t.vectors.shape.Store(t.store.shapeOf(def))
 	}
 }
 

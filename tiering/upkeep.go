@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
@@ -16,11 +17,48 @@ const vacuumDeadShare = 0.1
 // upkeepMutex admits a table's long jobs. A merge and a demotion may run side by side,
 // since merges touch only swept runs: a hot tier that fills never waits for one. Any
 // other job, such as an index build, runs alone.
-type upkeepMutex struct{ merge, demotion sync.Mutex }
+type upkeepMutex struct {
+	merge, demotion sync.Mutex
+
+	waiting   atomic.Int32 // Jobs that would run alone.
+	interrupt atomic.Pointer[context.CancelFunc]
+}
 
 func (m *upkeepMutex) Lock() {
+	m.waiting.Add(1)
+	defer m.waiting.Add(-1)
+	if cancel := m.interrupt.Load(); cancel != nil {
+		(*cancel)()
+	}
 	m.merge.Lock()
 	m.demotion.Lock()
+}
+
+func (m *upkeepMutex) TryLock() bool {
+	if !m.merge.TryLock() {
+		return false
+	}
+	if !m.demotion.TryLock() {
+		m.merge.Unlock()
+		return false
+	}
+	return true
+}
+
+// tryLocker is the upkeep mutex, or a half of it.
+type tryLocker interface {
+	sync.Locker
+	TryLock() bool
+}
+
+// untilWanted returns a context, for the holder of the merge mutex, that ends when another
+// job waits to run alone: that one may have the table's writers waiting.
+func (m *upkeepMutex) untilWanted(ctx context.Context) (_ context.Context, done func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	if m.interrupt.Store(&cancel); m.waiting.Load() > 0 {
+		cancel()
+	}
+	return ctx, cancel
 }
 
 func (m *upkeepMutex) Unlock() {
@@ -29,14 +67,16 @@ func (m *upkeepMutex) Unlock() {
 }
 
 // withUpkeep runs a long job alone, unless the table has been dropped.
-func (t *storage) withUpkeep(job func() error) error {
-	t.upkeep.Lock()
-	return t.keepUp(&t.upkeep, job)
+func (t *storage) withUpkeep(job func() error) error { return t.under(&t.upkeep, job) }
+
+func (t *storage) under(mu sync.Locker, job func() error) error {
+	mu.Lock()
+	return t.keepUp(mu, job)
 }
 
-// ifFree runs background work under one of the two mutexes. It passes a busy table by:
-// one index build must not stop all the others from draining.
-func (t *storage) ifFree(mu *sync.Mutex, job func() error) (busy bool, err error) {
+// ifFree runs background work under a mutex. It passes a busy table by: one merge or
+// index build must not stop all the others from draining.
+func (t *storage) ifFree(mu tryLocker, job func() error) (busy bool, err error) {
 	if !mu.TryLock() {
 		return true, nil
 	}
@@ -54,7 +94,7 @@ func (t *storage) keepUp(held sync.Locker, job func() error) error {
 // Reclaim frees what readers have let go of: discarded values, hot copies and
 // retired runs. It reports whether they still hold any.
 func (s *Store) Reclaim(ctx context.Context) (left bool, err error) {
-	left, err = s.collectDiscarded(ctx)
+	left, err = s.collectDiscarded(ctx, false)
 	for _, t := range s.storages() {
 		var held bool
 		busy, failed := t.ifFree(&t.upkeep.demotion, func() (err error) {
@@ -67,17 +107,26 @@ func (s *Store) Reclaim(ctx context.Context) (left bool, err error) {
 	return left || queued, errors.Join(err, failed)
 }
 
-// Merge does at most one merge for each table, and reports whether it did any.
+// Merge does at most one merge, or builds one graph, for each table, and reports whether
+// there was any to do.
 func (s *Store) Merge(ctx context.Context) (merged bool, err error) {
 	for _, t := range s.storages() {
 		_, failed := t.ifFree(&t.upkeep.merge, func() error {
-			did, err := t.mergeOnce(ctx, *s.policy.Load(), t.pickCostly)
+			did, err := t.mergeOrBuild(ctx, t.pickCostly)
 			merged = merged || did
 			return err
 		})
 		err = errors.Join(err, failed)
 	}
 	return merged, err
+}
+
+// mergeOrBuild builds a graph only for a run that is not about to be merged.
+func (t *storage) mergeOrBuild(ctx context.Context, orElse func(Policy) []lsm.Member) (did bool, err error) {
+	if did, err = t.mergeOnce(ctx, *t.store.policy.Load(), orElse); did || err != nil {
+		return did, err
+	}
+	return t.buildGraph(ctx)
 }
 
 // mergeOnce does what the policy demands or, failing that, what else is picked.
@@ -88,6 +137,9 @@ func (t *storage) mergeOnce(ctx context.Context, p Policy, orElse func(Policy) [
 	sources := t.set.Load().pickMerge(p)
 	if len(sources) == 0 {
 		sources = orElse(p)
+	}
+	if len(sources) == 0 {
+		sources = t.pickForGraphs(false)
 	}
 	if len(sources) == 0 {
 		return false, nil
@@ -104,7 +156,7 @@ func (s *Store) Vacuum(ctx context.Context, tables []*Table, freeze bool) error 
 			return err
 		}
 	}
-	if _, err := s.collectDiscarded(ctx); err != nil {
+	if _, err := s.collectDiscarded(ctx, true); err != nil {
 		return err
 	}
 	for _, table := range tables {
@@ -113,6 +165,12 @@ func (s *Store) Vacuum(ctx context.Context, tables []*Table, freeze bool) error 
 			if err := t.withUpkeep(func() error { return t.vacuum(ctx, freeze) }); err != nil {
 				return err
 			}
+		}
+		if err := s.SettleVectors(ctx, table); err != nil {
+			return err
+		}
+		if err := table.storage.withUpkeep(func() error { _, err := table.storage.reclaim(ctx); return err }); err != nil {
+			return err
 		}
 	}
 	_, err := s.DeleteRetired(false)

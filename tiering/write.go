@@ -274,6 +274,7 @@ func (st Statement) settleLarge(t *Table, slot *mvcc.Slot, changes []Change) err
 // finish stores st.next in the slot, releases it, and updates the past and the
 // indexes.
 func (st Statement) finish(t *Table, slot *mvcc.Slot, oldKey []byte, old []types.Value, key []byte) error {
+	st.dropPictures(t.storage)
 	st.payload = st.next.AppendPayload(st.payload[:0], t.Def)
 	st.Counts.WrittenBytes += int64(len(key) + len(st.payload))
 	err := checkPastKey(t, key)
@@ -320,6 +321,7 @@ func (st Statement) rekey(t *Table, slot *mvcc.Slot, oldKey []byte, changes []Ch
 // remove deletes the slot's live row and releases it.
 func (st Statement) remove(t *Table, slot *mvcc.Slot, key []byte) error {
 	st.Counts.WrittenBytes += int64(len(key))
+	st.dropPictures(t.storage)
 	old, err := st.loadOld(t, slot, key)
 	if err == nil {
 		err = slot.Delete(false)

@@ -170,22 +170,22 @@ func (d ddl) dropTable(name string) error {
 }
 
 func (d ddl) createIndex(t *Table, given *schema.Index) (*Table, error) {
-	x := schema.Index{Name: given.Name, Columns: given.Columns, Unique: given.Unique}
-	for _, c := range x.Columns {
-		if err := checkKeyColumn(t.Def, c.Column); err != nil {
-			return nil, err
-		}
+	x := schema.Index{Name: given.Name, Columns: given.Columns, Unique: given.Unique, HNSW: given.HNSW}
+	if err := checkIndex(t.Def, &x); err != nil {
+		return nil, err
 	}
 	if err := d.claimName(x.Name); err != nil {
 		return nil, err
+	}
+	def := t.Def.Clone()
+	if def.Indexes = append(def.Indexes, &x); x.HNSW != nil {
+		return d.redefine(t, def) // Its graphs follow in the background.
 	}
 	// Entries are made for the newest versions only, which an older snapshot of
 	// this same transaction could not use.
 	if err := d.tx.CheckUnchanged(t.Rows()); err != nil {
 		return nil, err
 	}
-	def := t.Def.Clone()
-	def.Indexes = append(def.Indexes, &x)
 	defer t.HoldRuns()() // The build needs an empty tree.
 	indexed, err := d.redefine(t, def)
 	if err != nil {

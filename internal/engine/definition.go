@@ -56,9 +56,24 @@ func checkDefinition(def *schema.Table) error {
 	return nil
 }
 
+func checkIndex(def *schema.Table, x *schema.Index) error {
+	if x.HNSW == nil {
+		for _, c := range x.Columns {
+			if err := checkKeyColumn(def, c.Column); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	if t := def.Columns[x.Columns[0].Column].Type; len(x.Columns) > 1 || x.Unique || t.Kind != types.Vector || t.Length == 0 {
+		return dberr.New(dberr.InvalidParameterValue, "a vector index is over one column of type vector(n), and is not unique")
+	}
+	return nil
+}
+
 func checkKeyColumn(def *schema.Table, id schema.ColumnID) error {
 	if def.Columns[id].Type.Kind == types.Vector {
-		return dberr.Unsupported("a key or an index on a vector column")
+		return dberr.Unsupported("a key, or an index other than hnsw, on a vector column")
 	}
 	return nil
 }

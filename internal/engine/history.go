@@ -40,37 +40,45 @@ func (st *Statement) ScanVersions(t *Table, scan Scan, p Period) (*Scanner, erro
 	}
 	defer s.mu.Unlock()
 	rows := st.rows
-	if p.Kind == Present {
-		return st.track(s, rows.ScanVersions(t, scan, nil)), nil
+	lifetimes, err := s.lifetimesOf(&rows, t, p)
+	if err != nil {
+		return nil, err
 	}
+	scanner := rows.ScanVersions(t, scan, lifetimes)
+	if err := checkPeriodKept(t, p, lifetimes); err != nil {
+		scanner.Close()
+		return nil, err
+	}
+	return st.track(s, scanner), nil
+}
 
-	var lifetimes tiering.Lifetimes
+// lifetimesOf readies a statement for a period. The present has no lifetimes.
+func (s *session) lifetimesOf(rows *tiering.Statement, t *Table, p Period) (*tiering.Lifetimes, error) {
 	switch p.Kind {
+	case Present:
+		return nil, nil
 	case AsOf:
-		err = s.travel(&rows, t, p.From)
-		lifetimes = tiering.Lifetimes{BegunBy: rows.AsOf, EndedAfter: rows.AsOf}
+		err := s.travel(rows, t, p.From)
+		return &tiering.Lifetimes{BegunBy: rows.AsOf, EndedAfter: rows.AsOf}, err
 	case Between:
 		if p.To < p.From {
 			return nil, dberr.New(dberr.InvalidParameterValue, "the period ends at %s, before it begins at %s", timeText(p.To), timeText(p.From))
 		}
-		err = s.e.checkReachable(t, p.From)
-		lifetimes = tiering.Lifetimes{BegunBy: stampThrough(p.To), EndedAfter: stampThrough(p.From)}
+		return &tiering.Lifetimes{BegunBy: stampThrough(p.To), EndedAfter: stampThrough(p.From)}, s.e.checkReachable(t, p.From)
 	default:
-		if err = checkHistory(t); err == nil {
-			lifetimes.EndedAfter = t.Oldest() - 1
-		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	scanner := rows.ScanVersions(t, scan, &lifetimes)
-	if p.Kind != AllTime {
-		if err := checkKept(t, lifetimes.EndedAfter); err != nil {
-			scanner.Close()
+		if err := checkHistory(t); err != nil {
 			return nil, err
 		}
+		return &tiering.Lifetimes{EndedAfter: t.Oldest() - 1}, nil
 	}
-	return st.track(s, scanner), nil
+}
+
+// checkPeriodKept is [checkKept] for a period that names a time.
+func checkPeriodKept(t *Table, p Period, lifetimes *tiering.Lifetimes) error {
+	if p.Kind == Present || p.Kind == AllTime {
+		return nil
+	}
+	return checkKept(t, lifetimes.EndedAfter)
 }
 
 // travel makes a statement read a table as it was at a time.

@@ -171,8 +171,10 @@ func (o *opener) assemble() {
 	o.store = tiering.NewStore(tiering.Config{
 		Hot: o.hot, Cold: o.cold, FS: o.fs, TempDir: o.path(tempDir),
 		WorkMemory: workmem.NewPool(o.options.workMemory()), RunBytes: o.options.runBytes(),
-		TrackerMemory: o.options.trackerMemory(), WakePlacer: func() { o.placer.wake() },
-		Policy: o.tuner.applied.policy,
+		TrackerMemory: o.options.trackerMemory(), GraphMemory: o.options.graphMemory(),
+		WakePlacer: func() { o.placer.wake() }, WakeMover: func() { o.mover.wake() }, WakeMerger: func() { o.merger.wake() },
+		AwaitRoom: o.awaitCheckpoint,
+		Policy:    o.tuner.applied.policy,
 	})
 }
 

@@ -83,6 +83,9 @@ func (o *Options) memoryStep() int64  { return o.cacheMemory() / 32 }
 func (o *Options) drainAbove() int64 { return o.HotSize / 10 * 7 }
 func (o *Options) runBytes() int64   { return min(max(o.HotSize/8, 64<<10), 64<<20) }
 
+// graphMemory is for the graph of one run. It comes out of the cold tier's cache.
+func (o *Options) graphMemory() int64 { return o.Memory / 4 }
+
 // trackerMemory pays for several times the keys that the hot tier holds, if Memory allows.
 func (o *Options) trackerMemory() int64 {
 	if o.ReadOnly {

@@ -81,6 +81,15 @@ func (e *Engine) makeRoomForShadows() {
 	e.limits.drainAbove.Store(min(max(mark, o.fileBudget()/100*28), o.drainAbove()))
 }
 
+// awaitCheckpoint holds a demotion back while the file is near its limit. Each page that it
+// changed during a checkpoint would take another slot.
+func (e *Engine) awaitCheckpoint() {
+	if float64(e.pool.NeededBytes()) > slowAt*float64(e.limits.file.Load()) {
+		e.checkpoints.mu.Lock()
+		defer e.checkpoints.mu.Unlock()
+	}
+}
+
 // pressure is 0 where writers begin to be slowed, and 1 at a limit.
 func (e *Engine) pressure() (p float64) {
 	l := &e.limits

@@ -31,7 +31,7 @@ func (e *Engine) Stats() (stats []Stat) {
 	return stats
 }
 
-const sessionCounters = 10
+const sessionCounters = 14
 
 // sessionTotals sums a session's [counters], for others to read.
 type sessionTotals [sessionCounters]atomic.Int64
@@ -49,6 +49,10 @@ func counters(c *tiering.Counts) [sessionCounters]Stat {
 		{"scans.blocks_skipped", c.Scans.BlocksSkipped},
 		{"scans.blocks_read", c.Scans.BlocksRead},
 		{"scans.cold_rows", c.Scans.RowsRead},
+		{"searches.graphs_walked", c.Searches.GraphsWalked},
+		{"searches.runs_scanned", c.Searches.RunsScanned},
+		{"searches.codes_compared", c.Searches.CodesCompared},
+		{"searches.floats_compared", c.Searches.FloatsCompared},
 	}
 }
 

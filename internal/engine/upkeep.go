@@ -66,7 +66,6 @@ func (e *Engine) place(ctx context.Context) (again bool, err error) {
 	if e.pool.NeededBytes() != before {
 		e.mover.wake()
 	}
-	e.merger.wake() // Cold reads may have paid for a merge.
 	return false, err
 }
 
@@ -142,6 +141,10 @@ func (e *Engine) finishUpkeep() error {
 	}
 	if err == nil {
 		_, _, err = e.store.Override(ctx, true)
+	}
+	if err == nil {
+		const aboutASecond = 16 << 10 // Rows.
+		err = e.store.BuildSmallGraphs(ctx, aboutASecond)
 	}
 	if err == nil {
 		_, err = e.store.DeleteRetired(false)
