@@ -173,8 +173,8 @@ type SearchCounts struct {
 }
 
 func (c *SearchCounts) add(cold lsm.SearchCounts, hotRows int64) {
-	c.GraphsWalked += cold.GraphsWalked
-	c.RunsScanned += cold.RunsScanned
-	c.CodesCompared += cold.CodesCompared
-	c.FloatsCompared += cold.FloatsCompared + hotRows
+	c.GraphsWalked += cold.Walked
+	c.RunsScanned += cold.Scanned
+	c.CodesCompared += cold.Codes
+	c.FloatsCompared += cold.Floats + hotRows
 }

@@ -33,7 +33,7 @@ func (s *search) visitHot(rows *Scanner) (compared int64, err error) {
 			}
 			compared++
 			// While there are fewer than K, worst is NaN.
-			if d := ruler.To(ann.Floats(vectors.BytesAt(i))); !math.IsNaN(d) && !(d >= worst) {
+			if d := ruler.To(types.Floats(vectors.BytesAt(i))); !math.IsNaN(d) && !(d >= worst) {
 				s.hits = append(s.hits, hit{distance: d, past: s.rows.onPast, key: bytes.Clone(keys.BytesAt(i))})
 				if len(s.hits) >= 2*s.K {
 					worst = s.keepBest()
