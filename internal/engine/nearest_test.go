@@ -110,22 +110,22 @@ func (db *vectorDB) add(from, to int64) {
 	})
 }
 
-// question is a search, and its restriction said plainly.
-type question struct {
+// inquiry is a search, and its restriction said plainly.
+type inquiry struct {
 	Nearest
 	period  Period
 	matches func(id int64) bool
 }
 
-func (db *vectorDB) question(k int) question {
-	return question{
+func (db *vectorDB) inquiry(k int) inquiry {
+	return inquiry{
 		Nearest: Nearest{Scan: Scan{Columns: []schema.ColumnID{vectorID}}, Column: vectorValue, Metric: db.metric, Query: db.vector(), K: k, Ef: 40},
 		matches: func(int64) bool { return true },
 	}
 }
 
 // restrict adds one kind of restriction.
-func (q *question) restrict(rng *rand.Rand) {
+func (q *inquiry) restrict(rng *rand.Rand) {
 	before, n := q.matches, int64(rng.IntN(10))
 	switch rng.IntN(3) {
 	case 0:
@@ -150,7 +150,7 @@ type neighbor struct {
 	distance float64
 }
 
-func (p points) answer(q question) (all []neighbor) {
+func (p points) answer(q inquiry) (all []neighbor) {
 	for id, v := range p {
 		if v != nil && q.matches(id) {
 			if d := ann.Distance(q.Metric, q.Query, v); !math.IsNaN(d) {
@@ -162,7 +162,7 @@ func (p points) answer(q question) (all []neighbor) {
 	return all[:min(q.K, len(all))]
 }
 
-func (db *vectorDB) ask(tx *Tx, q question, indexed bool) (found []neighbor) {
+func (db *vectorDB) ask(tx *Tx, q inquiry, indexed bool) (found []neighbor) {
 	db.t.Helper()
 	st, err := tx.Statement(db.t.Context())
 	must(db.t, err)
@@ -186,7 +186,7 @@ func (db *vectorDB) snapshot() *Tx {
 	return tx
 }
 
-func (db *vectorDB) askOnce(q question, indexed bool) []neighbor {
+func (db *vectorDB) askOnce(q inquiry, indexed bool) []neighbor {
 	tx := db.snapshot()
 	defer func() { must(db.t, tx.Rollback()) }()
 	return db.ask(tx, q, indexed)
@@ -194,7 +194,7 @@ func (db *vectorDB) askOnce(q question, indexed bool) []neighbor {
 
 // compare fails unless an approximate answer has enough rows, all of them real, and
 // returns how many of the true nearest it lacks.
-func (p points) compare(t *testing.T, q question, got []neighbor) (missed int) {
+func (p points) compare(t *testing.T, q inquiry, got []neighbor) (missed int) {
 	t.Helper()
 	want := p.answer(q)
 	if len(got) != len(want) {
@@ -227,7 +227,7 @@ func TestSearchModel(t *testing.T) {
 				db.clock.Add(1)
 				db.churn()
 				for range 6 {
-					q, sees, tx := db.question(1+db.rng.IntN(30)), db.points, db.snapshot()
+					q, sees, tx := db.inquiry(1+db.rng.IntN(30)), db.points, db.snapshot()
 					if db.rng.IntN(2) == 0 {
 						q.restrict(db.rng)
 					}
@@ -293,13 +293,13 @@ func TestGraphsComeByThemselves(t *testing.T) {
 	}
 	eventually(t, "unsearched vectors are sealed", func() bool { return db.stat("cold.rows") >= 3000 })
 	eventually(t, "a search walks a graph", func() bool {
-		return db.walks(func() { db.askOnce(db.question(5), true) }) > 0
+		return db.walks(func() { db.askOnce(db.inquiry(5), true) }) > 0
 	})
 
 	must(t, db.SettleVectors(t.Context(), "v"))
 	must(t, db.Close())
 	db.open(Options{FS: fs, ReadOnly: true})
-	if walks, runs := db.walks(func() { db.askOnce(db.question(5), true) }), db.stat("cold.runs"); walks != 1 || runs != 1 {
+	if walks, runs := db.walks(func() { db.askOnce(db.inquiry(5), true) }), db.stat("cold.runs"); walks != 1 || runs != 1 {
 		t.Errorf("a search walked %d graphs in %d runs", walks, runs)
 	}
 }
@@ -314,7 +314,7 @@ func TestRunsAreCutToFitTheirGraphs(t *testing.T) {
 	if runs := db.stat("cold.runs"); runs < 3 {
 		t.Errorf("a quarter of a megabyte holds the graphs of %d runs", runs)
 	}
-	q := db.question(10)
+	q := db.inquiry(10)
 	if missed := db.points.compare(t, q, db.askOnce(q, true)); missed > 1 {
 		t.Errorf("missed %d of 10", missed)
 	}
@@ -326,24 +326,24 @@ func TestSnapshotKeepsItsPictureUntilItWrites(t *testing.T) {
 	db.add(0, 3000)
 	db.createIndex()
 	tx, then := db.snapshot(), maps.Clone(db.points)
-	var questions []question
+	var inquiries []inquiry
 	var first [][]neighbor
 	for range 30 {
-		q := db.question(10)
+		q := db.inquiry(10)
 		q.Ef = 1 // Poor enough to differ from graph to graph.
-		questions, first = append(questions, q), append(first, db.ask(tx, q, true))
+		inquiries, first = append(inquiries, q), append(first, db.ask(tx, q, true))
 	}
 	for round := range int64(3) {
 		must(t, db.Vacuum(t.Context(), "", true))
 		db.add(1000*round, 1000*round+500)
-		for i, q := range questions {
+		for i, q := range inquiries {
 			if again := db.ask(tx, q, true); !slices.Equal(again, first[i]) {
 				t.Fatalf("round %d: %v, and at first %v", round, again, first[i])
 			}
 		}
 	}
 
-	q := db.question(1)
+	q := db.inquiry(1)
 	q.Query = then[2999]
 	db.ask(tx, q, true)
 	st, err := tx.Statement(t.Context())
@@ -362,7 +362,7 @@ func TestSerializableSearchReadsTheWholeTable(t *testing.T) {
 	db.add(0, 20)
 	tx, err := db.Begin(TxOptions{})
 	must(t, err)
-	db.ask(tx, db.question(1), false)
+	db.ask(tx, db.inquiry(1), false)
 	db.add(20, 21)
 	must(t, (&Bucket{Tx: tx, Context: t.Context(), Name: "b"}).Put([]byte("nearest"), nil))
 	wantCode(t, tx.Commit(), dberr.SerializationFailure, "")
