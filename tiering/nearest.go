@@ -78,7 +78,8 @@ func (st Statement) Nearest(t *Table, n *Nearest, lifetimes *Lifetimes, out *typ
 	defer func() { clear(s.hits[:cap(s.hits)]) }() // They would keep runs in memory.
 	err := s.visit(rows.current, picture)
 	if err == nil && rows.past != nil {
-		rows.onPast = true
+		// A hot version is found again by its own key, and not by its row's.
+		rows.onPast, rows.past.Columns[len(matching.Columns)-1] = true, schema.KeyColumn
 		err = s.visit(rows.past, nil)
 	}
 	if err != nil {

@@ -21,9 +21,10 @@ const (
 	smallShare = 4 // A small run is below one part in this many of a full one.
 )
 
-// pickMerge returns runs that are worth rewriting together, or none. The caller
-// holds the merge mutex.
-func (s *coldSet) pickMerge(p Policy) []lsm.Member {
+// pickMerge returns runs that are worth rewriting together, or none. Where runs are
+// sized for their graphs, it leaves the small ones to [storage.pickForGraphs]. The
+// caller holds the merge mutex.
+func (s *coldSet) pickMerge(p Policy, sizedForGraphs bool) []lsm.Member {
 	for run := range s.All() {
 		// Marks point into an unswept run, so it must stay.
 		if float64(run.Dead.Len()) > p.DeadShare*float64(run.Rows) && !s.isUnswept(run.ID) {
@@ -35,7 +36,7 @@ func (s *coldSet) pickMerge(p Policy) []lsm.Member {
 	}
 	runs := s.swept()
 	picked := pickOverlapping(runs, p.MaxOverlap)
-	if picked == nil {
+	if picked == nil && !sizedForGraphs {
 		picked = pickSmall(runs, s.runBytes)
 	}
 	if picked == nil && len(s.unswept) == 0 {

@@ -50,7 +50,7 @@ func (s *simulation) demote(keys []uint64) {
 	for {
 		var removed []lsm.RunID
 		var keys []uint64
-		for _, run := range s.set.Load().pickMerge(simulatedPolicy) {
+		for _, run := range s.set.Load().pickMerge(simulatedPolicy, false) {
 			removed, keys = append(removed, run.ID), append(keys, s.keys[run.ID]...)
 			delete(s.keys, run.ID)
 		}
@@ -153,7 +153,7 @@ func TestARunIsRewrittenPastItsDeadShareOnceSwept(t *testing.T) {
 		if c.unswept {
 			set.unswept = []unsweptRun{{Run: set.At(0).Run}}
 		}
-		if got := len(set.pickMerge(simulatedPolicy)); got != c.picked {
+		if got := len(set.pickMerge(simulatedPolicy, false)); got != c.picked {
 			t.Errorf("%+v: picked %d runs", c, got)
 		}
 	}

@@ -134,7 +134,7 @@ func (t *storage) mergeOnce(ctx context.Context, p Policy, orElse func(Policy) [
 	if t.def.Versions || t.held.Load() > 0 {
 		return false, nil // Runs of past versions stay grouped by when those ended.
 	}
-	sources := t.set.Load().pickMerge(p)
+	sources := t.set.Load().pickMerge(p, t.vectors.shape.Load() != nil)
 	if len(sources) == 0 {
 		sources = orElse(p)
 	}
