@@ -2,6 +2,7 @@ package ann
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"hash/maphash"
 	"math/bits"
@@ -13,17 +14,12 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// BuildRowBytes is the most heap that Build takes for each row, beside a few
+// BuildRowBytes is about the heap that Build takes for each row, beside a few
 // hundred kilobytes in all.
 const BuildRowBytes = 20
 
-const (
-	// The lists share this many locks. A worker holds one at a time.
-	lockStripes = 4096
-
-	// Workers claim this many rows at a time, and look for cancellation between.
-	claimSize = 16
-)
+// The lists share this many locks. A worker holds one at a time.
+const lockStripes = 4096
 
 // BuildOptions says how to build a graph.
 type BuildOptions struct {
@@ -35,9 +31,10 @@ type BuildOptions struct {
 // A builder is what the workers of one Build share.
 type builder struct {
 	*Graph
-	levels []level
-	form   form
-	ef     int
+	levels  []level
+	form    form
+	ef      int
+	workers int
 	// heights holds the number of levels on which each row is linked: zero for
 	// twins and for rows without a vector.
 	heights []uint8
@@ -47,7 +44,8 @@ type builder struct {
 // Build fills g.Links from the rest of g. With more than one worker, the result
 // depends on their timing.
 func (g *Graph) Build(ctx context.Context, o BuildOptions) error {
-	b := &builder{Graph: g, levels: g.levels(nil), ef: max(o.EfConstruction, g.M), heights: make([]uint8, g.Rows)}
+	b := &builder{Graph: g, levels: g.levels(nil), heights: make([]uint8, g.Rows)}
+	b.ef, b.workers = max(o.EfConstruction, g.M), max(o.Workers, 1)
 	switch o.Metric {
 	case types.L2, types.Cosine:
 		b.form = euclidean
@@ -56,7 +54,7 @@ func (g *Graph) Build(ctx context.Context, o BuildOptions) error {
 	case types.L1:
 		b.form = manhattan
 	}
-	for n := 0; n < g.LinksSize()/linkSize; n++ {
+	for n := range g.LinksSize() / linkSize {
 		links(g.Links).set(n, noLink)
 	}
 	if err := b.chainTwins(ctx); err != nil {
@@ -67,11 +65,18 @@ func (g *Graph) Build(ctx context.Context, o BuildOptions) error {
 		return nil
 	}
 	g.list(g.Lists()-1).set(0, order[0])
-	if err := b.insertAll(ctx, order[1:], max(o.Workers, 1)); err != nil {
+	if err := b.forEach(ctx, order[1:], (*inserter).insert); err != nil {
 		return err
 	}
-	return b.adoptOrphans(ctx, order)
+	if o.Metric == types.InnerProduct {
+		if err := b.forEach(ctx, order[:len(order)/rehearsalShare], (*inserter).rehearse); err != nil {
+			return err
+		}
+	}
+	return b.forEach(ctx, b.orphans(order), (*inserter).adopt)
 }
+
+func (b *builder) lockOf(list int) *sync.Mutex { return &b.locks[list%lockStripes] }
 
 // chainTwins gives a height to the first of each set of equal records, and
 // chains the others to it in ascending order.
@@ -140,54 +145,24 @@ func (b *builder) promote() []uint32 {
 	return order
 }
 
-func (b *builder) insertAll(ctx context.Context, order []uint32, workers int) error {
+// forEach shares rows out among the workers, roughly in order.
+func (b *builder) forEach(ctx context.Context, ids []uint32, do func(*inserter, uint32) error) error {
 	var (
 		claimed atomic.Int64
 		group   sync.WaitGroup
 	)
-	errs := make([]error, workers)
-	for i := range errs {
+	errs := make([]error, b.workers)
+	for worker := range errs {
 		group.Go(func() {
 			in := newInserter(b)
-			for errs[i] == nil {
-				start := int(claimed.Add(claimSize)) - claimSize
-				if start >= len(order) {
+			for i := claimed.Add(1) - 1; i < int64(len(ids)); i = claimed.Add(1) - 1 {
+				if err := cmp.Or(ctx.Err(), do(in, ids[i])); err != nil {
+					errs[worker] = err
 					return
 				}
-				errs[i] = in.insertEach(ctx, order[start:min(start+claimSize, len(order))])
 			}
 		})
 	}
 	group.Wait()
-	for _, err := range errs {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// adoptOrphans links to each row that pruning has left with no link to it, and
-// which no walk could find, from the nearest row that has room.
-func (b *builder) adoptOrphans(ctx context.Context, order []uint32) error {
-	linked := make([]bool, b.Rows)
-	for _, id := range order {
-		_, neighbors := b.list(int(id)).split()
-		for i := range neighbors.count() {
-			linked[neighbors.at(i)] = true
-		}
-	}
-	in := newInserter(b)
-	for _, id := range order {
-		if linked[id] {
-			continue
-		}
-		if err := ctx.Err(); err != nil {
-			return dberr.From(err)
-		}
-		if err := in.adopt(id); err != nil {
-			return err
-		}
-	}
-	return nil
+	return dberr.From(cmp.Or(errs...))
 }

@@ -13,6 +13,9 @@ const (
 	// That turns the half-spaces which a search by inner product explores into
 	// balls, so a graph of near neighbours serves it (Zhou et al., 2019).
 	inverted
+	// rowProduct orders like product, for a subject that is a row. That has lost
+	// the centre, so the inner product comes from the distance and the lengths.
+	rowProduct
 )
 
 // A gauge compares one record, its subject, with others.
@@ -65,6 +68,8 @@ func (g *gauge) estimate(record []byte) float32 {
 		return float32(g.squared(t, codes))
 	case product:
 		return float32(-g.dot(t, codes))
+	case rowProduct:
+		return float32(g.squared(t, codes) - g.length*g.length - t.length()*t.length())
 	}
 	a, b := g.length, t.length()
 	if a == 0 || b == 0 {

@@ -1,11 +1,8 @@
 package ann
 
 import (
-	"context"
 	"math"
 	"slices"
-
-	"github.com/firndb/firn/internal/dberr"
 )
 
 // An inserter is one worker of a build. It is the [Nodes] of its own walks.
@@ -21,25 +18,17 @@ type inserter struct {
 func newInserter(b *builder) *inserter {
 	in := &inserter{builder: b, chosen: make([][]ranked, len(b.levels))}
 	in.walk.init(in, b.Shape, &in.subject, math.MaxInt)
+	in.walk.whole = b.Graph
 	return in
 }
 
 // List copies a list, since other workers may change it.
 func (in *inserter) List(n int) ([]byte, error) {
-	lock := &in.locks[n%lockStripes]
+	lock := in.lockOf(n)
 	lock.Lock()
 	in.copied = append(in.copied[:0], in.list(n)...)
 	lock.Unlock()
 	return in.copied, nil
-}
-
-func (in *inserter) insertEach(ctx context.Context, ids []uint32) error {
-	for _, id := range ids {
-		if err := in.insert(id); err != nil {
-			return err
-		}
-	}
-	return dberr.From(ctx.Err())
 }
 
 // insert links a row. Its own lists are complete before any link leads to it,
@@ -92,7 +81,7 @@ func (in *inserter) neighbors(l int, id uint32) links {
 
 // link adds a link on level l. If the list is full, its links are chosen anew.
 func (in *inserter) link(l int, from uint32, to ranked) {
-	lock := &in.locks[in.levels[l].listOf(from)%lockStripes]
+	lock := in.lockOf(in.levels[l].listOf(from))
 	lock.Lock()
 	defer lock.Unlock()
 	list := in.neighbors(l, from)
@@ -128,17 +117,4 @@ next:
 		}
 	}
 	return kept
-}
-
-// adopt links to a row from the nearest that has room. No other worker is running.
-func (in *inserter) adopt(id uint32) error {
-	if err := in.survey(id, 1); err != nil {
-		return err
-	}
-	for _, r := range in.walk.best.rows {
-		if r.id() != id && in.neighbors(0, r.id()).add(id) {
-			break
-		}
-	}
-	return nil
 }

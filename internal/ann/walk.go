@@ -10,6 +10,7 @@ import (
 // A walk is the best-first search of one level that queries and the builder share.
 type walk struct {
 	nodes  Nodes
+	whole  *Graph // The same, if it is all in memory, where lists can be prefetched.
 	shape  Shape
 	levels []level
 	gauge  *gauge
@@ -18,6 +19,7 @@ type walk struct {
 	visited  visitedSet
 	frontier frontier
 	best     shortlist
+	expanded []ranked
 	twins    []ranked // The first twin of each expanded row that has some.
 	ids      []uint32
 	records  [][]byte
@@ -25,6 +27,7 @@ type walk struct {
 
 func (w *walk) init(nodes Nodes, shape Shape, g *gauge, budget int) {
 	w.nodes, w.shape, w.gauge, w.budget = nodes, shape, g, budget
+	w.whole, _ = nodes.(*Graph)
 	w.levels = shape.levels(w.levels[:0])
 	w.ids = slices.Grow(w.ids[:0], 2*shape.M)
 	w.records = slices.Grow(w.records[:0], 2*shape.M)[:2*shape.M]
@@ -37,11 +40,21 @@ func (w *walk) enter() error {
 	return w.expand(w.levels[len(w.levels)-1], 0, nil)
 }
 
+// descend goes greedily from the entry down to level 1.
+func (w *walk) descend() error {
+	err := w.enter()
+	for l := len(w.levels) - 2; l > 0 && err == nil; l-- {
+		err = w.search(w.levels[l], 1, nil)
+	}
+	return err
+}
+
 // search moves to level l, and replaces best with the ef nearest allowed rows
 // that it can reach from them. It goes through rows that are not allowed.
 func (w *walk) search(l level, ef int, allowed func(uint32) bool) error {
 	w.visited.reset(w.shape.Rows)
-	w.frontier, w.twins = append(w.frontier[:0], w.best.rows...), w.twins[:0]
+	w.frontier = append(w.frontier[:0], w.best.rows...)
+	w.expanded, w.twins = w.expanded[:0], w.twins[:0]
 	w.best.reset(ef)
 	for _, r := range w.frontier { // Being sorted, it is a heap.
 		w.visited.add(append(w.ids[:0], r.id()))
@@ -50,11 +63,40 @@ func (w *walk) search(l level, ef int, allowed func(uint32) bool) error {
 		}
 	}
 	for len(w.frontier) > 0 && w.frontier[0] <= w.best.limit && w.budget >= 0 {
-		if err := w.expand(l, w.frontier.pop(), allowed); err != nil {
+		nearest := w.frontier.pop()
+		w.expanded = append(w.expanded, nearest)
+		w.prefetchNext(l)
+		if err := w.expand(l, nearest, allowed); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// prefetchNext asks for the list of the row that is next to be expanded.
+func (w *walk) prefetchNext(l level) {
+	if w.whole != nil && len(w.frontier) > 0 {
+		amd64.Prefetch([][]byte{w.whole.list(l.listOf(w.frontier[0].id()))})
+	}
+}
+
+// hole estimates how many allowed rows are missing around the query, by
+// comparing the rows that the last search passed on the way to the first quarter
+// of its best with those that it passed among the rest.
+func (w *walk) hole() int {
+	best := w.best.rows
+	if len(best) < w.best.size {
+		return 0 // It has been everywhere.
+	}
+	quarter, inner, outer := len(best)/4, 0, 0
+	for _, r := range w.expanded {
+		if r < best[quarter] {
+			inner++
+		} else if r <= w.best.limit {
+			outer++
+		}
+	}
+	return inner*(len(best)-quarter)/max(outer, 1) - quarter
 }
 
 // expand visits the neighbours of a row.
@@ -76,7 +118,9 @@ func (w *walk) expand(l level, from ranked, allowed func(uint32) bool) error {
 	amd64.Prefetch(records)
 	for i, record := range records {
 		if r := rank(w.gauge.estimate(record), ids[i]); r < w.best.limit {
-			w.frontier.push(r)
+			if w.frontier.push(r); w.frontier[0] == r {
+				w.prefetchNext(l)
+			}
 			if allowed == nil || allowed(r.id()) {
 				w.best.add(r)
 			}

@@ -4,15 +4,19 @@ import (
 	"math"
 	"slices"
 
+	"github.com/firndb/firn/amd64"
 	"github.com/firndb/firn/internal/types"
 )
 
 const (
+	// Chance alone makes holes of fewer rows than this.
+	minHole = 16
+
 	// Fewer candidates than this say too little about the spread of distances.
 	minJudged = 8
 
 	// The candidates must spread over this many times an estimate's likely error.
-	minSpread = 3
+	minSpread = 2
 )
 
 // A Candidate is a row that a walk found. Its distance lies in [Low, High], as
@@ -54,7 +58,7 @@ func (w *Walker) Search(s *Walk) ([]Candidate, error) {
 	err := w.find(s)
 	w.visits = s.MaxVisits - w.walk.budget
 	// An idle walker must not keep a graph alive.
-	w.walk.nodes, w.walk.gauge = nil, nil
+	w.walk.nodes, w.walk.whole, w.walk.gauge = nil, nil, nil
 	clear(w.walk.records[:cap(w.walk.records)])
 	if err != nil || len(w.candidates) == 0 || tooCoarse(s.Probe, w.candidates) {
 		return nil, err
@@ -67,26 +71,26 @@ func (w *Walker) Visits() int { return w.visits }
 
 func (w *Walker) find(s *Walk) error {
 	walk := &w.walk
-	if err := walk.enter(); err != nil {
+	if err := walk.descend(); err != nil {
 		return err
-	}
-	for l := len(walk.levels) - 2; l > 0; l-- {
-		if err := walk.search(walk.levels[l], 1, nil); err != nil {
-			return err
-		}
 	}
 	if err := walk.search(walk.levels[0], s.Ef, s.Allowed); err != nil {
 		return err
 	}
+	if hole := walk.hole(); hole > max(s.Ef/2, minHole) {
+		if err := walk.search(walk.levels[0], s.Ef+hole, s.Allowed); err != nil {
+			return err
+		}
+	}
 	if err := walk.addTwins(s.Allowed); err != nil || walk.budget < 0 || len(walk.best.rows) < s.Ef {
 		return err
 	}
-	return w.bound(s.Probe)
+	return w.bound(s.Probe, walk.best.rows[:s.Ef])
 }
 
-// bound turns the walk's best rows into candidates.
-func (w *Walker) bound(p *Probe) error {
-	for batch := range slices.Chunk(w.walk.best.rows, len(w.walk.records)) {
+// bound turns rows into candidates.
+func (w *Walker) bound(p *Probe, rows []ranked) error {
+	for batch := range slices.Chunk(rows, len(w.walk.records)) {
 		ids := w.walk.ids[:0]
 		for _, r := range batch {
 			ids = append(ids, r.id())
@@ -96,9 +100,8 @@ func (w *Walker) bound(p *Probe) error {
 			return err
 		}
 		for i, record := range records {
-			var low, high [1]float32
-			p.Bounds(record, low[:], high[:])
-			w.candidates = append(w.candidates, Candidate{ids[i], low[0], high[0]})
+			low, high := p.bounds(record, amd64.Best().CodeDot(p.codes, record))
+			w.candidates = append(w.candidates, Candidate{ids[i], float32(low), float32(high)})
 		}
 	}
 	return nil
