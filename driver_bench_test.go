@@ -64,3 +64,27 @@ func BenchmarkDriverScan(b *testing.B) {
 	}
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*driverBenchRows), "ns/row")
 }
+
+// BenchmarkDriverSearch has so few rows that it measures little but what SQL and the driver add.
+func BenchmarkDriverSearch(b *testing.B) {
+	db, v := openPool(b, ":memory:"), make([]float32, 784)
+	db.exec("CREATE TABLE t (id bigint PRIMARY KEY, e vector(784))")
+	for id := range 10 {
+		v[id] = float32(id)
+		db.exec("INSERT INTO t VALUES ($1, $2)", 1000+id, v)
+	}
+	db.exec("VACUUM FREEZE")
+	stmt, err := db.Prepare("SELECT id FROM t ORDER BY e <-> $1 LIMIT 10")
+	db.check(err)
+	defer stmt.Close()
+	b.ReportAllocs()
+	for id := 0; b.Loop(); {
+		rows, err := stmt.Query(v)
+		for err == nil && rows.Next() {
+			err = rows.Scan(&id)
+		}
+		if err != nil || rows.Err() != nil {
+			b.Fatal(err, rows.Err())
+		}
+	}
+}

@@ -148,6 +148,7 @@ func (sh *shell) importFile(ctx context.Context, args []word) error {
 	if err != nil {
 		return err
 	}
+	sh.session.SettleVectors(ctx, table)
 	rows := "rows"
 	if report.Rows == 1 {
 		rows = "row"

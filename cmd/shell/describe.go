@@ -162,7 +162,11 @@ func newIndexListing() *listing {
 }
 
 func addIndex(l *listing, def *schema.Table, x *schema.Index) {
-	l.add(types.TextValue(x.Name), types.TextValue(def.Name), types.TextValue(views.KeyColumns(def, x)), types.BoolValue(x.Unique))
+	columns := views.KeyColumns(def, x)
+	if x.HNSW != nil {
+		columns = fmt.Sprintf("%s (%s) with (%s)", views.Method(x), columns, views.Options(x))
+	}
+	l.add(types.TextValue(x.Name), types.TextValue(def.Name), types.TextValue(columns), types.BoolValue(x.Unique))
 }
 
 func (sh *shell) listStats(context.Context, []word) error {

@@ -24,7 +24,7 @@ func (s *Session) copyFrom(ctx context.Context, n *parser.Copy, r *Result) error
 		return dberr.New(dberr.InsufficientPrivilege,
 			"COPY is allowed only in the firn shell: in a program, SQL reads neither files nor standard input")
 	}
-	return s.atomically(ctx, func(st *engine.Statement) error {
+	err := s.atomically(ctx, func(st *engine.Statement) error {
 		p, err := plan.Build(st, n, nil)
 		if err != nil {
 			return err
@@ -39,4 +39,8 @@ func (s *Session) copyFrom(ctx context.Context, n *parser.Copy, r *Result) error
 		}
 		return dberr.From(err)
 	})
+	if err == nil {
+		s.SettleVectors(ctx, n.Table.Text)
+	}
+	return err
 }

@@ -174,6 +174,9 @@ func (p *Prepared) write(ctx context.Context, args []Arg) (*Result, error) {
 	if err != nil || r.columns == nil {
 		r.finish()
 	}
+	if n, ok := p.statement.(*parser.CreateIndex); ok && n.HNSW && err == nil {
+		s.SettleVectors(ctx, n.Table.Text)
+	}
 	return r, err
 }
 
@@ -190,7 +193,7 @@ func (p *Prepared) start(ctx context.Context, r *Result, st *engine.Statement, a
 	}
 	r.execution, r.columns = e, p.columns
 	e.bind(args, !p.writes)
-	return e.Start(ctx, st, e.params, p.session.now())
+	return e.Start(ctx, st, e.params, p.session.now(), p.session.settings.current.searching())
 }
 
 // fits reports whether the plan was made for such arguments. An untyped NULL fits any.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/parser"
 	"github.com/firndb/firn/internal/types"
 )
@@ -21,6 +22,9 @@ type settings struct {
 	noSync      bool
 	untracked   bool
 	lockTimeout time.Duration
+
+	efSearch               int // Zero is the default.
+	noIndexScan, noSeqScan bool
 }
 
 // settingsState is what a rollback restores.
@@ -62,8 +66,13 @@ var parameters = map[string]parameter{
 			return err
 		},
 	},
-	"synchronous_commit": onUnless(func(v *settings) *bool { return &v.noSync }),
-	"track_reads":        onUnless(func(v *settings) *bool { return &v.untracked }),
+	"synchronous_commit":  onUnless(func(v *settings) *bool { return &v.noSync }),
+	"track_reads":         onUnless(func(v *settings) *bool { return &v.untracked }),
+	"hnsw.ef_search":      {showEfSearch, setEfSearch},
+	"hnsw.iterative_scan": {func(settings) string { return strictOrder }, setIterativeScan},
+	"enable_indexscan":    onUnless(func(v *settings) *bool { return &v.noIndexScan }),
+	// Off asks for an index wherever one serves, and on allows that. The planner always takes one.
+	"enable_seqscan": onUnless(func(v *settings) *bool { return &v.noSeqScan }),
 	"lock_timeout": {
 		show: func(v settings) string { return formatTimeout(v.lockTimeout) },
 		set: func(v *settings, text string) (err error) {
@@ -88,8 +97,9 @@ func onUnless(off func(*settings) *bool) parameter {
 // missingParameters are well-known ones of PostgreSQL and pgvector.
 var missingParameters = strings.Fields(`bytea_output check_function_bodies
 	client_encoding client_min_messages datestyle default_table_access_method default_tablespace
-	default_transaction_isolation default_transaction_read_only enable_indexscan enable_seqscan
-	extra_float_digits hnsw.ef_search idle_in_transaction_session_timeout maintenance_work_mem
+	default_transaction_isolation default_transaction_read_only extra_float_digits
+	hnsw.max_scan_tuples hnsw.scan_mem_multiplier idle_in_transaction_session_timeout ivfflat.iterative_scan
+	ivfflat.max_probes ivfflat.probes maintenance_work_mem max_parallel_maintenance_workers max_parallel_workers_per_gather
 	row_security search_path server_version standard_conforming_strings statement_timeout timezone
 	work_mem xmloption`)
 
@@ -135,11 +145,18 @@ func (s *Session) setParameter(setting parser.Setting, local bool) error {
 		setting.Value = p.show(s.defaults)
 	}
 	next := s.settings
-	if p.set(&next.current, setting.Value) != nil || !local && p.set(&next.lasting, setting.Value) != nil {
+	if err = p.set(&next.current, setting.Value); err == nil && !local {
+		err = p.set(&next.lasting, setting.Value)
+	}
+	switch code := dberr.CodeOf(err); {
+	case err == nil:
+		s.adopt(next)
+		return nil
+	case code == dberr.InvalidParameterValue || code == dberr.FeatureNotSupported: // The parameter has given its reason.
+		return expr.Locate(err, setting.Name.Offset()+1)
+	default:
 		return errInvalidValue(setting)
 	}
-	s.adopt(next)
-	return nil
 }
 
 func (s *Session) adopt(next settingsState) {

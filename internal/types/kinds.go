@@ -110,7 +110,11 @@ func (k Kind) WithModifiers(modifiers ...int32) (Type, error) {
 	case limit == 0:
 		return t, dberr.New(dberr.SyntaxError, "type modifier is not allowed for type %q", k)
 	case len(modifiers) > count:
-		return t, dberr.New(dberr.InvalidParameterValue, "too many modifiers for type %s", k)
+		return t, dberr.New(dberr.InvalidParameterValue, "invalid type modifier: too many for type %s", k)
+	case k == Vector && modifiers[0] < 1:
+		return t, dberr.New(dberr.InvalidParameterValue, "dimensions for type vector must be at least 1")
+	case k == Vector && modifiers[0] > limit:
+		return t, dberr.New(dberr.InvalidParameterValue, "dimensions for type vector cannot exceed %d", limit)
 	case modifiers[0] < 1 || modifiers[0] > limit:
 		return t, dberr.New(dberr.InvalidParameterValue, "the size of type %s must be between 1 and %d", k, limit)
 	}
@@ -149,7 +153,7 @@ func (t Type) Fit(v Value) (Value, error) {
 	case t.Kind == Varchar:
 		return fitVarchar(t, v)
 	case t.Kind == Vector:
-		return v, checkDimensions(t, v)
+		return v, fitVector(t, v)
 	default:
 		var d Decimal
 		stored, err := d.Decode(v.Bytes).Encode(nil, t)

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -25,13 +26,27 @@ func element(vector []byte, i int) float32 {
 	return math.Float32frombits(binary.LittleEndian.Uint32(vector[i*elementSize:]))
 }
 
+// CheckDimensions refuses a number of elements that no vector may have.
+func CheckDimensions(n int) error {
+	switch {
+	case n == 0:
+		return dberr.New(dberr.DataException, "vector must have at least 1 dimension")
+	case n > MaxDimensions:
+		return errDimensions
+	}
+	return nil
+}
+
 // CheckVector refuses a stored vector that is empty, too long or not finite.
 func CheckVector(vector []byte) error {
-	switch {
-	case Dimensions(vector) == 0:
-		return dberr.New(dberr.DataException, "vector must have at least 1 dimension")
-	case Dimensions(vector) > MaxDimensions:
-		return errDimensions
+	if err := CheckDimensions(Dimensions(vector)); err != nil {
+		return err
+	}
+	// An exponent of all ones, and no other, carries into the sign's place when one is
+	// added. That clears the elements two at a time, and leaves the rest to the next loop.
+	const exponents, ones, signs = 0x7f800000_7f800000, 0x00800000_00800000, 0x80000000_80000000
+	for len(vector) >= 2*elementSize && (binary.LittleEndian.Uint64(vector)&exponents+ones)&signs == 0 {
+		vector = vector[2*elementSize:]
 	}
 	for i := range Dimensions(vector) {
 		switch f := float64(element(vector, i)); {
@@ -44,9 +59,14 @@ func CheckVector(vector []byte) error {
 	return nil
 }
 
-func checkDimensions(t Type, v Value) error {
+// WrongDimensions is the error for a vector that does not fit its place.
+func WrongDimensions(expected, found int) error {
+	return dberr.New(dberr.DataException, "expected %d dimensions, not %d", expected, found)
+}
+
+func fitVector(t Type, v Value) error {
 	if n := Dimensions(v.Bytes); n != int(t.Length) {
-		return dberr.New(dberr.DataException, "expected %d dimensions, not %d", t.Length, n)
+		return WrongDimensions(int(t.Length), n)
 	}
 	return nil
 }
@@ -106,3 +126,14 @@ const (
 	InnerProduct               // <#>, which is negated.
 	L1                         // <+>
 )
+
+var operatorClasses = []string{L2: "vector_l2_ops", Cosine: "vector_cosine_ops", InnerProduct: "vector_ip_ops", L1: "vector_l1_ops"}
+
+// OperatorClass returns the name by which CREATE INDEX chooses m.
+func (m Metric) OperatorClass() string { return operatorClasses[m] }
+
+// MetricOf returns the metric of an operator class.
+func MetricOf(class string) (Metric, bool) {
+	i := slices.Index(operatorClasses, class)
+	return Metric(i), i >= 0
+}

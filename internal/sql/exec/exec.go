@@ -33,6 +33,7 @@ type shared struct {
 	ctx        context.Context
 	statement  *engine.Statement
 	epoch      uint64 // Counts the runs.
+	searching  SearchSettings
 	workMemory int
 	allMemory  atomic.Int64  // Held by sorts, hashes and buffered results.
 	grant      workmem.Grant // Covers the most that allMemory has been in this run.
@@ -44,6 +45,8 @@ type run struct {
 	*shared
 	memory   int  // Their part of allMemory.
 	repeated bool // They start again for each row of an outer query.
+
+	searches map[*plan.Search]*search // Each is built by the operator that steers it.
 }
 
 func newRun(s *shared) *run {
@@ -59,9 +62,12 @@ func (r *run) startWithin(parent *run, outer []types.Value) {
 }
 
 // release gives up the memory of operators that are about to forget what they held.
-func (r *run) release() {
-	r.allMemory.Add(int64(-r.memory))
-	r.memory = 0
+func (r *run) release() { r.releaseTo(0) }
+
+// releaseTo does so for those that began to hold memory when the run had this much.
+func (r *run) releaseTo(memory int) {
+	r.allMemory.Add(int64(memory - r.memory))
+	r.memory = memory
 }
 
 const (
@@ -104,9 +110,10 @@ func New(p *plan.Plan, e *engine.Engine) *Query {
 }
 
 // Start begins a run. See [expr.Env.Start] for params and now.
-func (q *Query) Start(ctx context.Context, st *engine.Statement, params []types.Value, now int64) error {
+func (q *Query) Start(ctx context.Context, st *engine.Statement, params []types.Value, now int64, searching SearchSettings) error {
 	q.Env.Start(params, now)
 	q.ctx, q.statement, q.memory, q.source = ctx, st, 0, q.root
+	q.searching = searching
 	q.epoch++
 	q.workMemory = int(min(q.grant.Pool.Limit(), maxWorkMemory))
 	q.allMemory.Store(0)
@@ -150,6 +157,10 @@ func (r *run) build(node plan.Node) operator {
 		return buildAggregate(r, n)
 	case *plan.Sort:
 		return newSorter(r, n)
+	case *plan.Nearest:
+		return newNearest(r, n)
+	case *plan.Search:
+		return r.searches[n]
 	case *plan.Limit:
 		return newLimit(r, n)
 	default:

@@ -44,3 +44,19 @@ func (f *feed) retry(err error) bool {
 	f.to, f.step = f.from, max(1, (f.to-f.from)/4)
 	return true
 }
+
+// selectAll appends the rows of a whole batch that pass a condition.
+func (r *run) selectAll(passed []uint16, condition *expr.Predicate, b *types.Batch) ([]uint16, error) {
+	for from, step := 0, r.MaxRows(); from < b.Len; {
+		to := min(from+step, b.Len)
+		some, err := condition.Select(expr.Rows{Batch: b, Selected: expr.Range(from, to)})
+		if errors.Is(err, expr.ErrTooManyRows) {
+			step = max(1, (to-from)/4)
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		passed, from = append(passed, some...), to
+	}
+	return passed, nil
+}

@@ -1,7 +1,6 @@
 package exec
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/firndb/firn/internal/sql/expr"
@@ -176,23 +175,12 @@ func (j *join) matches() (*types.Batch, error) {
 	return j.emit(passed), nil
 }
 
-func (j *join) check() ([]uint16, error) {
+func (j *join) check() (_ []uint16, err error) {
 	if j.condition == nil {
 		return expr.Range(0, j.pairs.Len), nil
 	}
-	j.passed = j.passed[:0]
-	for from, step := 0, j.MaxRows(); from < j.pairs.Len; {
-		to := min(from+step, j.pairs.Len)
-		passed, err := j.condition.Select(expr.Rows{Batch: &j.pairs, Selected: expr.Range(from, to)})
-		if errors.Is(err, expr.ErrTooManyRows) {
-			step = max(1, (to-from)/4)
-			continue
-		} else if err != nil {
-			return nil, err
-		}
-		j.passed, from = append(j.passed, passed...), to
-	}
-	return j.passed, nil
+	j.passed, err = j.selectAll(j.passed[:0], j.condition, &j.pairs)
+	return j.passed, err
 }
 
 func (j *join) emit(pairs []uint16) *types.Batch { return j.produced(j.out.of(&j.pairs, pairs)) }

@@ -32,8 +32,8 @@ func (l *limit) open() (err error) {
 	} else if l.left < 0 {
 		return dberr.New(dberr.InvalidLimit, "LIMIT must not be negative")
 	}
-	if s, ok := l.input.(*sorter); ok {
-		s.wanted = int(min(min(l.skip, allRows)+min(l.left, allRows), allRows))
+	if s, ok := l.input.(interface{ want(rows int) }); ok {
+		s.want(int(min(min(l.skip, allRows)+min(l.left, allRows), allRows)))
 	}
 	return l.input.open()
 }

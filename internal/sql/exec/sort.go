@@ -64,13 +64,16 @@ func newSorter(r *run, n *plan.Sort) *sorter {
 	return s
 }
 
+func (s *sorter) want(rows int) { s.wanted = rows }
+
 func (s *sorter) open() error {
 	s.rows.reset()
 	s.order, s.cutoff, s.held, s.sorted, s.sent = s.order[:0], math.MaxUint64, 0, false, 0
 	return s.input.open()
 }
 
-func (s *sorter) next() (*types.Batch, error) {
+// fill reads and sorts the input, unless it has already.
+func (s *sorter) fill() error {
 	for !s.sorted {
 		b, err := s.input.next()
 		switch {
@@ -81,8 +84,15 @@ func (s *sorter) next() (*types.Batch, error) {
 			err = s.absorb(b)
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
+	}
+	return nil
+}
+
+func (s *sorter) next() (*types.Batch, error) {
+	if err := s.fill(); err != nil {
+		return nil, err
 	}
 	entries := s.order[s.sent:min(s.sent+types.BatchRows, len(s.order))]
 	s.sent += len(entries)

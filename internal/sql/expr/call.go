@@ -3,6 +3,7 @@ package expr
 import (
 	"slices"
 
+	"github.com/firndb/firn/internal/ann"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -35,7 +36,7 @@ type scratch struct {
 	entries, spread types.Column
 	x, y            types.Decimal
 	bytes           [2][]byte
-	distances       []float32
+	ruler           ann.Ruler
 }
 
 func newCall(e *Expr, operands []Evaluator, env *Env) *call {

@@ -201,10 +201,20 @@ func (t table) addTimes() {
 }
 
 func (t table) addVectors() {
-	t.add("<-> l2_distance", l2Distance, float8, vec, vec)
+	t.add("<-> l2_distance", distance(types.L2), float8, vec, vec)
+	t.add("<=> cosine_distance", distance(types.Cosine), float8, vec, vec)
+	t.add("<#> vector_negative_inner_product", distance(types.InnerProduct), float8, vec, vec)
+	t.add("<+> l1_distance", distance(types.L1), float8, vec, vec)
+	t.add("inner_product", innerProduct, float8, vec, vec)
 	t.add("vector_dims", rowwise(vectorDims), integer, vec)
-	t.refuse("+ - * ||", "arithmetic on vectors", vec, vec)
-	t.refuse("sum avg", "arithmetic on vectors", vec)
+	t.add("vector_norm", rowwise(vectorNorm), float8, vec)
+	t.add("vector_cmp", rowwise(compareVectors), integer, vec, vec)
+	t.add("l2_normalize", appending(normalize), vec, vec)
+	t.add("subvector", appending(subvector), vec, vec, integer, integer)
+	t.add("+", elementwise(addElements), vec, vec, vec)
+	t.add("-", elementwise(subtractElements), vec, vec, vec)
+	t.add("*", elementwise(multiplyElements), vec, vec, vec)
+	t.add("||", appending(concatenateVectors), vec, vec, vec)
 }
 
 func (t table) addAggregates() {
@@ -224,6 +234,8 @@ func (t table) addAggregates() {
 	}
 	aggregate("avg", newFloatSum(asMean), float8, float8)
 	aggregate("avg", newDecimalSum(asMean), numeric, numeric)
+	aggregate("sum", newVectorSum(asSum), vec, vec)
+	aggregate("avg", newVectorSum(asMean), vec, vec)
 	for _, k := range []types.Kind{smallint, integer, bigint, float4, float8, numeric, text, date, timestamp, timestampTZ, interval} {
 		aggregate("min", newExtreme(-1), k, k)
 		aggregate("max", newExtreme(+1), k, k)
@@ -236,17 +248,17 @@ func (t table) addAggregates() {
 // pgvector. They are refused by name, so that nobody looks for a typing mistake.
 var missingFunctions = func() map[string]bool {
 	set := map[string]bool{}
-	for name := range strings.FieldsSeq(`<=> <#> <+> -> ->> #> #>> @> <@ && @@ ^@ ~ ~* !~ !~* & | # << >> @ |/ ||/
-		acos age array_agg array_length ascii asin atan atan2 bit_and bit_length bit_or cbrt chr
-		concat_ws convert_from convert_to corr cosine_distance current_database
+	for name := range strings.FieldsSeq(`<~> <%> -> ->> #> #>> @> <@ && @@ ^@ ~ ~* !~ !~* & | # << >> @ |/ ||/
+		acos age array_agg array_fill array_length ascii asin atan atan2 binary_quantize bit_and bit_length bit_or cbrt chr
+		concat_ws convert_from convert_to corr current_database
 		current_setting currval date_bin decode degrees dense_rank div encode every first_value format gcd
-		gen_random_uuid generate_series get_byte initcap inner_product json_agg json_build_object
-		jsonb_agg jsonb_build_object l1_distance l2_normalize lag last_value lcm lead log log10 make_date
+		gen_random_uuid generate_series get_byte hamming_distance initcap jaccard_distance json_agg json_build_object
+		jsonb_agg jsonb_build_object lag last_value lcm lead log log10 make_date
 		make_timestamp max_by min_by nextval ntile pg_sleep pg_typeof quote_ident quote_literal radians
 		rank regexp_match regexp_matches regexp_replace reverse row_number set_byte set_config setseed
 		setval sha256 statement_timestamp stddev stddev_pop stddev_samp string_agg string_to_array tan
 		timezone to_char to_date to_hex to_json to_jsonb to_number to_timestamp translate unnest var_pop
-		var_samp variance vector_norm version width_bucket`) {
+		var_samp variance vector_accum vector_avg vector_combine version width_bucket`) {
 		set[name] = true
 	}
 	return set

@@ -103,6 +103,12 @@ type (
 		Else       Expr
 	}
 
+	// Array is ARRAY[...].
+	Array struct {
+		Pos
+		Items []Expr
+	}
+
 	// Cast is CAST(Arg AS Type), Arg::Type or Type 'literal'.
 	Cast struct {
 		Pos

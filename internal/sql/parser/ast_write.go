@@ -153,11 +153,17 @@ type CreateIndex struct {
 	Name, Table         Name
 	Unique, IfNotExists bool
 	Columns             []IndexColumn
+	HNSW                bool
+	Options             []Option // Only with HNSW.
 }
+
+// CreateExtension is CREATE EXTENSION vector.
+type CreateExtension struct{}
 
 // IndexColumn is one part of an index's key.
 type IndexColumn struct {
 	Name       Name
+	Class      Name // The operator class, if one is given.
 	Descending bool
 }
 
@@ -222,22 +228,23 @@ const (
 	TransactionReadOnly  = "transaction_read_only"
 )
 
-func (*Insert) statement()      {}
-func (*Update) statement()      {}
-func (*Delete) statement()      {}
-func (*CreateTable) statement() {}
-func (*CreateIndex) statement() {}
-func (*Drop) statement()        {}
-func (*AlterTable) statement()  {}
-func (*Truncate) statement()    {}
-func (*Copy) statement()        {}
-func (*Vacuum) statement()      {}
-func (*Begin) statement()       {}
-func (*Commit) statement()      {}
-func (*Rollback) statement()    {}
-func (*Savepoint) statement()   {}
-func (*Release) statement()     {}
-func (*RollbackTo) statement()  {}
-func (*Set) statement()         {}
-func (*Reset) statement()       {}
-func (*Show) statement()        {}
+func (*Insert) statement()          {}
+func (*Update) statement()          {}
+func (*Delete) statement()          {}
+func (*CreateTable) statement()     {}
+func (*CreateIndex) statement()     {}
+func (*Drop) statement()            {}
+func (*AlterTable) statement()      {}
+func (*Truncate) statement()        {}
+func (*Copy) statement()            {}
+func (*CreateExtension) statement() {}
+func (*Vacuum) statement()          {}
+func (*Begin) statement()           {}
+func (*Commit) statement()          {}
+func (*Rollback) statement()        {}
+func (*Savepoint) statement()       {}
+func (*Release) statement()         {}
+func (*RollbackTo) statement()      {}
+func (*Set) statement()             {}
+func (*Reset) statement()           {}
+func (*Show) statement()            {}

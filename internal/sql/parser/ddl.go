@@ -18,11 +18,24 @@ func (p *parser) create() Statement {
 	if p.accept("table") {
 		return p.createTable()
 	}
+	if p.accept("extension") {
+		return p.createExtension()
+	}
 	p.refuseIf("CREATE OR REPLACE", "or")
 	p.refuseWords("CREATE ", missingObjects...)
 	unique := p.accept("unique")
 	p.expect("index")
 	return p.createIndex(unique)
+}
+
+func (p *parser) createExtension() Statement {
+	p.accept("if", "not", "exists")
+	if name := p.name(); name.Text != "vector" {
+		p.failAt(name.Pos, dberr.Unsupported("an extension other than vector"))
+	}
+	p.accept("with")
+	p.refuseWords("CREATE EXTENSION ... ", "schema", "version", "cascade")
+	return &CreateExtension{}
 }
 
 func (p *parser) createTable() Statement {
@@ -201,34 +214,40 @@ func (p *parser) createIndex(unique bool) Statement {
 	p.expect("on")
 	p.refuseWords("", "only")
 	s.Table = p.objectName()
-	if p.accept("using") && !p.acceptAny("btree", "bitmap") {
-		p.refuseWords("an index USING ", "hnsw", "ivfflat", "hash", "gin", "gist", "spgist", "brin")
+	if s.HNSW = p.accept("using", "hnsw"); !s.HNSW && p.accept("using") && !p.acceptAny("btree", "bitmap") {
+		p.refuseWords("an index USING ", "ivfflat", "hash", "gin", "gist", "spgist", "brin")
 		method := p.name()
 		p.failAt(method.Pos, dberr.New(dberr.UndefinedObject, "access method %q does not exist", method.Text))
 	}
-	s.Columns = parenthesized(p, p.indexColumn)
+	s.Columns = parenthesized(p, func() IndexColumn { return p.indexColumn(s.HNSW) })
 	p.nullsDistinct()
 	p.refuseWords("an index with ", "include", "tablespace")
+	if s.HNSW && p.accept("with") {
+		s.Options = parenthesized(p, p.tableOption)
+	}
 	p.refuseIf("WITH (index options)", "with")
 	p.refuseIf("a partial index", "where")
 	return s
 }
 
-func (p *parser) indexColumn() IndexColumn {
+func (p *parser) indexColumn(hasClass bool) IndexColumn {
 	if p.tok.is("(") || p.peek().is("(") {
 		p.refuse("an index on an expression")
 	}
-	name := p.name()
+	name, class := p.name(), Name{}
 	p.refuseWords("", "collate")
 	if p.tok.isName() && !p.tok.is("nulls") {
-		p.refuse("an operator class")
+		if !hasClass {
+			p.refuse("an operator class")
+		}
+		class = p.objectName()
 	}
 	pos := p.tok.pos
 	descending, nullsFirst := p.direction()
 	if nullsFirst != descending {
 		p.failAt(pos, dberr.Unsupported("choosing the place of NULLS in an index"))
 	}
-	return IndexColumn{name, descending}
+	return IndexColumn{name, class, descending}
 }
 
 func (p *parser) drop() Statement {

@@ -272,11 +272,25 @@ func (p *parser) keywordExpr() Expr {
 		if p.peek().is("(") {
 			p.refuseWords("", t.text)
 		}
-	case "array", "current_time", "localtime", "current_user", "current_role", "session_user", "user",
+	case "array":
+		return p.array()
+	case "current_time", "localtime", "current_user", "current_role", "session_user", "user",
 		"current_catalog", "current_schema":
 		p.refuseWords("", t.text)
 	}
 	return p.typedLiteral()
+}
+
+func (p *parser) array() Expr {
+	if !p.peek().is("[") {
+		p.refuseWords("", "array")
+	}
+	a := &Array{Pos: p.next().pos}
+	if p.expect("["); !p.tok.is("]") {
+		a.Items = list(p, p.expr)
+	}
+	p.expect("]")
+	return a
 }
 
 func (p *parser) caseExpr() Expr {

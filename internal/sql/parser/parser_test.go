@@ -137,7 +137,7 @@ func TestMissingFeaturesAreNamed(t *testing.T) {
 		"ALTER TABLE t ADD a int REFERENCES u ‸DEFERRABLE":   "DEFERRABLE",
 		"CREATE TABLE t (a int UNIQUE ‸DEFERRABLE)":          "DEFERRABLE",
 		"ALTER TABLE t RENAME ‸TO a_name_that_is_not_in_use": "renaming",
-		"CREATE INDEX ON t USING ‸hnsw (e vector_l2_ops)":    "HNSW",
+		"CREATE INDEX ON t USING ‸ivfflat (e vector_l2_ops)": "IVFFLAT",
 		"CREATE INDEX ON t (‸lower(a))":                      "expression",
 		"CREATE INDEX ON t (a ‸NULLS FIRST)":                 "NULLS",
 		"CREATE INDEX ON t (a) ‸WHERE a > 0":                 "partial",

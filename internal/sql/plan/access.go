@@ -45,7 +45,9 @@ func (t *Table) keys() []key {
 		keys[0].columns = append(keys[0].columns, schema.IndexColumn{Column: id})
 	}
 	for _, x := range t.Def.Indexes {
-		keys = append(keys, key{x, x.Columns})
+		if x.HNSW == nil {
+			keys = append(keys, key{x, x.Columns})
+		}
 	}
 	return keys
 }

@@ -78,11 +78,9 @@ func (b *binder) build(node parser.Expr) (*expr.Expr, error) {
 		}
 		return expr.Operator(n.Name, args...)
 	case *parser.Cast:
-		arg, err := b.bind(n.Arg)
-		if err != nil {
-			return nil, err
-		}
-		return expr.Cast(arg, n.Type, expr.Explicit)
+		return b.cast(n)
+	case *parser.Array:
+		return nil, dberr.Unsupported("an ARRAY that is not cast to vector")
 	case *parser.In:
 		args, err := b.list(append([]parser.Expr{n.Arg}, n.List...))
 		if err != nil {
@@ -102,6 +100,26 @@ func (b *binder) build(node parser.Expr) (*expr.Expr, error) {
 	default:
 		return nil, dberr.Unsupported("a whole row as a value")
 	}
+}
+
+func (b *binder) cast(n *parser.Cast) (arg *expr.Expr, err error) {
+	if array, ok := n.Arg.(*parser.Array); ok && n.Type.Kind == types.Vector {
+		arg, err = b.vector(array)
+	} else {
+		arg, err = b.bind(n.Arg)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return expr.Cast(arg, n.Type, expr.Explicit)
+}
+
+func (b *binder) vector(n *parser.Array) (*expr.Expr, error) {
+	items, err := b.list(n.Items)
+	if err != nil {
+		return nil, err
+	}
+	return expr.VectorOf(items)
 }
 
 func literal(n *parser.Literal) (*expr.Expr, error) {

@@ -140,7 +140,7 @@ func addKeyColumn(x *schema.Index, def *schema.Table, c parser.IndexColumn) erro
 	case !ok:
 		return errorAt(c.Name, dberr.UndefinedColumn, "column %q does not exist", c.Name.Text)
 	case def.TypeOf(id).Kind == types.Vector:
-		return unsupportedAt(c.Name, "a vector in a key or an index")
+		return unsupportedAt(c.Name, "a vector in a key, or in an index without USING hnsw,")
 	case len(x.Columns) == maxKeyColumns:
 		return errorAt(c.Name, dberr.TooManyColumns, "cannot use more than %d columns in an index", maxKeyColumns)
 	}
@@ -154,10 +154,14 @@ func (b *builder) createIndex(s *parser.CreateIndex) ([]Step, error) {
 		return nil, err
 	}
 	x := &schema.Index{Name: s.Name.Text, Unique: s.Unique}
-	for _, c := range s.Columns {
-		if err := addKeyColumn(x, t.Def, c); err != nil {
-			return nil, err
-		}
+	if s.HNSW {
+		err = defineHNSW(x, t.Def, s)
+	}
+	for i := 0; i < len(s.Columns) && err == nil && !s.HNSW; i++ {
+		err = addKeyColumn(x, t.Def, s.Columns[i])
+	}
+	if err != nil {
+		return nil, err
 	}
 	if x.Name == "" {
 		x.Name = b.freeName(t.Def, indexed(x), "idx")

@@ -28,6 +28,8 @@ func (c *columns) keep(needed []*expr.Column) {
 	c.output = slices.DeleteFunc(slices.Clone(c.output), func(c *expr.Column) bool { return !slices.Contains(needed, c) })
 }
 
+func (c *columns) extend(last *expr.Column) { c.output = append(slices.Clip(c.output), last) }
+
 // readBy returns a set of columns with those added that some expressions read.
 func readBy(set []*expr.Column, exprs ...*expr.Expr) []*expr.Column {
 	set = slices.Clone(set)

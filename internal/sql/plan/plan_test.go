@@ -63,6 +63,17 @@ func describe(node Node) string {
 		return describe(n.Input)
 	case *Sort:
 		return describe(n.Input) + ", sort"
+	case *Nearest:
+		return describe(n.Input) + ", nearest"
+	case *Search:
+		path := describe(filtered(n.Scan, n.Filter)) + ", search"
+		if n.Graph != nil {
+			path += " " + n.Graph.Name
+		}
+		if n.Radius != nil {
+			path += " in a radius"
+		}
+		return fmt.Sprintf("%s for %d", path, len(n.Output())-1)
 	case *Join:
 		return fmt.Sprintf("(%s) join/%d (%s)", describe(n.Sides[0].Input), len(n.Sides[0].Keys), describe(n.Sides[1].Input))
 	case *Update:
@@ -161,5 +172,30 @@ func TestNestedBetweenCannotExplode(t *testing.T) {
 	text := "SELECT " + strings.Repeat("(", 100) + "true" + strings.Repeat(" BETWEEN false AND true)", 100)
 	if _, err := build(newCatalog(t), text); dberr.CodeOf(err) != dberr.StatementTooComplex {
 		t.Error(err)
+	}
+}
+
+func TestSearches(t *testing.T) {
+	st := newCatalog(t, "CREATE TABLE v (id int PRIMARY KEY, a int, e vector(2), free vector)", "CREATE TABLE u (id int)",
+		"CREATE INDEX by_a ON v (a)", "CREATE INDEX near ON v USING hnsw (e vector_l2_ops)")
+	for text, want := range map[string]string{
+		"SELECT id, e <-> $2 FROM v ORDER BY 2 LIMIT 3":                            "all [id e], search near for 1, nearest",
+		"SELECT 1 - ($2 <=> e) FROM v ORDER BY cosine_distance($2, e), id LIMIT 3": "all [id e], search for 1, nearest",
+		"SELECT id FROM v WHERE a = 1 AND id % 2 = 0 ORDER BY e <-> $2 LIMIT 3":    "by_a/1 [id e], filter 1, search near for 1, nearest",
+		"SELECT id FROM v WHERE e <-> $2 < 1 ORDER BY e <-> $2 LIMIT 3":            "all [id e], search near in a radius for 1, nearest",
+		"SELECT a FROM v WHERE a IN (SELECT id FROM u) ORDER BY e <-> $2 LIMIT 3":  "all [a e], search near for 1, filter 1, nearest",
+		"SELECT id FROM v LEFT JOIN u USING (id) ORDER BY e <-> $2 LIMIT 3":        "(all [id e], search near for 1) join/1 (all [id]), nearest",
+		"SELECT id FROM u LEFT JOIN v USING (id) ORDER BY e <-> $2 LIMIT 3":        "(all [id]) join/1 (all [id e]), sort",
+		"SELECT id FROM v ORDER BY e <-> $2":                                       "all [id e], sort",
+		"SELECT id FROM v ORDER BY e <-> $2 DESC NULLS LAST LIMIT 3":               "all [id e], sort",
+		"SELECT id FROM v ORDER BY free <-> $2 LIMIT 3":                            "all [id free], sort",
+		"SELECT id FROM v ORDER BY e <-> free LIMIT 3":                             "all [id e free], sort",
+		"SELECT id FROM v ORDER BY e LIMIT 3":                                      "all [id e], sort",
+	} {
+		if root, err := build(st, text); err != nil {
+			t.Errorf("%s: %v", text, err)
+		} else if got := describe(root); got != want {
+			t.Errorf("%s:\n got %s\nwant %s", text, got, want)
+		}
 	}
 }

@@ -28,12 +28,17 @@ func pushDown(node Node, conjuncts []*expr.Expr) Node {
 	case *outerJoin:
 		node = n.settle(&conjuncts)
 	}
-	if len(conjuncts) == 0 {
-		return node
-	}
 	// A subquery costs more than anything else, so it sees only the rows that are left.
 	cheap := take(&conjuncts, func(c *expr.Expr) bool { return !c.HasSubquery() })
-	return &Filter{columns{node.Output()}, node, expr.And(append(cheap, conjuncts...)...)}
+	return filtered(node, expr.And(append(cheap, conjuncts...)...))
+}
+
+// filtered returns the rows of n that satisfy a condition, which may be nil.
+func filtered(n Node, condition *expr.Expr) Node {
+	if condition == nil {
+		return n
+	}
+	return &Filter{columns{n.Output()}, n, condition}
 }
 
 // take removes the items that match from a list, and returns them.

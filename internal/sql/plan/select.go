@@ -41,8 +41,12 @@ func (b *builder) query(s *parser.Select, wanted []types.Type) (Node, error) {
 		if rows, err = q.group(rows); err != nil {
 			return nil, err
 		}
-	} else if !s.Distinct && q.count != nil && q.scanInOrder(rows) {
-		q.orderBy = nil
+	} else if !s.Distinct && q.count != nil {
+		if search := q.searchNearest(rows); search != nil {
+			return search, nil
+		} else if q.scanInOrder(rows) {
+			q.orderBy = nil
+		}
 	}
 	switch {
 	case s.ForUpdate != nil && len(in) > 0 && in[0].table != nil:

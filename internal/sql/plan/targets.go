@@ -81,6 +81,8 @@ func columnName(node parser.Expr) (name string, strong bool) {
 		return n.Column, true
 	case *parser.Call:
 		return n.Name, true
+	case *parser.Array:
+		return "array", true
 	case *parser.Subquery:
 		if n.Exists {
 			return "exists", true

@@ -1,6 +1,7 @@
 package views
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/firndb/firn/internal/engine"
@@ -56,7 +57,9 @@ type index struct {
 var indexes = define(listIndexes,
 	text("index_name", func(x index) string { return x.Name }),
 	text("table_name", func(x index) string { return x.table.Name }),
+	text("method", func(x index) string { return Method(x.Index) }),
 	text("key_columns", func(x index) string { return KeyColumns(x.table, x.Index) }),
+	text("options", func(x index) string { return Options(x.Index) }),
 	boolean("is_primary", func(x index) bool { return x.primary }),
 	boolean("is_unique", func(x index) bool { return x.Unique }),
 	bigint("hot_bytes", func(x index) int64 { return x.bytes }),
@@ -87,9 +90,27 @@ func KeyColumns(def *schema.Table, x *schema.Index) string {
 	for i, c := range x.Columns {
 		if parts[i] = parser.QuoteIdent(def.Columns[c.Column].Name); c.Descending {
 			parts[i] += " DESC"
+		} else if x.HNSW != nil {
+			parts[i] += " " + x.HNSW.Metric.OperatorClass()
 		}
 	}
 	return strings.Join(parts, ", ")
+}
+
+// Method returns the word after USING that makes such an index.
+func Method(x *schema.Index) string {
+	if x.HNSW != nil {
+		return "hnsw"
+	}
+	return "btree"
+}
+
+// Options lists the options of an index as CREATE INDEX would. Only a vector index has any.
+func Options(x *schema.Index) string {
+	if x.HNSW == nil {
+		return ""
+	}
+	return fmt.Sprintf("m = %d, ef_construction = %d", x.HNSW.M, x.HNSW.EfConstruction)
 }
 
 type run struct {
