@@ -74,7 +74,7 @@ type Cache struct {
 	limit, step          int64
 	held                 int64 // The segments in a queue or under a hold.
 	probation, protected queue
-	spare                *segment // Saves a mapping for each segment recycled.
+	spares               []*segment // They save a mapping for each segment recycled.
 	ghosts               ghosts
 	ghostHits            [2]int64
 }
@@ -167,7 +167,11 @@ func (c *Cache) reserve(k Key, size int) (e entry, ok bool) {
 		}
 	}
 	if !q.fits(size) {
-		if need := int64(segmentFor(size)); 2*need > c.limit || !c.makeRoom(need) {
+		need := int64(segmentFor(size))
+		if 2*need > c.limit {
+			return entry{}, false
+		}
+		if c.makeRoom(need + c.headroom()); c.held+need > c.limit {
 			return entry{}, false
 		}
 	}
@@ -199,19 +203,13 @@ func (c *Cache) SetLimit(bytes int64) {
 	defer c.mu.Unlock()
 	c.limit = bytes
 	c.makeRoom(0)
-	if s := c.spare; s != nil && c.held+segmentSize > c.limit {
-		c.spare = nil
-		s.unmap()
-	}
+	c.trimSpares()
 }
 
 // Stats returns the cache's size and counters.
 func (c *Cache) Stats() Stats {
 	c.mu.Lock()
-	stats := Stats{Mapped: c.held, GhostHits: c.ghostHits}
-	if c.spare != nil {
-		stats.Mapped += segmentSize
-	}
+	stats := Stats{Mapped: c.mapped(), GhostHits: c.ghostHits}
 	c.mu.Unlock()
 	for i := range c.shards {
 		stats.Hits += c.shards[i].hits.Load()

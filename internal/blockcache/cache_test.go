@@ -47,6 +47,20 @@ func check(t testing.TB, it Item, k Key, size int) {
 	}
 }
 
+func TestFullCacheReusesItsMappings(t *testing.T) {
+	c, seen := newCache(t), map[*segment]bool{}
+	for i := range uint64(5 * capacity) {
+		for range 1 + i%2 { // Half of each segment is promoted, and so has to be copied.
+			it, _ := hold(t, c, Key{1, i}, itemSize, Point)
+			seen[it.segment] = true
+			it.Release()
+		}
+	}
+	if len(seen) > limit/segmentSize+maxSpares {
+		t.Errorf("%d segments were mapped, and %d fit", len(seen), limit/segmentSize)
+	}
+}
+
 // pass reads the first items of a file in order, and returns how many hit.
 func pass(t testing.TB, c *Cache, file uint64, items int, use Use) (hits int) {
 	for i := range uint64(items) {

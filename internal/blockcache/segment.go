@@ -19,6 +19,9 @@ const (
 	minSpace  = 512
 
 	probationShare = 10
+
+	// One spare segment is for a new item, and one is the headroom.
+	maxSpares = 2
 )
 
 func spaceFor(size int) int { return (max(size, minSpace) + cacheLine - 1) &^ (cacheLine - 1) }
@@ -96,9 +99,10 @@ func (c *Cache) place(q *queue, k Key, size int) (e entry, ok bool) {
 }
 
 func (c *Cache) newSegment(size int) *segment {
-	s := c.spare
-	if s != nil && size == segmentSize {
-		c.spare, s.used, s.keys = nil, 0, s.keys[:0]
+	var s *segment
+	if len(c.spares) > 0 && size == segmentSize {
+		s = c.popSpare()
+		s.used, s.keys = 0, s.keys[:0]
 		s.retired.Store(false)
 	} else if data, err := offheap.Map(size); err == nil {
 		s = &segment{cache: c, data: data}
@@ -107,7 +111,33 @@ func (c *Cache) newSegment(size int) *segment {
 	}
 	s.refs.Store(1)
 	c.held += int64(size)
+	c.trimSpares()
 	return s
+}
+
+// headroom is what a full cache leaves free, for the marked items of a segment that is
+// recycled. Without it they would need a fresh mapping, whose page faults cost more
+// than the misses do. A small cache cannot afford it.
+func (c *Cache) headroom() int64 {
+	if c.limit < 32*segmentSize {
+		return 0
+	}
+	return segmentSize
+}
+
+func (c *Cache) mapped() int64 { return c.held + int64(len(c.spares))*segmentSize }
+
+func (c *Cache) popSpare() *segment {
+	last := len(c.spares) - 1
+	s := c.spares[last]
+	c.spares[last], c.spares = nil, c.spares[:last]
+	return s
+}
+
+func (c *Cache) trimSpares() {
+	for len(c.spares) > maxSpares || len(c.spares) > 0 && c.mapped() > c.limit {
+		c.popSpare().unmap()
+	}
 }
 
 // free takes a segment that nothing refers to.
@@ -116,15 +146,16 @@ func (c *Cache) free(s *segment) {
 		clear(s.data) // Whoever still reads it is then caught.
 	}
 	c.held -= int64(len(s.data))
-	if c.spare == nil && len(s.data) == segmentSize && c.held < c.limit {
-		c.spare = s
+	if len(s.data) == segmentSize {
+		c.spares = append(c.spares, s)
+		c.trimSpares()
 	} else {
 		s.unmap()
 	}
 }
 
 // makeRoom recycles segments until need more bytes fit, or only holds are left.
-func (c *Cache) makeRoom(need int64) bool {
+func (c *Cache) makeRoom(need int64) {
 	// After one turn every mark is gone, but for those that readers keep setting.
 	for mercy := c.probation.count + c.protected.count; c.held+need > c.limit; mercy-- {
 		q := &c.protected
@@ -132,11 +163,10 @@ func (c *Cache) makeRoom(need int64) bool {
 			q = &c.probation
 		}
 		if q.count == 0 {
-			return false
+			return
 		}
 		c.recycle(q.pop(), mercy > 0)
 	}
-	return true
 }
 
 // recycle deals with a segment whose turn has come. Its marked items go to the end
