@@ -1,6 +1,7 @@
 package lsm
 
 import (
+	"github.com/firndb/firn/amd64"
 	"github.com/firndb/firn/internal/blockcache"
 	"github.com/firndb/firn/internal/types"
 )
@@ -96,11 +97,19 @@ func (w *seeker) worthCodes() bool {
 // It reads as if by key: every search reads the same codes, and so they outlast the
 // floats, of which each reads others.
 func (w *seeker) boundStretches(chunks chunking) error {
+	w.records = w.records[:0]
 	for _, s := range w.stretches {
 		records, err := w.codes.records(chunks, s.from, s.to, blockcache.Point)
 		if err != nil {
 			return err
 		}
+		w.records = append(w.records, records)
+	}
+	if w.src.sparse() {
+		amd64.Prefetch(w.records) // The processor cannot foresee them.
+	}
+	for j, s := range w.stretches {
+		records := w.records[j]
 		n := len(records) / chunks.size
 		w.lows, w.highs = resize(w.lows, n), resize(w.highs, n)
 		w.probe.Bounds(records, w.lows, w.highs)

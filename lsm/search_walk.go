@@ -1,20 +1,28 @@
 package lsm
 
-import "github.com/firndb/firn/internal/ann"
+import (
+	"math"
+
+	"github.com/firndb/firn/internal/ann"
+)
 
 const (
 	// A visit to a node, with its cache misses, costs about this many rows of a scan.
 	visitCost = 2
 
-	// A walk gives up after this many times the visits that were expected. The filter
-	// has then excluded the query's surroundings, and far from them a graph leads badly.
+	// A walk gives up when it has cost as much as a scan, or after this many times the
+	// visits that were expected. The filter has then excluded the query's surroundings,
+	// and far from them a graph leads badly.
 	maxDetour = 4
+
+	// A candidate's distance is taken to lie within this many likely errors of its estimate.
+	likelyErrors = 2
 )
 
 func (s *Searcher) ef() int { return max(s.search.Ef, s.search.K) }
 
-// expectedVisits returns about how many nodes a walk looks at, if the matches are spread
-// evenly. It looks at M for each candidate that it keeps, matching or not.
+// expectedVisits returns how many nodes a walk may need, if the matches are spread
+// evenly: up to M for each candidate that it keeps, matching or not.
 func (s *Searcher) expectedVisits(src *source) float64 {
 	return float64(s.ef()) * float64(src.graph.M) * float64(src.Rows) / float64(src.matches)
 }
@@ -65,7 +73,7 @@ func (w *seeker) walkGraph() error {
 	w.prepare(h.quantizer)
 	walk := ann.Walk{
 		Nodes: nodes, Shape: h.Shape, Probe: &w.probe, Ef: w.ef(),
-		MaxVisits: int(min(maxDetour*w.expectedVisits(src), float64(src.matches))),
+		MaxVisits: int(min(maxDetour*w.expectedVisits(src), float64(src.matches)/visitCost)),
 	}
 	if src.matches < src.Rows {
 		walk.Allowed = w.allowed
@@ -76,10 +84,27 @@ func (w *seeker) walkGraph() error {
 		src.method = byScan
 		return err
 	}
-	for _, c := range candidates {
+	w.offerLikely(candidates)
+	return w.relieve()
+}
+
+// offerLikely offers the candidates of a walk that have a real chance to be among its K
+// nearest. Bounds allow for an error that points straight at the query, but a real one
+// moves a distance by about 1/√n of that, and each row that is spared saves a read.
+//
+// It looks at this walk's candidates only, so that the order of the tasks changes nothing.
+func (w *seeker) offerLikely(candidates []ann.Candidate) {
+	share := min(likelyErrors/math.Sqrt(float64(len(w.search.Query))), 1)
+	reach := math.Inf(-1)
+	for i, c := range candidates {
+		middle, doubt := (float64(c.High)+float64(c.Low))/2, share*(float64(c.High)-float64(c.Low))/2
+		if i < w.search.K {
+			reach = max(reach, middle+doubt)
+		} else if middle-doubt > reach {
+			continue
+		}
 		w.list.addBounded(w.number, c.ID, c.Low, c.High)
 	}
-	return w.relieve()
 }
 
 // enterGraph returns the source's graph: whole if the graph cache has it, or else in pages.

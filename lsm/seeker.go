@@ -37,6 +37,7 @@ type seeker struct {
 	floats, codes cursor
 	rids          roaring.IntIterator
 	stretches     []stretch
+	records       [][]byte // Of each stretch.
 	distances     []float64
 	lows, highs   []float32
 
@@ -122,6 +123,7 @@ func (w *seeker) enter(number uint32) {
 func (w *seeker) leave() {
 	w.floats.close()
 	w.codes.close()
+	clear(w.records[:cap(w.records)])
 	w.src, w.probed, w.rids = nil, nil, roaring.IntIterator{}
 }
 
