@@ -3,13 +3,16 @@
 //
 // A run is a key-sorted batch of one table's rows, and a RID is a row's position
 // in it. A [Writer] streams a run to disk, and a [Reader] reads it by row or by
-// column. Each part of a run is one SST under a key prefix of its own:
+// column. A [Searcher] finds the rows with the nearest vectors. Each part of a run is
+// one SST under a key prefix of its own:
 //
-//	meta     the layout (columns and block directory), key filters, dictionaries, bounds
+//	meta     the layout (columns and block directory), key filters, dictionaries, bounds, quantizers
 //	rows     row blocks of about 12 KiB, column by column inside
 //	long     values too long for a row block
 //	vectors  one for each vector column: the vectors, end to end
+//	codes    beside long vectors: the same, quantized
 //	index    one for each local index, in the format of package bitmapidx
+//	graph    one for each vector index, in the format of package ann
 //
 // A part is a list of items, each compressed by itself. Pebble lists the files and
 // changes that list atomically, but reads go round it: a part's directory leads to

@@ -47,8 +47,8 @@ type SearchCounts struct {
 	Codes, Floats   int64 // Rows compared with the query in each form.
 }
 
-// Searcher finds nearest neighbours in runs. It serves one goroutine, holds nothing
-// of a store between calls, and allocates nothing once it is warm. The zero Searcher
+// Searcher finds nearest neighbours in runs. It serves one goroutine, holds no
+// cached item between calls, and allocates nothing once it is warm. The zero Searcher
 // is ready for use, and must not be copied after that.
 type Searcher struct {
 	ctx     context.Context
