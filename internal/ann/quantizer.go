@@ -142,20 +142,21 @@ func (q *Quantizer) append(dst []byte, v, centre []float32) []byte {
 // gridFor returns the 256 evenly spaced values that span scale*v - centre.
 func gridFor(v, centre []float32, scale float64) (base, step float32) {
 	centre = centre[:len(v)]
-	least, most := math.Inf(1), math.Inf(-1)
+	// Integers are compared without branches, and faster than floats are.
+	low, high := int64(math.MaxInt64), int64(math.MinInt64)
 	for i, x := range v {
-		r := float64(x)*scale - float64(centre[i])
-		if r < least {
-			least = r
-		}
-		if r > most {
-			most = r
-		}
+		r := flipNegative(int64(math.Float64bits(float64(x)*scale - float64(centre[i]))))
+		low, high = min(low, r), max(high, r)
 	}
-	least = min(max(least, -maxElement), maxElement)
-	most = min(max(most, -maxElement), maxElement)
+	element := func(r int64) float64 {
+		return min(max(math.Float64frombits(uint64(flipNegative(r))), -maxElement), maxElement)
+	}
+	least, most := element(low), element(high)
 	return float32(least), float32((most - least) / math.MaxUint8)
 }
+
+// flipNegative turns a float's bits into an integer of the same order, and back.
+func flipNegative(bits int64) int64 { return bits ^ int64(uint64(bits>>63)>>1) }
 
 // quantize fills codes with the grid's nearest values to scale*v - centre. It
 // measures the loss instead of deriving it, so no rounding can make it too small.
