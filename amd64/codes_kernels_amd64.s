@@ -313,10 +313,10 @@ TEXT ·codeL1AVX512(SB), NOSPLIT, $0-44
 	MOVQ         b+8(FP), CX
 	MOVQ         dim+16(FP), DX
 	MOVSS        stepA+24(FP), X0
-	VBROADCASTSS X0, Z0
 	MOVSS        stepB+28(FP), X1
-	VBROADCASTSS X1, Z1
 	MOVSS        offset+32(FP), X2
+	VBROADCASTSS X0, Z0
+	VBROADCASTSS X1, Z1
 	VBROADCASTSS X2, Z2
 	MOVL         $0x7fffffff, BX
 	VMOVD        BX, X3
@@ -358,8 +358,8 @@ pair_done:
 	VADDPS        X0, X4, X4
 	VMOVSHDUP     X4, X0
 	VADDSS        X0, X4, X4
-	MOVSS         X4, ret+40(FP)
 	VZEROUPPER
+	MOVSS         X4, ret+40(FP)
 	RET
 
 // func codeL1AVX2(a *byte, b *byte, dim int, stepA float32, stepB float32, offset float32) float32
@@ -369,10 +369,10 @@ TEXT ·codeL1AVX2(SB), NOSPLIT, $0-44
 	MOVQ         b+8(FP), CX
 	MOVQ         dim+16(FP), DX
 	MOVSS        stepA+24(FP), X0
-	VBROADCASTSS X0, Y0
 	MOVSS        stepB+28(FP), X1
-	VBROADCASTSS X1, Y1
 	MOVSS        offset+32(FP), X2
+	VBROADCASTSS X0, Y0
+	VBROADCASTSS X1, Y1
 	VBROADCASTSS X2, Y2
 	MOVL         $0x7fffffff, BX
 	VMOVD        BX, X3
@@ -412,8 +412,8 @@ pair_done:
 	VADDPS       X0, X4, X4
 	VMOVSHDUP    X4, X0
 	VADDSS       X0, X4, X4
-	MOVSS        X4, ret+40(FP)
 	VZEROUPPER
+	MOVSS        X4, ret+40(FP)
 	RET
 
 // func prefetch(rows [][]byte)

@@ -149,12 +149,14 @@ func codeL1(set isa) {
 	Doc(name + " returns the sum of |offset + stepA*a[i] - stepB*b[i]|.",
 		"dim fills a whole number of pairs of registers.")
 	a, b, dim := Load(Param("a"), GP64()), Load(Param("b"), GP64()), Load(Param("dim"), GP64())
-	spread := func(param string) reg.VecVirtual {
-		all := set.register()
-		VBROADCASTSS(Load(Param(param), XMM()), all)
-		return all
+	// Load and Store emit SSE, which is slow while the registers' upper halves are in use.
+	stepA, stepB, offset := set.register(), set.register(), set.register()
+	Load(Param("stepA"), stepA.AsX())
+	Load(Param("stepB"), stepB.AsX())
+	Load(Param("offset"), offset.AsX())
+	for _, v := range []reg.VecVirtual{stepA, stepB, offset} {
+		VBROADCASTSS(v.AsX(), v)
 	}
-	stepA, stepB, offset := spread("stepA"), spread("stepB"), spread("offset")
 	magnitude, pattern := set.register(), GP32()
 	MOVL(U32(0x7fffffff), pattern)
 	VMOVD(pattern, magnitude.AsX())
@@ -176,8 +178,9 @@ func codeL1(set isa) {
 			VADDPS(difference, sum, sum)
 		}
 	})
-	Store(reduce(set, sums), ReturnIndex(0))
+	total := reduce(set, sums)
 	VZEROUPPER()
+	Store(total, ReturnIndex(0))
 	RET()
 }
 

@@ -21,6 +21,9 @@ const (
 
 	// Bounds multiplies this many records' codes at a time.
 	scanBatch = 32
+
+	// The L1 kernel does not prefetch, so Bounds does, this many records ahead.
+	l1Ahead = 4
 )
 
 // A Probe is a query prepared for the records of one [Quantizer]. The zero value
@@ -73,6 +76,9 @@ func (p *Probe) Bounds(records []byte, low, high []float32) {
 			amd64.Best().CodeDotRows(p.codes, records, stride, products[:count])
 		}
 		for i, codes := range products[:count] {
+			if ahead := (i + l1Ahead) * stride; p.form == manhattan && ahead+stride <= len(records) {
+				amd64.Prefetch([][]byte{records[ahead:][:stride]})
+			}
 			l, h := p.bounds(records[i*stride:][:stride], codes)
 			low[i], high[i] = float32(l), float32(h)
 		}
