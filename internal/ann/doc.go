@@ -30,7 +30,8 @@
 //  1. Each M consecutive rows send exactly one up, so the place of any list
 //     follows from arithmetic, and the size of a graph is known beforehand.
 //  2. Rows with equal records are one node, so that they cannot fill a walk.
-//  3. Rows that pruning leaves with no link to them get one afterwards.
+//  3. Pruning keeps the links that are nearly as good as a detour, and rows that
+//     it leaves with no link to them get one afterwards.
 //  4. For inner products, rows are linked by their distance after inversion in
 //     the unit sphere. A sample of them is then tried as queries, and the dead
 //     ends that those walks meet are linked to what they missed.

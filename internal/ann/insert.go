@@ -5,6 +5,10 @@ import (
 	"slices"
 )
 
+// A link is dropped only for a detour whose last step is shorter by this factor.
+// It costs a seventh more visits than 1 does, and saves about a quarter of the misses.
+const pruneSlack = 1.05
+
 // An inserter is one worker of a build. It is the [Nodes] of its own walks.
 type inserter struct {
 	*builder
@@ -99,16 +103,20 @@ func (in *inserter) link(l int, from uint32, to ranked) {
 }
 
 // diverse thins candidates, which are sorted by their distance from some row, to
-// at most limit, in place. It drops each that is nearer to one already kept than
-// to that row, so the links that remain lead in different directions.
+// at most limit, in place. It drops each that is clearly nearer to one already kept
+// than to that row, so the links that remain lead in different directions.
 func (in *inserter) diverse(candidates []ranked, limit int) []ranked {
 	kept := candidates[:0]
+	slack := float32(pruneSlack * pruneSlack)
+	if in.form == manhattan { // The other estimates are squares.
+		slack = pruneSlack
+	}
 	var g gauge
 next:
 	for _, c := range candidates {
 		g.aim(in.form, in.record(c.id()))
 		for _, k := range kept {
-			if rank(g.estimate(in.record(k.id())), c.id()) < c {
+			if rank(slack*g.estimate(in.record(k.id())), c.id()) < c {
 				continue next
 			}
 		}

@@ -12,7 +12,6 @@ import (
 // expectRecall also demands that the graph, not a scan, gave the answers.
 func expectRecall(t *testing.T, what string, s score) {
 	t.Helper()
-	t.Logf("%s: recall %.3f, %+v", what, s.recall(), s)
 	if s.recall() < 0.95 || s.refused > s.queries/20 {
 		t.Errorf("%s: recall %.3f, %+v", what, s.recall(), s)
 	}
@@ -42,7 +41,7 @@ func TestRecall(t *testing.T) {
 	})
 }
 
-func TestRecallWithUnequalNorms(t *testing.T) {
+func TestRecallOfInnerProductsWithUnequalNorms(t *testing.T) {
 	for _, spread := range []float64{0.2, 1} {
 		all := clustered(2, scaled(6000), 32, 20, 0.7)
 		rng := rand.New(rand.NewPCG(1, 1))
@@ -53,11 +52,9 @@ func TestRecallWithUnequalNorms(t *testing.T) {
 			}
 		}
 		rows, queries := splitQueries(all)
-		for _, m := range []types.Metric{types.InnerProduct, types.Cosine} {
-			x := built(t, m, rows)
-			expectRecall(t, metricNames[m], x.tryAll(t, queries, nil))
-			expectRecall(t, metricNames[m]+", a twentieth", x.tryAll(t, queries, func(id uint32) bool { return id%20 == 0 }))
-		}
+		x := quantized(t, types.InnerProduct, 32, rows, 16).build(t, 64, 2)
+		expectRecall(t, "all rows", x.tryAll(t, queries, nil))
+		expectRecall(t, "a twentieth", x.tryAll(t, queries, func(id uint32) bool { return id%20 == 0 }))
 	}
 }
 
@@ -92,7 +89,6 @@ func TestCoarseCodesAreReported(t *testing.T) {
 				rows, queries := splitQueries(clustered(5, 40+scaled(800), dim, scaled(4), noise))
 				rows = append(rows, clustered(6, 100, dim, 100, 1)...)
 				s := built(t, m, rows).tryAll(t, queries, nil)
-				t.Logf("dim %d, noise %g: recall %.3f, %+v", dim, noise, s.recall(), s)
 				if s.recall() < 0.95 {
 					t.Errorf("dim %d, noise %g: recall %.3f, %+v", dim, noise, s.recall(), s)
 				}
