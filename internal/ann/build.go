@@ -38,6 +38,7 @@ type builder struct {
 	// heights holds the number of levels on which each row is linked: zero for
 	// twins and for rows without a vector.
 	heights []uint8
+	inbound []atomic.Int32 // The links to each row on level 0, once all rows are in.
 	locks   [lockStripes]sync.Mutex
 }
 

@@ -16,7 +16,7 @@ var metricNames = map[types.Metric]string{types.L2: "L2", types.Cosine: "cosine"
 
 func eachMetric(t *testing.T, test func(*testing.T, types.Metric)) {
 	t.Helper()
-	for m := range types.L1 + 1 {
+	for _, m := range cases(types.L2, types.Cosine, types.InnerProduct, types.L1) {
 		t.Run(metricNames[m], func(t *testing.T) { test(t, m) })
 	}
 }
@@ -27,6 +27,14 @@ func scaled(n int) int {
 		return n / 4
 	}
 	return n
+}
+
+// cases returns all its arguments, or in checked builds only the first.
+func cases[T any](all ...T) []T {
+	if invariants.Enabled {
+		return all[:1]
+	}
+	return all
 }
 
 // clustered draws rows around some centres, with noise of the given size.

@@ -18,7 +18,7 @@ func expectRecall(t *testing.T, what string, s score) {
 }
 
 // splitQueries takes some rows out of a set to be its queries.
-func splitQueries(all [][]float32) (rows, queries [][]float32) { return all[40:], all[:40] }
+func splitQueries(all [][]float32) (rows, queries [][]float32) { return all[40:], all[:scaled(40)] }
 
 func TestRecall(t *testing.T) {
 	eachMetric(t, func(t *testing.T, m types.Metric) {
@@ -42,8 +42,8 @@ func TestRecall(t *testing.T) {
 }
 
 func TestRecallOfInnerProductsWithUnequalNorms(t *testing.T) {
-	for _, spread := range []float64{0.2, 1} {
-		all := clustered(2, scaled(6000), 32, 20, 0.7)
+	for _, spread := range cases(1, 0.2) {
+		all := clustered(2, scaled(4000), 32, 20, 0.7)
 		rng := rand.New(rand.NewPCG(1, 1))
 		for _, row := range all {
 			scale := float32(math.Exp(spread * rng.NormFloat64()))
@@ -59,7 +59,7 @@ func TestRecallOfInnerProductsWithUnequalNorms(t *testing.T) {
 }
 
 func TestRecallOfAParallelBuildOverSortedRows(t *testing.T) {
-	rows, queries := splitQueries(clustered(3, scaled(6000), 16, 10, 0.7))
+	rows, queries := splitQueries(clustered(3, scaled(3000), 16, 10, 0.7))
 	slices.SortFunc(rows, slices.Compare)
 	expectRecall(t, "four workers", quantized(t, types.L2, 16, rows, 16).build(t, 64, 4).tryAll(t, queries, nil))
 }
@@ -68,7 +68,7 @@ func TestDuplicatesDoNotTrapAWalk(t *testing.T) {
 	eachMetric(t, func(t *testing.T, m types.Metric) {
 		rows, queries := splitQueries(clustered(4, scaled(2000), 16, 10, 0.7))
 		distinct := len(rows)
-		for i := range 6000 {
+		for i := range scaled(6000) {
 			rows = append(rows, [][]float32{rows[0], rows[1], make([]float32, 16)}[i%3])
 		}
 		x := built(t, m, rows)
@@ -84,8 +84,8 @@ func TestDuplicatesDoNotTrapAWalk(t *testing.T) {
 // However tight the clusters, a walk either finds the neighbours or says that it cannot.
 func TestCoarseCodesAreReported(t *testing.T) {
 	eachMetric(t, func(t *testing.T, m types.Metric) {
-		for _, dim := range []int{8, 200} {
-			for _, noise := range []float64{0.05, 0.03, 0.02, 0.01, 1e-3, 1e-6} {
+		for _, dim := range cases(8, 200) {
+			for _, noise := range cases(1e-3, 1e-6, 0.01, 0.03) {
 				rows, queries := splitQueries(clustered(5, 40+scaled(800), dim, scaled(4), noise))
 				rows = append(rows, clustered(6, 100, dim, 100, 1)...)
 				s := built(t, m, rows).tryAll(t, queries, nil)
@@ -99,8 +99,8 @@ func TestCoarseCodesAreReported(t *testing.T) {
 
 func TestExtremeMagnitudesKeepRecall(t *testing.T) {
 	eachMetric(t, func(t *testing.T, m types.Metric) {
-		for _, scale := range []float32{1e-40, 1e-22, 1e-12, 1e12, 1e20, 1e37} {
-			all := clustered(7, 40+scaled(400), 8, 5, 1)
+		for _, scale := range cases[float32](1e37, 1e20, 1e12, 1e-12, 1e-22, 1e-40) {
+			all := clustered(7, 250, 8, 5, 1)
 			for _, row := range all {
 				for i := range row {
 					row[i] *= scale

@@ -1,6 +1,9 @@
 package ann
 
-import "slices"
+import (
+	"slices"
+	"sync/atomic"
+)
 
 const (
 	// One row in this many is rehearsed as a query.
@@ -14,14 +17,14 @@ const (
 // orphans returns the rows of order that pruning has left with no link to them on
 // level 0, where no walk could find them. It overwrites order.
 func (b *builder) orphans(order []uint32) []uint32 {
-	linked := make([]bool, b.Rows)
+	b.inbound = make([]atomic.Int32, b.Rows)
 	for _, id := range order {
 		_, neighbors := b.list(int(id)).split()
 		for i := range neighbors.count() {
-			linked[neighbors.at(i)] = true
+			b.inbound[neighbors.at(i)].Add(1)
 		}
 	}
-	return slices.DeleteFunc(order, func(id uint32) bool { return linked[id] })
+	return slices.DeleteFunc(order, func(id uint32) bool { return b.inbound[id].Load() > 0 })
 }
 
 // adopt links to an orphan from a row near it.
@@ -29,8 +32,22 @@ func (in *inserter) adopt(id uint32) error {
 	if err := in.descend(in.form, id, in.ef); err != nil {
 		return err
 	}
-	in.linkFromFirst(in.walk.best.rows, id)
+	if !in.linkFromFirst(in.walk.best.rows, id, links.add) {
+		in.linkFromFirst(in.walk.best.rows, id, in.displace)
+	}
 	return nil
+}
+
+// displace puts a link in the place of the last one whose row can spare it.
+func (b *builder) displace(list links, id uint32) bool {
+	for i := list.count() - 1; i >= 0; i-- {
+		inbound := &b.inbound[list.at(i)]
+		if n := inbound.Load(); n > 1 && inbound.CompareAndSwap(n, n-1) {
+			list.set(i, id)
+			return true
+		}
+	}
+	return false
 }
 
 // rehearse searches by inner product with a row as the query, and links what the
@@ -55,7 +72,7 @@ func (in *inserter) rehearse(id uint32) error {
 	for _, r := range w.best.rows {
 		if place, ok := slices.BinarySearch(found, r); !ok {
 			if place < rehearsalK {
-				in.linkFromFirst(found, r.id())
+				in.linkFromFirst(found, r.id(), links.add)
 			}
 			break
 		}
@@ -72,15 +89,16 @@ func (in *inserter) descend(f form, id uint32, ef int) error {
 	return in.walk.search(in.levels[0], ef, nil)
 }
 
-// linkFromFirst links to a row on level 0 from the first other row that has room.
-func (in *inserter) linkFromFirst(rows []ranked, to uint32) {
+// linkFromFirst links to a row on level 0 from the first other row whose list takes it.
+func (in *inserter) linkFromFirst(rows []ranked, to uint32, add func(links, uint32) bool) bool {
 	for _, r := range rows {
 		lock := in.lockOf(int(r.id()))
 		lock.Lock()
-		added := r.id() != to && in.neighbors(0, r.id()).add(to)
+		added := r.id() != to && add(in.neighbors(0, r.id()), to)
 		lock.Unlock()
 		if added {
-			return
+			return true
 		}
 	}
+	return false
 }
