@@ -146,7 +146,7 @@ func codeL1(set isa) {
 	name := "codeL1" + set.name()
 	TEXT(name, NOSPLIT, "func(a, b *byte, dim int, stepA, stepB, offset float32) float32")
 	Pragma("noescape")
-	Doc(name + " returns the sum of |offset + stepA*a[i] - stepB*b[i]|.",
+	Doc(name+" returns the sum of |offset + stepA*a[i] - stepB*b[i]|.",
 		"dim fills a whole number of pairs of registers.")
 	a, b, dim := Load(Param("a"), GP64()), Load(Param("b"), GP64()), Load(Param("dim"), GP64())
 	// Load and Store emit SSE, which is slow while the registers' upper halves are in use.
