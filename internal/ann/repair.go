@@ -61,8 +61,8 @@ func (in *inserter) rehearse(id uint32) error {
 	if err := in.descend(rowProduct, id, rehearsalEf); err != nil {
 		return err
 	}
-	found := append(in.rivals[:0], w.best.rows...)
-	in.rivals = found
+	in.rivals = append(in.rivals[:0], w.best.rows...)
+	found := in.rivals
 	// A wider walk from the row itself comes at the answer from another side.
 	w.best.reset(1)
 	w.best.add(rank(in.subject.estimate(in.record(id)), id))
