@@ -115,7 +115,11 @@ func TestRecallWithFilters(t *testing.T) {
 		{"too few", func(rid int, _ []float32) bool { return rid%2000 == 0 }, false},
 	}
 	var searcher Searcher
-	for _, m := range metrics {
+	tried := metrics
+	if invariants.Enabled {
+		tried = metrics[:1] // Checked builds are slow, and the metrics share all that they check.
+	}
+	for _, m := range tried {
 		c.index(t, store, m)
 		for _, f := range filters {
 			c.filter(f.passes)

@@ -68,7 +68,7 @@ func BenchmarkFashion(b *testing.B) {
 	}
 	for _, classes := range [][]byte{{0, 2, 3, 4, 6}, {1, 5, 7, 8, 9}, {1, 8}} { // Most queries are of other classes.
 		c.filter(func(rid int, _ []float32) bool { return slices.Contains(classes, labels[rid]) })
-		b.Run(fmt.Sprint("graph/classes_", classes), func(b *testing.B) { c.benchmarkSearch(b, store, queries) })
+		b.Run(fmt.Sprintf("graph/classes_%d", classes), func(b *testing.B) { c.benchmarkSearch(b, store, queries) })
 	}
 	c.runs[0].RIDs = nil
 	store.SetMemory(16 << 20)
