@@ -72,7 +72,7 @@ func (w *seeker) walkGraph() error {
 	}
 	w.prepare(h.quantizer)
 	walk := ann.Walk{
-		Nodes: nodes, Shape: h.Shape, Probe: &w.probe, Ef: w.ef(),
+		Nodes: nodes, Shape: h.Shape, Probe: &w.probe, Ef: w.ef(), K: w.search.K,
 		MaxVisits: int(min(maxDetour*w.expectedVisits(src), float64(src.matches)/visitCost)),
 	}
 	if src.matches < src.Rows {

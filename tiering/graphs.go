@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync/atomic"
 
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/lsm"
@@ -19,8 +18,6 @@ import (
 const (
 	floatSize = 4
 
-	// sealRows is how many vectors stay hot, if nobody searches them.
-	sealRows = 4096
 	// minGraphRows is how many are compared in the time of one walk.
 	minGraphRows = 512
 	// minGraphRun is the least that a run may take in beside its vectors.
@@ -57,63 +54,6 @@ func (t *storage) runIsFull(rows uint32, bytes int64) bool {
 		return rows >= shape.graphRows || bytes-int64(rows)*shape.rowBytes >= minGraphRun
 	}
 	return rows >= maxRunRows || bytes >= t.store.RunBytes
-}
-
-// vectorState keeps account of what searches spend for want of upkeep, which they get
-// once they have paid for it.
-type vectorState struct {
-	shape      atomic.Pointer[vectorShape]
-	hotScanned atomic.Int64 // Bytes of hot vectors, since they were last sealed.
-	sealWanted atomic.Bool
-	extraRuns  atomic.Int64 // Runs searched beside the first. Each costs about what building one row does.
-}
-
-// noteSearch takes the bytes of hot vectors that a search compared, and the runs that it asked.
-func (t *storage) noteSearch(hotBytes int64, indexed bool, runs int) {
-	const (
-		searchesPerSeal = 8
-		leastIndexed    = 128 << 10
-		// Without an index, a run only compares faster, which does not repay making
-		// a small table's rows cold.
-		leastExact = 16 << 20
-		runsInLook = 256
-	)
-	v := &t.vectors
-	if hotBytes >= leastExact || indexed && hotBytes >= leastIndexed {
-		if v.hotScanned.Add(hotBytes) >= searchesPerSeal*hotBytes && !v.sealWanted.Swap(true) {
-			t.store.WakeMover()
-		}
-	}
-	if extra := int64(runs - 1); indexed && extra > 0 && v.extraRuns.Add(extra)%runsInLook < extra {
-		t.store.WakeMerger()
-	}
-}
-
-// sealIsDue is true whatever space is free.
-func (t *storage) sealIsDue() bool {
-	const recordOverhead = 64
-	shape := t.vectors.shape.Load()
-	return t.vectors.sealWanted.Load() || shape != nil && t.rows.Bytes() >= sealRows*(shape.rowBytes+recordOverhead)
-}
-
-// sealIfUseful looks before it walks the table: its pages may be full of copies that a
-// reader holds, or of an open transaction's rows.
-func (t *storage) sealIfUseful(ctx context.Context) error {
-	if len(t.set.Load().unswept) > 0 {
-		return nil
-	}
-	size := t.hotBytes()
-	if r, err := t.bestRange(t.leaveRule(false), size); err != nil || r.bytes < float64(size)/4 {
-		return err
-	}
-	return t.seal(ctx)
-}
-
-// seal demotes every row that can leave. The caller holds the demotion mutex.
-func (t *storage) seal(ctx context.Context) error {
-	t.vectors.sealWanted.Store(false)
-	t.vectors.hotScanned.Store(0)
-	return t.demoteAll(ctx)
 }
 
 // lackingGraph returns the largest run that should have a graph and has not.

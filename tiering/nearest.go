@@ -72,7 +72,7 @@ func (st Statement) Nearest(t *Table, n *Nearest, lifetimes *Lifetimes, out *typ
 	defer picture.release()
 
 	rows := st.ScanVersions(t, matching, lifetimes)
-	defer rows.Close()
+	defer rows.recycle()
 	s := search{Nearest: n, searchBuffers: st.search, rows: rows}
 	s.hits = s.hits[:0]
 	defer func() { clear(s.hits[:cap(s.hits)]) }() // They would keep runs in memory.
@@ -148,7 +148,7 @@ func (s *search) fetch(st Statement, t *Table, out *types.Batch) error {
 	distances.Reset(types.ClassFloat)
 
 	wanted := s.rows.sameSets(st, s.Columns)
-	defer wanted.Close()
+	defer wanted.recycle()
 	for _, h := range s.hits {
 		rows := wanted.current
 		if wanted.onPast = h.past; h.past {

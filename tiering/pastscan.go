@@ -181,6 +181,12 @@ func (s *VersionScanner) withLifetimes(in *types.Batch) *types.Batch {
 	return &s.batch
 }
 
+func (s *VersionScanner) recycle() {
+	if s.current.recycle(); s.past != nil {
+		s.past.recycle()
+	}
+}
+
 // Close ends the scan. It may be called again.
 func (s *VersionScanner) Close() {
 	if s.current.Close(); s.past != nil {

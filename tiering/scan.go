@@ -59,7 +59,8 @@ var everything = []row.Span{{}}
 
 // Scan starts a scan. The caller closes it.
 func (st Statement) Scan(t *Table, scan Scan) *Scanner {
-	s := &Scanner{st: st, table: t, Scan: scan.simplified()}
+	s := spareScanners.Get().(*Scanner)
+	s.st, s.table, s.Scan = st, t, scan.simplified()
 	if s.set == nil {
 		s.set = t.storage.acquire()
 	} else {
@@ -191,6 +192,18 @@ func (s *Scanner) Close() {
 	s.cold.close()
 	s.set.release()
 	s.set = nil
+}
+
+var spareScanners = sync.Pool{New: func() any { return new(Scanner) }}
+
+// recycle is Close for an owner who will not touch the scanner or its batches again. It
+// spares short scans most of their allocations.
+func (s *Scanner) recycle() {
+	s.Close()
+	c := &s.cold
+	clear(c.columns[:cap(c.columns)])
+	*s = Scanner{cold: coldScan{reader: c.reader, counted: c.counted, buf: c.buf, stored: c.stored, columns: c.columns}}
+	spareScanners.Put(s)
 }
 
 // Counts returns the figures of a scan that has ended.

@@ -198,7 +198,7 @@ func (t *storage) reshape(def *schema.Table, indexes []*index) {
 	defer t.moves.Unlock()
 	if t.def, t.indexes = def, indexes; def != nil {
 		t.belongs.Store(uint32(def.Tier))
-		t.vectors.shape.Store(t.store.shapeOf(def))
+		t.reshapeVectors(def)
 	}
 }
 

@@ -107,7 +107,7 @@ func built(tb testing.TB, m types.Metric, rows [][]float32) *index {
 
 func (x *index) walk(query []float32, ef int, allowed func(uint32) bool) ([]Candidate, error) {
 	x.probe.Init(x.quantizer, x.metric, query)
-	return x.walker.Search(&Walk{Nodes: &x.Graph, Shape: x.Shape, Probe: &x.probe, Ef: ef, Allowed: allowed, MaxVisits: math.MaxInt})
+	return x.walker.Search(&Walk{Nodes: &x.Graph, Shape: x.Shape, Probe: &x.probe, Ef: ef, K: min(10, ef), Allowed: allowed, MaxVisits: math.MaxInt})
 }
 
 // ranking returns the allowed rows that have a distance, nearest first, and every row's distance.

@@ -15,6 +15,11 @@ func rank(estimate float32, id uint32) ranked {
 
 func (r ranked) id() uint32 { return uint32(r) }
 
+func (r ranked) estimate() float32 {
+	bits := uint32(r >> 32)
+	return math.Float32frombits(bits ^ (uint32(int32(^bits)>>31) | 1<<31))
+}
+
 // withID returns another row at the same distance.
 func (r ranked) withID(id uint32) ranked { return r>>32<<32 | ranked(id) }
 

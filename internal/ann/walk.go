@@ -15,6 +15,10 @@ type walk struct {
 	levels []level
 	gauge  *gauge
 	budget int // The rows that it may still visit. Negative once it has given up.
+	// If wanted is not zero, the search also ends where the frontier is reach times as far
+	// as that many of the best.
+	wanted int
+	reach  float32
 
 	visited  visitedSet
 	frontier frontier
@@ -28,6 +32,7 @@ type walk struct {
 func (w *walk) init(nodes Nodes, shape Shape, g *gauge, budget int) {
 	w.nodes, w.shape, w.gauge, w.budget = nodes, shape, g, budget
 	w.whole, _ = nodes.(*Graph)
+	w.wanted = 0
 	w.levels = shape.levels(w.levels[:0])
 	w.ids = slices.Grow(w.ids[:0], 2*shape.M)
 	w.records = slices.Grow(w.records[:0], 2*shape.M)[:2*shape.M]
@@ -62,7 +67,7 @@ func (w *walk) search(l level, ef int, allowed func(uint32) bool) error {
 			w.best.add(r)
 		}
 	}
-	for len(w.frontier) > 0 && w.frontier[0] <= w.best.limit && w.budget >= 0 {
+	for len(w.frontier) > 0 && w.frontier[0] <= w.best.limit && w.budget >= 0 && !w.outOfReach(w.frontier[0]) {
 		nearest := w.frontier.pop()
 		w.expanded = append(w.expanded, nearest)
 		w.prefetchNext(l)
@@ -71,6 +76,11 @@ func (w *walk) search(l level, ef int, allowed func(uint32) bool) error {
 		}
 	}
 	return nil
+}
+
+func (w *walk) outOfReach(r ranked) bool {
+	best := w.best.rows
+	return w.wanted > 0 && len(best) == w.best.size && r.estimate() > w.reach*best[w.wanted-1].estimate()
 }
 
 // prefetchNext asks for the list of the row that is next to be expanded.

@@ -17,6 +17,8 @@ const (
 
 	// The candidates must spread over this many times an estimate's likely error.
 	minSpread = 2
+	// How much farther than the Kth row a walk looks, for each multiple of K in Ef.
+	reachPerBeam = 0.02
 )
 
 // A Candidate is a row that a walk found. Its distance lies in [Low, High], as
@@ -32,6 +34,7 @@ type Walk struct {
 	Shape Shape
 	Probe *Probe // For the graph's quantizer and metric.
 	Ef    int    // The number of candidates wanted: at least one.
+	K     int    // How many of them will be kept, or zero if that is not known.
 	// Allowed says which rows may be candidates. Nil allows all.
 	Allowed func(id uint32) bool
 	// MaxVisits is about how many rows the walk may look at before it gives up.
@@ -74,10 +77,16 @@ func (w *Walker) find(s *Walk) error {
 	if err := walk.descend(); err != nil {
 		return err
 	}
+	// Where a query's neighbours stand out from the rest, the far end of the beam leads to
+	// none of them. Where distances are much alike, the beam ends first.
+	if s.Allowed == nil && s.K > 0 && s.K < s.Ef && walk.gauge.form == euclidean {
+		reach := 1 + reachPerBeam*float32(s.Ef)/float32(s.K)
+		walk.wanted, walk.reach = s.K, reach*reach // The estimates are squares.
+	}
 	if err := walk.search(walk.levels[0], s.Ef, s.Allowed); err != nil {
 		return err
 	}
-	if hole := walk.hole(); hole > max(s.Ef/2, minHole) {
+	if hole := walk.hole(); s.Allowed != nil && hole > max(s.Ef/2, minHole) {
 		if err := walk.search(walk.levels[0], s.Ef+hole, s.Allowed); err != nil {
 			return err
 		}
