@@ -209,6 +209,8 @@ func TestCommands(t *testing.T) {
 	w.expect(index, "db", "-c", `\di`)
 	w.expect(index, "db", "-c", `\d X;`)
 	w.expect("id,integer,primary key\ns,text,not null\n"+index, "db", "-c", `\d "My T"`)
+	w.expect(`v_e_idx,v,"hnsw (e vector_ip_ops) with (m = 8, ef_construction = 64)",f`+"\n",
+		"-c", "CREATE TABLE v (e vector(2))", "-c", "CREATE INDEX ON v USING hnsw (e vector_ip_ops) WITH (m = 8)", "-c", `\di`)
 	w.expect("a | 1\n2\n", "-c", `\x`, "-c", "SELECT 1 AS a", "-c", `\x off`, "-c", "SELECT 2")
 	w.expect("2\n", "-c", `\o 'it''s out.csv'`, "-c", "SELECT 1", "-c", `\o`, "-c", "SELECT 2")
 	if got := w.read("it's out.csv"); got != "1\n" {
