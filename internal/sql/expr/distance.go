@@ -24,7 +24,8 @@ func distance(m types.Metric) kernel {
 			rows, queries = queries, rows
 		}
 		ruler, prepared := &c.work().ruler, -1
-		for i, n := 0, 0; i < c.n; i += n {
+		var n int // The rows of one step.
+		for i := 0; i < c.n; i += n {
 			if n = 1; c.out.IsNull(i) {
 				c.out.Floats[i] = 0
 				continue
