@@ -72,9 +72,9 @@ func (e *Engine) drainFull(ctx context.Context) (moved bool, err error) {
 // watchScattered reports whether the trees under random inserts take so much of the pool
 // that they must drain, and tells writers how far the hot tier may grow meanwhile.
 func (e *Engine) watchScattered() bool {
-	const drainAt, slowAt, stopAt = 0.7, 0.85, 1.25 // Of the pool.
+	const drainAt, slowAt, stopAt = 1, 1.1, 1.5 // Of the pool.
 	// Each of their pages also takes up to three slots of the file.
-	pool, live := float64(min(e.pool.Capacity(), e.options.fileBudget()*2/5)), e.pool.LiveBytes()
+	pool, live := float64(min(e.pool.Capacity(), e.options.fileBudget()*7/25)), e.pool.LiveBytes()
 	var trees, tables int64
 	if float64(live) > drainAt*pool {
 		trees, tables = e.store.ScatteredBytes()

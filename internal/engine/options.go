@@ -68,10 +68,14 @@ func isURL(place string) bool { return strings.Contains(place, "://") }
 
 // The shares of Memory. The caches have 9/16 between them, and lie outside the heap.
 // All else is on it, where the garbage collector's headroom doubles its cost.
-func (o *Options) poolMemory() int64 { return o.Memory * 7 / 16 }
+func (o *Options) poolMemory() int64 { return o.Memory*7/16 - o.headroom() }
 func (o *Options) coldMemory() int64 { return o.Memory / 8 }
 func (o *Options) workMemory() int64 { return o.Memory / 4 }
 func (o *Options) logMemory() int64  { return o.Memory / 64 }
+
+// headroom is for the garbage of ordinary work, which does not grow with Memory. A budget
+// that is smaller than the program itself cannot spare it.
+func (o *Options) headroom() int64 { return min(max(o.Memory-16<<20, 0)/6, 8<<20) }
 
 // cacheMemory is what the pool and the cold tier have together. They start with the
 // shares above, and the tuner moves memory between them.
