@@ -41,6 +41,11 @@ type Options struct {
 	// processes may do so at once, while none has it open for writing.
 	ReadOnly bool
 
+	// AllowFiles lets the SQL of [DB.SQL] name files, as in COPY t FROM 'file', with
+	// all the rights of the process. Leave it off where the text of a statement
+	// may come from outside.
+	AllowFiles bool
+
 	// Logger receives the failures of background work. Nil discards them.
 	Logger *slog.Logger
 }
@@ -65,7 +70,8 @@ const Forever = schema.Forever
 
 // DB is an open database. It is safe for concurrent use.
 type DB struct {
-	engine *engine.Engine
+	engine     *engine.Engine
+	allowFiles bool
 }
 
 // Open opens the database in a directory, creating both if need be, and recovers
@@ -86,7 +92,7 @@ func Open(dir string, options *Options) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &DB{engine: e}, nil
+	return &DB{engine: e, allowFiles: o.AllowFiles}, nil
 }
 
 // Close rolls back the transactions that are still open, whose later calls fail

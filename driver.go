@@ -16,7 +16,8 @@ const maxIdleConns = 64
 
 // SQL returns a new pool of connections to db. Closing it leaves db open.
 func (db *DB) SQL() *sql.DB {
-	pool := sql.OpenDB(&connector{db: db, release: func() error { return nil }})
+	source := dataSource{options: Options{AllowFiles: db.allowFiles}}
+	pool := sql.OpenDB(&connector{source: source, db: db, release: func() error { return nil }})
 	pool.SetMaxIdleConns(maxIdleConns)
 	return pool
 }

@@ -32,8 +32,14 @@ var _ interface {
 	driver.Validator
 } = (*sqlConn)(nil)
 
+// connect takes the right to files from s and not from db, which pools with other
+// rights may share.
 func (s dataSource) connect(db *DB) *sqlConn {
-	return &sqlConn{session: s.session.NewSession(db.engine)}
+	session := s.session.NewSession(db.engine)
+	if s.options.AllowFiles {
+		session.AllowCopy(firnsql.OpenFile)
+	}
+	return &sqlConn{session: session}
 }
 
 func (c *sqlConn) Close() error {

@@ -52,6 +52,8 @@ func (s *dataSource) set(key, escaped string) (err error) {
 	switch o := &s.options; key {
 	case "application_name", "track_reads":
 		err = s.session.Set(key, value)
+	case "allow_files":
+		o.AllowFiles, err = parseSwitch(value)
 	case "cold":
 		o.Cold = value
 	case "memory":
@@ -73,7 +75,7 @@ func (s *dataSource) set(key, escaped string) (err error) {
 	default:
 		return dberr.New(dberr.InvalidParameterValue,
 			"unknown option %q in the data source name; the options are "+
-				"application_name, cold, goal, history, hot_size, memory, read_only, sync and track_reads", key)
+				"allow_files, application_name, cold, goal, history, hot_size, memory, read_only, sync and track_reads", key)
 	}
 	switch {
 	case badEscape != nil:

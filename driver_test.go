@@ -75,12 +75,62 @@ func TestDriverGivesNewTablesItsHistory(t *testing.T) {
 	db.want("1", "SELECT id FROM t FOR SYSTEM_TIME ALL")
 }
 
-func TestDriverReadsNoFiles(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "rows")
+func TestDriverReadsFilesOnlyIfAllowed(t *testing.T) {
+	dir, path := t.TempDir(), filepath.Join(t.TempDir(), "rows")
+	load := "COPY t FROM '" + path + "'"
+	trusted, other := openPool(t, dir+"?allow_files=on"), openPool(t, dir)
+	trusted.exec("CREATE TABLE t (id int)")
+	_ = trusted.refuse("58P01", load)
+	_ = trusted.refuse("0A000", "COPY t FROM STDIN")
+	_ = other.refuse("42501", load) // Not even whether the file exists.
+
+	trusted.check(os.WriteFile(path, []byte("1\n2\n"), 0o600))
+	other.wantState(other.refuse("42501", load), "42501", "allow_files")
+	if n, err := trusted.exec(load).RowsAffected(); n != 2 || err != nil {
+		t.Fatalf("got %d, %v", n, err)
+	}
+	other.want("1; 2", "SELECT id FROM t ORDER BY id")
+
+	for allowed, state := range map[bool]string{false: "42501", true: ""} {
+		db, err := firn.Open(":memory:", &firn.Options{AllowFiles: allowed})
+		other.check(err)
+		pool := db.SQL()
+		if _, err := pool.Exec("CREATE TABLE t (id int); " + load); sqlStateOf(err) != state {
+			t.Errorf("with AllowFiles %v: %v", allowed, err)
+		}
+		other.check(errors.Join(pool.Close(), db.Close()))
+	}
+}
+
+func TestDriverErrorsPointAndSuggest(t *testing.T) {
 	db := openPool(t, ":memory:")
-	db.check(os.WriteFile(path, []byte("1\n"), 0o600))
-	db.exec("CREATE TABLE t (id int)")
-	_ = db.refuse("42501", "COPY t FROM '"+path+"'")
+	db.exec(`CREATE TABLE users (id int PRIMARY KEY, name text, "createdAt" date); CREATE TABLE orders (total int)`)
+	for _, c := range []struct{ query, wrong, state, meant string }{
+		{"SELECT nmae FROM users", "nmae", "42703", "name"},
+		{"SELECT createdAt FROM users", "createdAt", "42703", "createdAt"},
+		{"SELECT 1; SELECT u.nam FROM users u", "u.nam", "42703", "name"},
+		{"SELECT (SELECT totl FROM users) FROM orders", "totl", "42703", "total"},
+		{"SELECT users.totl FROM users, orders", "users.totl", "42703", ""},
+		{"SELECT usrs.id FROM users", "usrs", "42P01", "users"},
+		{"SELECT ix FROM users", "ix", "42703", ""},
+		{"SELECT address FROM users", "address", "42703", ""},
+		{"INSERT INTO users (id, names) VALUES (1, 'a')", "names", "42703", "name"},
+		{"UPDATE orders SET totals = 1", "totals", "42703", "total"},
+		{"CREATE INDEX ON users (mane)", "mane", "42703", ""},
+		{"CREATE INDEX ON users (naem)", "naem", "42703", "name"},
+		{"SELECT * FROM ordres", "ordres", "42P01", "orders"},
+		{"SELECT * FROM firn_stat", "firn_stat", "42P01", "firn_stats"},
+		{"SELECT lenght(name) FROM users", "lenght", "42883", "length"},
+		{"SELECT lower(id, id) FROM users", "lower", "42883", ""},
+		{"CREATE TABLE t (a integr)", "integr", "42704", "integer"},
+		{"SET lock_timeuot = 1", "lock_timeuot", "42704", "lock_timeout"},
+	} {
+		e, _ := errors.AsType[firn.Error](db.refuse(c.state, c.query))
+		offered := strings.Contains(e.Error(), fmt.Sprintf("did you mean %q?", c.meant))
+		if e.SQLPosition() != strings.Index(c.query, c.wrong)+1 || e.Suggestion() != c.meant || offered != (c.meant != "") {
+			t.Errorf("%s: got %v, with %q at %d", c.query, e, e.Suggestion(), e.SQLPosition())
+		}
+	}
 }
 
 func TestDriverSharesADirectoryUntilTheLastClose(t *testing.T) {

@@ -11,7 +11,15 @@ type Error interface {
 	error
 	// SQLState returns PostgreSQL's five-character code for the cause.
 	SQLState() string
+	// SQLPosition returns where in the query text the fault lies, in bytes counted
+	// from 1, or 0 if it has no place there.
+	SQLPosition() int
+	// Suggestion returns the name that was probably meant by an unknown one, or "".
+	// The message offers it too.
+	Suggestion() string
 }
+
+var _ Error = (*dberr.Error)(nil)
 
 // Each of these matches, under [errors.Is], every error with its SQLSTATE.
 var (

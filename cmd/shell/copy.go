@@ -3,14 +3,12 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"io"
-	"io/fs"
-	"os"
 	"regexp"
 	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/sql"
 	"github.com/firndb/firn/internal/sql/copydata"
 )
 
@@ -52,10 +50,8 @@ func (sh *shell) openCopy(ctx context.Context, path string) (io.ReadCloser, erro
 		}
 		return io.NopCloser(sh.data), nil
 	}
-	f, err := os.Open(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, dberr.New(dberr.UndefinedFile, "%w", err)
-	} else if err != nil {
+	f, err := sql.OpenFile(ctx, path)
+	if err != nil {
 		return nil, err
 	}
 	return interruptible(ctx, f), nil

@@ -77,7 +77,7 @@ func decodeLines(r io.Reader) (*bufio.Reader, error) {
 
 // interruptible returns the content of f, cut short by ctx. A read of a pipe cannot
 // be interrupted, so another goroutine waits in it. Closing the result closes f.
-func interruptible(ctx context.Context, f *os.File) io.ReadCloser {
+func interruptible(ctx context.Context, f io.ReadCloser) io.ReadCloser {
 	r, w := io.Pipe()
 	stop := context.AfterFunc(ctx, func() { w.CloseWithError(errors.New("interrupted")) })
 	go func() {
@@ -90,7 +90,7 @@ func interruptible(ctx context.Context, f *os.File) io.ReadCloser {
 
 type pipedFile struct {
 	*io.PipeReader
-	file *os.File
+	file io.Closer
 }
 
 func (p pipedFile) Close() error { return errors.Join(p.PipeReader.Close(), p.file.Close()) }

@@ -17,7 +17,8 @@ type Error struct {
 	Message  string
 	Position int // 1-based byte offset into the statement's text, or 0.
 
-	cause error
+	suggestion string
+	cause      error
 }
 
 // New formats an error. A %w verb keeps its operand as the cause.
@@ -76,6 +77,9 @@ func (e *Error) Error() string {
 
 // SQLState returns the five-character code.
 func (e *Error) SQLState() string { return string(e.Code) }
+
+// SQLPosition returns the position, for callers who know only an interface.
+func (e *Error) SQLPosition() int { return e.Position }
 
 // Unwrap returns the cause, if there is one.
 func (e *Error) Unwrap() error { return e.cause }

@@ -2,7 +2,10 @@ package sql
 
 import (
 	"context"
+	"errors"
 	"io"
+	"io/fs"
+	"os"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
@@ -14,6 +17,21 @@ import (
 // CopySource opens the data of a COPY: a file or, for an empty path, STDIN.
 type CopySource func(ctx context.Context, path string) (io.ReadCloser, error)
 
+// OpenFile is the [CopySource] of a program that has no standard input to offer.
+func OpenFile(_ context.Context, path string) (io.ReadCloser, error) {
+	if path == "" {
+		return nil, dberr.Unsupported("COPY FROM STDIN outside the firn shell")
+	}
+	switch f, err := os.Open(path); {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, dberr.New(dberr.UndefinedFile, "%w", err)
+	case err != nil:
+		return nil, err
+	default:
+		return f, nil
+	}
+}
+
 // AllowCopy lets the session run COPY. No session may at first, so that SQL which
 // reaches a program's database cannot read that program's files.
 func (s *Session) AllowCopy(source CopySource) { s.copySource = source }
@@ -22,7 +40,7 @@ func (s *Session) AllowCopy(source CopySource) { s.copySource = source }
 func (s *Session) copyFrom(ctx context.Context, n *parser.Copy, r *Result) error {
 	if s.copySource == nil {
 		return dberr.New(dberr.InsufficientPrivilege,
-			"COPY is allowed only in the firn shell: in a program, SQL reads neither files nor standard input")
+			"SQL may not read files: COPY needs Options.AllowFiles, or allow_files=on in the data source name")
 	}
 	err := s.atomically(ctx, func(st *engine.Statement) error {
 		p, err := plan.Build(st, n, nil)

@@ -3,6 +3,7 @@ package sql
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -111,7 +112,8 @@ func findParameter(name parser.Name) (parameter, error) {
 	case slices.Contains(missingParameters, name.Text):
 		return p, dberr.Unsupported("the parameter " + name.Text).At(name.Offset())
 	default:
-		return p, dberr.New(dberr.UndefinedObject, "unrecognized configuration parameter %q", name.Text).At(name.Offset())
+		return p, dberr.New(dberr.UndefinedObject, "unrecognized configuration parameter %q", name.Text).
+			Suggest(name.Text, maps.Keys(parameters)).At(name.Offset())
 	}
 }
 

@@ -69,6 +69,15 @@ func KindNamed(name string) Kind {
 	return Unknown
 }
 
+// Names yields every name that a kind goes by.
+func Names(yield func(string) bool) {
+	for _, k := range kinds[Unknown+1:] {
+		if !yield(k.name) || slices.ContainsFunc(k.spellings, func(name string) bool { return !yield(name) }) {
+			return
+		}
+	}
+}
+
 // String returns the kind's name in SQL, such as "double precision".
 func (k Kind) String() string { return kinds[k].name }
 

@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -40,7 +41,7 @@ func resolve(name string, args []*Expr, operator bool) (*Expr, error) {
 	case operator:
 		return nil, errNoOperator(name, args)
 	default:
-		return nil, dberr.New(dberr.UndefinedFunction, "function %s does not exist", signature(name, args))
+		return nil, dberr.New(dberr.UndefinedFunction, "function %s does not exist", signature(name, args)).Suggest(name, maps.Keys(functions))
 	}
 }
 

@@ -86,7 +86,7 @@ func (p *parser) resolveType(pos Pos, name string, modifiers []int32) types.Type
 	case missingTypes[name]:
 		p.failAt(pos, dberr.Unsupported("type "+name))
 	case kind == types.Unknown:
-		p.failAt(pos, dberr.New(dberr.UndefinedObject, "type %q does not exist", name))
+		p.failAt(pos, dberr.New(dberr.UndefinedObject, "type %q does not exist", name).Suggest(name, types.Names))
 	case len(modifiers) != 1:
 	case kind == types.Interval:
 		p.failAt(pos, dberr.Unsupported("a precision for an interval"))

@@ -95,7 +95,7 @@ func (b *builder) addUnique(def *schema.Table, key parser.Key) ([]Step, error) {
 func findColumn(def *schema.Table, name parser.Name) (schema.ColumnID, error) {
 	id, ok := def.Find(name.Text)
 	if !ok {
-		return 0, errorAt(name, dberr.UndefinedColumn, "column %q of relation %q does not exist", name.Text, def.Name)
+		return 0, errNoColumn(def, name, "column %q of relation %q does not exist", def.Name)
 	}
 	return id, nil
 }
@@ -107,7 +107,7 @@ func redefineColumn(def *schema.Table, id schema.ColumnID, change func(*schema.C
 func (*builder) renameColumn(def *schema.Table, a *parser.RenameColumn) ([]Step, error) {
 	id, ok := def.Find(a.From.Text)
 	if !ok {
-		return nil, errorAt(a.From, dberr.UndefinedColumn, "column %q does not exist", a.From.Text)
+		return nil, errNoColumn(def, a.From, "column %q does not exist")
 	}
 	return []Step{redefineColumn(def, id, func(c *schema.Column) { c.Name = a.To.Text })}, checkColumnName(def, a.To)
 }

@@ -138,7 +138,7 @@ func addKeyColumn(x *schema.Index, def *schema.Table, c parser.IndexColumn) erro
 	id, ok := def.Find(c.Name.Text)
 	switch {
 	case !ok:
-		return errorAt(c.Name, dberr.UndefinedColumn, "column %q does not exist", c.Name.Text)
+		return errNoColumn(def, c.Name, "column %q does not exist")
 	case def.TypeOf(id).Kind == types.Vector:
 		return unsupportedAt(c.Name, "a vector in a key, or in an index without USING hnsw,")
 	case len(x.Columns) == maxKeyColumns:

@@ -88,7 +88,7 @@ func linkedColumns(def *schema.Table, names []parser.Name) (ids []schema.ColumnI
 	for _, name := range names {
 		id, ok := def.Find(name.Text)
 		if !ok {
-			return nil, errorAt(name, dberr.UndefinedColumn, "column %q referenced in foreign key constraint does not exist", name.Text)
+			return nil, errNoColumn(def, name, "column %q referenced in foreign key constraint does not exist")
 		} else if slices.Contains(ids, id) {
 			return nil, errorAt(name, dberr.InvalidForeignKey, "column %q appears twice in a foreign key", name.Text)
 		}

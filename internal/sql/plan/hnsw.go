@@ -38,7 +38,7 @@ func defineHNSW(x *schema.Index, def *schema.Table, s *parser.CreateIndex) (err 
 	case c.Descending:
 		return lacks("ASC/DESC options")
 	case !ok:
-		return errorAt(c.Name, dberr.UndefinedColumn, "column %q does not exist", c.Name.Text)
+		return errNoColumn(def, c.Name, "column %q does not exist")
 	}
 	x.Columns, x.HNSW = []schema.IndexColumn{{Column: id}}, new(defaultHNSW)
 	if x.HNSW.Metric, err = metricOf(c, def.TypeOf(id)); err != nil {

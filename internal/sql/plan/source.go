@@ -54,7 +54,7 @@ func (b *builder) stored(name parser.Name) (*engine.Table, error) {
 	case views.Named(name.Text) != nil || b.st.Exists(name.Text):
 		return nil, errorAt(name, dberr.WrongObjectType, "%q is not a table", name.Text)
 	default:
-		return nil, locate(err, name)
+		return nil, suggest(locate(err, name), name.Text, b.relationNames())
 	}
 }
 

@@ -89,7 +89,7 @@ func (b *binder) column(ref *parser.ColumnRef) (*expr.Expr, error) {
 	}
 	c, err := b.scope.column(ref)
 	if err != nil {
-		return nil, err
+		return nil, b.suggestInScope(err, ref)
 	}
 	return b.scope.read(c), nil
 }

@@ -32,7 +32,7 @@ func (t *Table) assignable(name parser.Name) (schema.ColumnID, error) {
 	case name.Text == tierColumn:
 		return 0, errorAt(name, dberr.FeatureNotSupported, "cannot assign to system column %q", name.Text)
 	default:
-		return 0, errorAt(name, dberr.UndefinedColumn, "column %q of relation %q does not exist", name.Text, t.Def.Name)
+		return 0, errNoColumn(t.Def, name, "column %q of relation %q does not exist", t.Def.Name)
 	}
 }
 

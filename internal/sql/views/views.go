@@ -5,6 +5,8 @@
 package views
 
 import (
+	"iter"
+	"maps"
 	"slices"
 	"strings"
 
@@ -22,6 +24,9 @@ var all = map[string]*View{
 
 // Named returns the view with a name, or nil.
 func Named(name string) *View { return all[name] }
+
+// Names returns the name of every view.
+func Names() iter.Seq[string] { return maps.Keys(all) }
 
 // View is a system view.
 type View struct {
