@@ -183,6 +183,12 @@ func TestVectorScansExactly(t *testing.T) {
 	if db.check(db.QueryRow("SELECT v FROM t WHERE id = 3").Scan(&v)); v != nil {
 		t.Fatalf("NULL became %v", v)
 	}
+	if db.check(db.QueryRow("SELECT vector_send(v) FROM t WHERE id = 1").Scan(&v)); !slices.Equal(v, far) {
+		t.Fatalf("the binary form gave %v", v)
+	}
+	db.want(`\x000200003f800000c0000000`, "SELECT vector_send('[1,-2]')::text")
+	db.wantState(db.QueryRow(`SELECT '\x000100007fc00000'::bytea`).Scan(&v), "22000", "NaN")
+	db.wantState(db.QueryRow(`SELECT '\x000200003f800000'::bytea`).Scan(&v), "22P02", "vector")
 	db.wantState(db.QueryRow("SELECT 1").Scan(&v), "42804", "int64")
 	db.wantState(db.QueryRow("SELECT 'x'").Scan(&v), "22P02", "vector")
 }

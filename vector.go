@@ -16,22 +16,26 @@ type Vector []float32
 
 var vectorType = types.Type{Kind: types.Vector}
 
-// Scan implements [database/sql.Scanner]. It always makes a new slice, so vectors
-// from earlier rows stay as they were.
-func (v *Vector) Scan(src any) error {
-	var text []byte
+// Scan implements [database/sql.Scanner]. It takes a vector, or the bytes that
+// vector_send makes of one, which spare printing and parsing its elements. It always
+// makes a new slice, so vectors from earlier rows stay as they were.
+func (v *Vector) Scan(src any) (err error) {
+	var stored types.Value
 	switch src := src.(type) {
 	case nil:
 		*v = nil
 		return nil
 	case string:
-		text = []byte(src)
+		stored, err = vectorType.Parse([]byte(src))
 	case []byte:
-		text = src
+		if stored.Bytes = types.ReceiveVector(src); stored.Bytes == nil {
+			stored, err = vectorType.Parse(src)
+		} else {
+			err = types.CheckVector(stored.Bytes)
+		}
 	default:
-		return dberr.New(dberr.DatatypeMismatch, "cannot scan a %T into a Vector", src)
+		err = dberr.New(dberr.DatatypeMismatch, "cannot scan a %T into a Vector", src)
 	}
-	stored, err := vectorType.Parse(text)
 	if err != nil {
 		return err
 	}

@@ -137,3 +137,26 @@ func MetricOf(class string) (Metric, bool) {
 	i := slices.Index(operatorClasses, class)
 	return Metric(i), i >= 0
 }
+
+// AppendSentVector appends pgvector's binary form of a stored vector. It is big-endian:
+//
+//	| dimensions 2 | zero 2 | float32 ... |
+func AppendSentVector(dst, stored []byte) []byte {
+	return appendSwapped(binary.BigEndian.AppendUint32(dst, uint32(Dimensions(stored))<<16), stored)
+}
+
+// ReceiveVector undoes [AppendSentVector]. It returns nil for anything else, such as
+// text, which has no zero bytes.
+func ReceiveVector(sent []byte) (stored []byte) {
+	if len(sent) <= 4 || len(sent) != 4+4*int(binary.BigEndian.Uint16(sent)) || sent[2]|sent[3] != 0 {
+		return nil
+	}
+	return appendSwapped(nil, sent[4:])
+}
+
+func appendSwapped(dst, words []byte) []byte {
+	for dst = slices.Grow(dst, len(words)); len(words) > 0; words = words[4:] {
+		dst = binary.BigEndian.AppendUint32(dst, binary.LittleEndian.Uint32(words))
+	}
+	return dst
+}

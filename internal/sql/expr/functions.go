@@ -207,6 +207,7 @@ func (t table) addVectors() {
 	t.add("<+> l1_distance", distance(types.L1), float8, vec, vec)
 	t.add("inner_product", innerProduct, float8, vec, vec)
 	t.add("vector_dims", rowwise(vectorDims), integer, vec)
+	t.add("vector_send", appending(sendVector), bytea, vec)
 	t.add("vector_norm", rowwise(vectorNorm), float8, vec)
 	t.add("vector_cmp", rowwise(compareVectors), integer, vec, vec)
 	t.add("l2_normalize", appending(normalize), vec, vec)

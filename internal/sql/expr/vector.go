@@ -54,6 +54,10 @@ func vectorOf(_ *call, dst []byte, args []types.Value) ([]byte, error) {
 	return dst, types.CheckVector(dst[start:])
 }
 
+func sendVector(_ *call, dst []byte, args []types.Value) ([]byte, error) {
+	return types.AppendSentVector(dst, args[0].Bytes), nil
+}
+
 func vectorDims(_ *call, args []types.Value) (types.Value, error) {
 	return types.IntValue(int64(types.Dimensions(args[0].Bytes))), nil
 }
