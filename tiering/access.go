@@ -38,6 +38,7 @@ type Access struct {
 type Counts struct {
 	HotReads, ColdReads int64 // Point reads, by the tier that had the row.
 	PinnedReads         int64 // The hot reads that pins served.
+	HotRecords, HotRows int64 // The hot records that scans looked at, and the hot rows that they handed on.
 	IndexEntries        int64 // Hot index entries read.
 	VisibilityVisits    int64 // Of those, how many needed the row only to tell whether they count.
 	WrittenBytes        int64 // The keys and payloads of the rows written, and the keys of those deleted.

@@ -24,7 +24,7 @@ type coldScan struct {
 	*Scanner
 	reader lsm.Reader
 	sieve  lsm.Sieve
-	counts ScanCounts
+	counts *ScanCounts // The statement's, or a parallel worker's own.
 
 	wanted    roaring.ManyIntIterable // The RIDs that are still to come; nil if they are one range.
 	next, end uint32                  // That range; or the least that the next RID can be.
@@ -42,6 +42,10 @@ func (c *coldScan) done() bool { return c.next >= c.end && len(c.slow) == 0 }
 
 func (c *coldScan) close() {
 	c.reader.Close()
+	c.countBlocks()
+}
+
+func (c *coldScan) countBlocks() {
 	c.counts.BlocksRead += c.reader.BlocksRead() - c.counted
 	c.counted = c.reader.BlocksRead()
 }
@@ -79,6 +83,9 @@ func (c *coldScan) choose(run lsm.Member) (piece, error) {
 	rids, err := m.rids(run.Run)
 	if err != nil {
 		return piece{}, err
+	}
+	if c.Index != nil || c.Match != nil {
+		c.counts.Entries += int64(rids.GetCardinality())
 	}
 	run.Dead.RemoveFrom(rids)
 	if c.counts.BlocksSkipped += sieve.Prune(rids); rids.IsEmpty() {
@@ -124,6 +131,7 @@ func (c *coldScan) read(b *types.Batch) error {
 	}
 	if to = min(to, c.end); c.wanted == nil && c.sieve.PassesAll() && !c.goesRowByRow() && !c.mayMeetLargeValues() {
 		c.next = to
+		c.counts.RowsExamined += int64(to - from)
 		return c.readColumns(b, int(to-from), func(columns []schema.ColumnID, out []types.Column) error {
 			return c.reader.ReadRange(from, to, columns, out)
 		})
@@ -154,6 +162,8 @@ func (c *coldScan) takeRIDs(from, to uint32) []uint32 {
 // If they need more than decoding, it leaves b empty and reports so.
 func (c *coldScan) readRIDs(b *types.Batch, rids []uint32) (left []uint32, read bool, err error) {
 	b.Len = 0
+	c.counts.RowsExamined += int64(len(rids))
+	defer c.countBlocks()
 	if left, err = c.reader.Sift(c.sieve, rids); err != nil || len(left) == 0 || c.goesRowByRow() {
 		return left, false, err
 	}
@@ -191,6 +201,7 @@ func (c *coldScan) readColumns(b *types.Batch, n int, read func([]schema.ColumnI
 			return err
 		}
 	}
+	c.countBlocks()
 	decoded := c.columns
 	for i, id := range c.Columns {
 		column := &b.Columns[i]
@@ -237,6 +248,7 @@ func (c *coldScan) takeRow(b *types.Batch, rid uint32) (key []byte, err error) {
 	}
 	before := b.Len
 	err = c.take(b, key, r)
+	c.counts.WholeRows++
 	c.counts.RowsRead += int64(b.Len - before)
 	return key, err
 }

@@ -56,6 +56,7 @@ func (s *Scanner) readHot(b *types.Batch, keys *types.Column, visits int) (err e
 		if b.Len == before {
 			continue
 		}
+		s.st.Counts.HotRows++
 		if keys != nil {
 			keys.Append(types.BytesValue(h.cursor.Key()))
 		}
@@ -117,6 +118,7 @@ func (s *Scanner) takeRecord(b *types.Batch) error {
 }
 
 func (s *Scanner) takeVersion(b *types.Batch, key []byte, v *mvcc.Version) error {
+	s.st.Counts.HotRecords++
 	if ok, err := s.set.speaks(key, v); !ok || err != nil {
 		return err
 	}

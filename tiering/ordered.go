@@ -231,7 +231,6 @@ func (o *orderedScan) open(s *source) (err error) {
 func (o *orderedScan) finish(s *source) {
 	if s.walk != nil {
 		s.walk.close()
-		o.cold.counts.Add(s.walk.cold.counts)
 		*s = source{}
 		o.reading--
 	}

@@ -128,7 +128,7 @@ type worker struct {
 }
 
 func (c *crew) newWorker(number int) *worker {
-	return &worker{crew: c, number: number, cold: coldScan{Scanner: c.Scanner}}
+	return &worker{crew: c, number: number, cold: coldScan{Scanner: c.Scanner, counts: new(ScanCounts)}}
 }
 
 func (w *worker) help() error {
@@ -173,5 +173,5 @@ func (w *worker) close() {
 	w.cold.close()
 	w.crew.mu.Lock()
 	defer w.crew.mu.Unlock()
-	w.crew.cold.counts.Add(w.cold.counts)
+	w.crew.cold.counts.Add(*w.cold.counts)
 }

@@ -41,7 +41,7 @@ func (s *Scanner) walkRun(run lsm.Member) (w *runWalk, err error) {
 	if !possible {
 		return nil, err
 	}
-	w = &runWalk{cold: coldScan{Scanner: s, sieve: p.sieve}, dead: run.Dead, more: true}
+	w = &runWalk{cold: coldScan{Scanner: s, counts: s.cold.counts, sieve: p.sieve}, dead: run.Dead, more: true}
 	w.cold.reader.Init(run.Run, s.table.Def)
 	switch {
 	case s.Index != nil:
@@ -111,6 +111,7 @@ func (w *runWalk) take(n int) (err error) {
 		start := len(w.taken)
 		w.taken = w.byIndex.AppendRIDs(w.taken, n)
 		n -= len(w.taken) - start
+		w.cold.counts.Entries += int64(len(w.taken) - start)
 		w.taken = w.taken[:start+len(slices.DeleteFunc(w.taken[start:], w.dead.Contains))]
 		for range w.taken[start:] {
 			w.indexKeys.Append(types.BytesValue(w.byIndex.Key()))

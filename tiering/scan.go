@@ -44,6 +44,9 @@ type Scanner struct {
 type ScanCounts struct {
 	RunsSkipped, BlocksSkipped int64 // Ruled out by their bounds.
 	BlocksRead                 int64 // Row blocks fetched. One that is tested and then decoded may count twice.
+	Entries                    int64 // RIDs that local indexes gave.
+	RowsExamined               int64 // Cold rows of which any column was tested or decoded.
+	WholeRows                  int64 // Those that were decoded with all their columns.
 	RowsRead                   int64 // Cold rows that were handed on.
 }
 
@@ -52,6 +55,9 @@ func (c *ScanCounts) Add(other ScanCounts) {
 	c.RunsSkipped += other.RunsSkipped
 	c.BlocksSkipped += other.BlocksSkipped
 	c.BlocksRead += other.BlocksRead
+	c.Entries += other.Entries
+	c.RowsExamined += other.RowsExamined
+	c.WholeRows += other.WholeRows
 	c.RowsRead += other.RowsRead
 }
 
@@ -66,7 +72,7 @@ func (st Statement) Scan(t *Table, scan Scan) *Scanner {
 	} else {
 		s.set.share()
 	}
-	s.cold.Scanner = s
+	s.cold.Scanner, s.cold.counts = s, &st.Counts.Scans
 	s.chooseColumns()
 	s.compile()
 	switch {
@@ -174,7 +180,6 @@ func (s *Scanner) step() (*types.Batch, error) {
 		return &s.batch, err
 	case !s.hot.done:
 		s.cold.close()
-		s.st.Counts.Scans.Add(s.cold.counts)
 		return &s.batch, s.readHot(&s.batch, nil, hotStep)
 	default:
 		return nil, nil
@@ -205,9 +210,6 @@ func (s *Scanner) recycle() {
 	*s = Scanner{cold: coldScan{reader: c.reader, counted: c.counted, buf: c.buf, stored: c.stored, columns: c.columns}}
 	spareScanners.Put(s)
 }
-
-// Counts returns the figures of a scan that has ended.
-func (s *Scanner) Counts() ScanCounts { return s.cold.counts }
 
 // take adds a stored row to b if the scan wants it. If the row has large values,
 // the caller holds no latch.

@@ -21,6 +21,8 @@ type (
 	Condition = tiering.Condition
 	// Range is the values between two.
 	Range = tiering.Range
+	// Counts says how reads were served.
+	Counts = tiering.Counts
 )
 
 // The orders.
@@ -50,6 +52,16 @@ func (st *Statement) Scan(t *Table, scan Scan) (*Scanner, error) {
 	}
 	defer s.mu.Unlock()
 	return st.track(s, st.rows.Scan(t, scan)), nil
+}
+
+// Counts returns figures that grow with each read, until a statement of the transaction ends.
+func (st *Statement) Counts() Counts {
+	s, err := st.enter()
+	if err != nil {
+		return Counts{}
+	}
+	defer s.mu.Unlock()
+	return s.access.Counts
 }
 
 // Workers returns how many goroutines a parallel scan may use. It never changes.

@@ -51,6 +51,7 @@ func (f scanFixture) insert(from, to int64) {
 // read stops after the batch that reaches a limit.
 func (f scanFixture) read(scan Scan, limit int) (rows int, counts tiering.ScanCounts) {
 	f.statement(func(st *Statement) error {
+		st.rows.Counts = tiering.Counts{}
 		s := st.rows.Scan(f.table, scan)
 		b, err := s.Next()
 		for ; b != nil; b, err = s.Next() {
@@ -59,7 +60,7 @@ func (f scanFixture) read(scan Scan, limit int) (rows int, counts tiering.ScanCo
 			}
 		}
 		s.Close()
-		counts = s.Counts()
+		counts = st.Counts().Scans
 		return err
 	})
 	return rows, counts

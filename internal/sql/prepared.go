@@ -61,6 +61,9 @@ func describe(statement parser.Statement) (command string, writes bool) {
 	switch s := statement.(type) {
 	case *parser.Select:
 		return "SELECT", s.ForUpdate != nil
+	case *parser.Explain:
+		_, writes = describe(s.Statement)
+		return "EXPLAIN", writes && s.Analyze
 	case *parser.Insert:
 		return "INSERT", true
 	case *parser.Update:

@@ -34,6 +34,8 @@ type shared struct {
 	statement  *engine.Statement
 	epoch      uint64 // Counts the runs.
 	searching  SearchSettings
+	profile    *profile     // Nil except under EXPLAIN.
+	spilled    atomic.Int64 // The bytes written to temporary files so far.
 	workMemory int
 	allMemory  atomic.Int64  // Held by sorts, hashes and buffered results.
 	grant      workmem.Grant // Covers the most that allMemory has been in this run.
@@ -137,8 +139,13 @@ func (q *Query) Finish() (reusable bool) {
 	return q.Produced+int(q.allMemory.Load()) <= maxReusedBytes
 }
 
-func (r *run) build(node plan.Node) operator {
+// build returns the operator for a node, with those for its inputs.
+func (r *run) build(node plan.Node) operator { return r.measure(node, r.operatorFor(node)) }
+
+func (r *run) operatorFor(node plan.Node) operator {
 	switch n := node.(type) {
+	case *plan.Explain:
+		return newExplain(r, n)
 	case *plan.Scan:
 		return buildScan(r, n)
 	case *plan.Join:

@@ -169,10 +169,25 @@ func (j *join) matches() (*types.Batch, error) {
 	if err != nil || len(passed) == 0 {
 		return nil, err
 	}
+	if j.profile != nil {
+		j.countNeeded(passed)
+	}
 	for _, pair := range passed {
 		j.matched[j.probeRows[pair]], j.table.matched[j.buildRows[pair]] = true, true
 	}
 	return j.emit(passed), nil
+}
+
+// countNeeded counts the rows that are in a pair for the first time.
+func (j *join) countNeeded(passed []uint16) {
+	for _, pair := range passed {
+		for _, matched := range [...]*bool{&j.matched[j.probeRows[pair]], &j.table.matched[j.buildRows[pair]]} {
+			if !*matched {
+				*matched = true
+				j.needed(1)
+			}
+		}
+	}
 }
 
 func (j *join) check() (_ []uint16, err error) {
@@ -197,6 +212,7 @@ func (j *join) unmatchedProbes() *types.Batch {
 	}
 	j.probe.gather(&j.pairs, j.batch, j.probeRows)
 	j.build.pad(&j.pairs)
+	j.needed(j.pairs.Len)
 	return j.emit(expr.Range(0, j.pairs.Len))
 }
 
@@ -212,6 +228,7 @@ func (j *join) unmatchedBuilt() *types.Batch {
 	}
 	j.build.copy(&j.pairs, j.buildRows)
 	j.probe.pad(&j.pairs)
+	j.needed(j.pairs.Len)
 	return j.emit(expr.Range(0, j.pairs.Len))
 }
 

@@ -17,6 +17,7 @@ type gather struct {
 	*run
 	node    *plan.Aggregate
 	scan    *scan
+	scanned *figures  // The scan's. Nil except under EXPLAIN.
 	workers []*worker // Each is made when it first gets a batch.
 
 	mu    sync.Mutex // Guards total while the workers run.
@@ -45,7 +46,7 @@ func buildAggregate(r *run, n *plan.Aggregate) operator {
 		return newAggregate(r, n, r.build(n.Input))
 	}
 	g := &gather{run: r, node: n, scan: newScan(r, source), workers: make([]*worker, engine.Workers())}
-	g.total = newAggregate(r, n, g)
+	g.total, g.scanned = newAggregate(r, n, g), r.measureParallel(n, source)
 	return g.total
 }
 
@@ -73,17 +74,21 @@ func parallelScan(node plan.Node) *plan.Scan {
 func (r *run) buildOver(node plan.Node, source operator) operator {
 	switch n := node.(type) {
 	case *plan.Project:
-		return newProject(r, n, r.buildOver(n.Input, source))
+		return r.count(n, newProject(r, n, r.buildOver(n.Input, source)))
 	case *plan.Filter:
-		return newFilter(r, n, r.buildOver(n.Input, source))
+		return r.count(n, newFilter(r, n, r.buildOver(n.Input, source)))
 	default:
-		return source
+		return r.count(n, source)
 	}
 }
 
 func (*gather) open() error { return nil }
 
 func (g *gather) next() (*types.Batch, error) {
+	if g.scanned != nil {
+		g.scanned.loops++
+		defer g.profile.turnTo(g.profile.turnTo(g.scanned))
+	}
 	if possible, err := g.scan.prepare(); !possible {
 		return nil, err
 	}

@@ -124,7 +124,7 @@ func TestMissingFeaturesAreNamed(t *testing.T) {
 		"DELETE FROM t ‸USING u":                             "USING",
 		"ALTER TABLE t ALTER b ‸TYPE int":                    "TYPE",
 		"COPY t ‸TO STDOUT":                                  "COPY TO",
-		"‸EXPLAIN SELECT 1":                                  "EXPLAIN",
+		"EXPLAIN (‸BUFFERS) SELECT 1":                        "the EXPLAIN option BUFFERS",
 		"CREATE ‸VIEW v AS SELECT 1":                         "VIEW",
 		"CREATE ‸TEMP TABLE t (a int)":                       "TEMP",
 		"CREATE TABLE t ‸AS SELECT 1":                        "AS",

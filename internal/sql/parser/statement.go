@@ -22,11 +22,13 @@ func (p *parser) statement() Statement {
 		return p.truncate()
 	case p.accept("copy"):
 		return p.copyFrom()
+	case p.accept("explain"):
+		return p.explain()
 	case p.accept("vacuum"):
 		return p.vacuum()
 	}
 	p.refuseWords("", "analyse", "analyze", "backup", "call", "check", "checkpoint", "close",
-		"cluster", "comment", "deallocate", "declare", "discard", "do", "execute", "explain",
+		"cluster", "comment", "deallocate", "declare", "discard", "do", "execute",
 		"fetch", "grant", "import", "listen", "load", "lock", "merge", "move", "notify", "prepare",
 		"reassign", "refresh", "reindex", "revoke", "security", "unlisten")
 	return p.sessionStatement()

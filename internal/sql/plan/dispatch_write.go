@@ -8,6 +8,8 @@ import (
 // write plans any statement but a query.
 func (b *builder) write(s parser.Statement) (Node, error) {
 	switch s := s.(type) {
+	case *parser.Explain:
+		return b.explain(s)
 	case *parser.Insert:
 		return b.insert(s)
 	case *parser.Update:

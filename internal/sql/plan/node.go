@@ -106,6 +106,7 @@ type Series struct {
 type SystemView struct {
 	columns
 	View  *views.View
+	name  string
 	names map[*expr.Column]string // As the view has them, whatever an alias says.
 }
 

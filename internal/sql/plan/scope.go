@@ -21,6 +21,7 @@ type Table struct {
 	*engine.Table
 	Key, Tier *expr.Column
 
+	alias              string         // Empty without one.
 	declared           []*expr.Column // By ID, the dropped ones too.
 	validFrom, validTo *expr.Column
 }

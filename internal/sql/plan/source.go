@@ -34,7 +34,7 @@ func (b *builder) from(source parser.Source) (Node, scope, error) {
 }
 
 func systemView(v *views.View, s *parser.Table) (Node, scope, error) {
-	n, r := &SystemView{View: v, names: map[*expr.Column]string{}}, &relation{name: s.Text}
+	n, r := &SystemView{View: v, name: s.Text, names: map[*expr.Column]string{}}, &relation{name: s.Text}
 	for _, c := range v.Columns {
 		column := &expr.Column{Name: c.Name, Type: types.Type{Kind: c.Kind}}
 		r.columns, n.names[column] = append(r.columns, column), c.Name
@@ -65,6 +65,7 @@ func (b *builder) table(s *parser.Table) (*Table, scope, error) {
 	}
 	t := &Table{
 		Table: stored,
+		alias: s.Alias.Name,
 		Key:   &expr.Column{Type: stored.Def.TypeOf(schema.KeyColumn)},
 		Tier:  &expr.Column{Name: tierColumn, Type: stored.Def.TypeOf(schema.TierColumn)},
 	}
