@@ -51,7 +51,7 @@ func checkValueSize(size int64) error {
 }
 
 func duplicateKey(def *schema.Table, values []types.Value) error {
-	return duplicate(def.Name+"_pkey", describeKey(def, def.PrimaryKey, values))
+	return duplicate(def.PrimaryKeyName(), describeKey(def, def.PrimaryKey, values))
 }
 
 func duplicateEntry(def *schema.Table, x *schema.Index, values []types.Value) error {
@@ -59,7 +59,14 @@ func duplicateEntry(def *schema.Table, x *schema.Index, values []types.Value) er
 }
 
 func duplicate(constraint, key string) error {
-	return dberr.New(dberr.UniqueViolation, "duplicate key value violates unique constraint %q: key %s already exists", constraint, key)
+	return dberr.New(dberr.UniqueViolation, "%w", &DuplicateError{constraint, key})
+}
+
+// DuplicateError is the cause of a unique violation.
+type DuplicateError struct{ Constraint, Key string }
+
+func (e *DuplicateError) Error() string {
+	return fmt.Sprintf("duplicate key value violates unique constraint %q: key %s already exists", e.Constraint, e.Key)
 }
 
 func indexedColumns(x *schema.Index) []schema.ColumnID {

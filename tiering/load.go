@@ -46,7 +46,7 @@ type loadedEntries struct {
 	sorter *extsort.Sorter
 }
 
-// NewLoad starts a load. The statement must be its transaction's last.
+// NewLoad starts a load. To end with [Load.Join], the statement must be its transaction's last.
 func (st Statement) NewLoad(t *Table) *Load {
 	l := &Load{st: st, table: t, indexes: t.indexesInUse()}
 	for _, x := range t.indexes {
@@ -236,8 +236,11 @@ func (l *Load) checkDistinct(x loadedEntries) error {
 }
 
 // Close gives up whatever was not published. Files that it fails to remove go at
-// the next opening.
+// the next opening. It may be called again.
 func (l *Load) Close() {
+	if l.table == nil {
+		return
+	}
 	if l.releaseRuns != nil {
 		l.releaseRuns()
 	}

@@ -23,22 +23,48 @@ func (l *Load) Join() error {
 	l.releaseRuns = l.table.HoldRuns()
 	t.upkeep.Unlock()
 
-	j := joiner{Load: l, set: t.set.Load()}
+	j, err := l.reconcile()
+	if err != nil {
+		return err
+	}
+	return j.publishAtCommit()
+}
+
+// Publish is Join for storage that the transaction has made, and nobody else can reach
+// before it commits. The runs appear at once, as old as the statement's view, and share
+// the fate of the storage. The load is then closed.
+func (l *Load) Publish() error {
+	j, err := l.reconcile()
+	if err != nil {
+		return err
+	}
+	t := l.table.storage
+	err = t.move(func() error {
+		t.publish(j.handOver(l.st.View.Stamp()))
+		return nil
+	})
+	l.Close()
+	return err
+}
+
+// reconcile checks the load against what the table holds.
+func (l *Load) reconcile() (*joiner, error) {
+	j := &joiner{Load: l, set: l.table.storage.set.Load()}
 	j.st.View = j.st.View.WithAllCommits()
 	for range l.runs {
 		j.dead = append(j.dead, roaring.New())
 	}
 	for i := range l.runs {
 		if err := j.checkKeys(i); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	for _, x := range l.uniques {
 		if err := j.checkEntries(x); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	return j.publishAtCommit()
+	return j, nil
 }
 
 // joiner finds the rows of a load whose key or unique value the table knows. Such
@@ -203,19 +229,21 @@ func (j *joiner) publishAtCommit() error {
 	for _, x := range l.table.indexes {
 		trees = append(trees, x.entries)
 	}
-	added := allAlive(l.runs)
-	for i := range added {
-		added[i].Dead = lsm.NewDeadList(j.dead[i])
-	}
 	return tx.MoveAtCommit(trees, func(stamp types.Stamp) []byte {
-		for _, run := range added {
-			run.MinStamp, run.MaxStamp = stamp, stamp
-		}
-		r := replacement{added: added}
-		l.runs = nil
+		r := j.handOver(stamp)
 		t.replaceRuns(r)
 		return r.append([]byte{byte(moveReplace)})
 	})
+}
+
+// handOver stamps the runs, and takes them from the load.
+func (j *joiner) handOver(stamp types.Stamp) replacement {
+	added := allAlive(j.runs)
+	for i, run := range j.runs {
+		run.MinStamp, run.MaxStamp, added[i].Dead = stamp, stamp, lsm.NewDeadList(j.dead[i])
+	}
+	j.runs = nil
+	return replacement{added: added}
 }
 
 var noDeaths = lsm.NewDeadList(roaring.New())

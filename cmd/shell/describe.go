@@ -48,7 +48,7 @@ func (sh *shell) describe(ctx context.Context, args []word) error {
 
 // describeTable lists the columns, and whichever of the other parts the table has.
 func (sh *shell) describeTable(def *schema.Table, all []*schema.Table) error {
-	for _, l := range []*listing{columnListing(def), indexListing(def, def.Indexes), foreignKeyListing(def, all), optionListing(def)} {
+	for _, l := range []*listing{columnListing(def), indexListing(def, def.Indexes), checkListing(def), foreignKeyListing(def, all), optionListing(def)} {
 		if l.batch.Len > 0 {
 			if err := sh.out.list(l); err != nil {
 				return err
@@ -62,6 +62,14 @@ func indexListing(def *schema.Table, indexes []*schema.Index) *listing {
 	l := newIndexListing()
 	for _, x := range indexes {
 		addIndex(l, def, x)
+	}
+	return l
+}
+
+func checkListing(def *schema.Table) *listing {
+	l := newListing(column("check", types.Text), column("condition", types.Text))
+	for _, c := range def.Checks {
+		l.add(types.TextValue(c.Name), types.TextValue(c.Condition(def, parser.QuoteIdent)))
 	}
 	return l
 }

@@ -29,6 +29,7 @@ const (
 	NotNullViolation          Code = "23502"
 	ForeignKeyViolation       Code = "23503"
 	UniqueViolation           Code = "23505"
+	CheckViolation            Code = "23514"
 	DependentObjectsExist     Code = "2BP01"
 	InsufficientPrivilege     Code = "42501"
 	SyntaxError               Code = "42601"

@@ -109,6 +109,9 @@ func (b *Bucket) write(key []byte, fn func(tiering.Statement, *Table) error) err
 	}
 	return b.change(func(d ddl) error {
 		t, err := d.writableBucket(b.Name)
+		if err == nil && len(t.Def.Checks) > 0 {
+			return dberr.New(dberr.FeatureNotSupported, "bucket %q has a CHECK constraint, so only SQL can change it", b.Name)
+		}
 		if err == nil {
 			err = d.prepareWrite(b.Context, t)
 		}

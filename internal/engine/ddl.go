@@ -56,7 +56,7 @@ func (st *Statement) CreateIndex(table string, x *schema.Index) error {
 func (st *Statement) DropIndex(name string) error {
 	return st.ddl(func(d ddl) error {
 		t, x := d.findIndex(d.catalog, name)
-		if t == nil {
+		if x == nil {
 			return dberr.New(dberr.UndefinedObject, "index %q does not exist", name)
 		}
 		if _, err := d.own(t.Def.Name); err != nil {
@@ -74,7 +74,7 @@ func (st *Statement) DropIndex(name string) error {
 
 // AlterTable applies a change to a copy of a table's definition, and touches no row.
 // The change may append columns, mark them as dropped, and set anything but IDs,
-// types, the primary key and the indexes.
+// the primary key, the indexes and how a column's values are stored.
 func (st *Statement) AlterTable(name string, change func(*schema.Table) error) (altered *Table, err error) {
 	var t *Table
 	err = st.ddl(func(d ddl) (err error) {
@@ -129,10 +129,13 @@ func (d ddl) archiveAll(t *Table) error {
 	return d.rows.Latest().ArchiveAll(t)
 }
 
+// findIndex returns only the table for the name of a primary key.
 func (s *session) findIndex(c *catalog, name string) (*Table, *schema.Index) {
 	for _, t := range c.with(s.edits) {
 		if i := slices.IndexFunc(t.Def.Indexes, func(x *schema.Index) bool { return x.Name == name }); i >= 0 {
 			return t, t.Def.Indexes[i]
+		} else if name != "" && t.Def.KeyName == name {
+			return t, nil
 		}
 	}
 	return nil, nil
@@ -170,7 +173,7 @@ func (d ddl) dropTable(name string) error {
 }
 
 func (d ddl) createIndex(t *Table, given *schema.Index) (*Table, error) {
-	x := schema.Index{Name: given.Name, Columns: given.Columns, Unique: given.Unique, HNSW: given.HNSW}
+	x := schema.Index{Name: given.Name, Columns: given.Columns, Unique: given.Unique, Constraint: given.Constraint, HNSW: given.HNSW}
 	if err := checkIndex(t.Def, &x); err != nil {
 		return nil, err
 	}
@@ -225,6 +228,9 @@ func (d ddl) own(name string) (*Table, error) {
 func (d ddl) record(change edit) error {
 	d.edits, d.writable = append(d.edits, change), nil
 	if err := d.renameHistory(historyName(change.before), historyName(change.after)); err != nil {
+		return err
+	}
+	if err := d.renameKey(change.before, change.after); err != nil {
 		return err
 	}
 	if change.after == nil {

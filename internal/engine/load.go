@@ -19,8 +19,9 @@ import (
 // both shared the table would deadlock when each came to own it. So a duplicate
 // may be reported by a later call than its own.
 type Loader struct {
-	st    *Statement
-	table *Table
+	st      *Statement
+	table   *Table
+	private bool // See [Statement.Fill].
 
 	room  int64         // How much more may be held back. Negative if nothing is.
 	held  []byte        // For each row its place, as 8 bytes, and a field for each column.
@@ -94,6 +95,9 @@ func (l *Loader) Finish() error {
 		ctx := l.st.rows.Context
 		if err := l.load.Seal(); err != nil {
 			return err
+		}
+		if l.private {
+			return l.load.Publish()
 		}
 		if err := s.tx.Own(ctx, l.table.Rows()); err != nil {
 			return err

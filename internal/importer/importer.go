@@ -16,6 +16,7 @@ import (
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/exec"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -54,13 +55,13 @@ func Import(ctx context.Context, st *engine.Statement, path, table string, o Opt
 	}
 	defer in.close()
 	report := new(Report)
-	if err := load(st, in, table, o, report); err != nil {
+	if err := load(ctx, st, in, table, o, report); err != nil {
 		return nil, within(path, err)
 	}
 	return report, nil
 }
 
-func load(st *engine.Statement, in *input, name string, o Options, report *Report) error {
+func load(ctx context.Context, st *engine.Statement, in *input, name string, o Options, report *Report) error {
 	src, err := openSource(in, o, report)
 	if err != nil {
 		return err
@@ -83,10 +84,14 @@ func load(st *engine.Statement, in *input, name string, o Options, report *Repor
 	if err := checkUnbound(table.Def, bound, report); err != nil {
 		return err
 	}
-	return loadRows(st, src, table, report)
+	return loadRows(ctx, st, src, table, report)
 }
 
-func loadRows(st *engine.Statement, src source, table *engine.Table, report *Report) error {
+func loadRows(ctx context.Context, st *engine.Statement, src source, table *engine.Table, report *Report) error {
+	checker, err := exec.NewChecker(ctx, st, table.Def)
+	if err != nil {
+		return err
+	}
 	loader, err := st.NewLoader(table)
 	if err != nil {
 		return err
@@ -98,6 +103,9 @@ func loadRows(st *engine.Statement, src source, table *engine.Table, report *Rep
 		return err
 	}
 	err = eachRow(src, len(table.Def.Columns), func(row []types.Value, place int64) error {
+		if err := checker.Test(row); err != nil {
+			return within(src.describe(place), err)
+		}
 		report.Rows++
 		return locate(loader.AddAt(row, place))
 	})

@@ -5,6 +5,7 @@
 package schema
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -55,7 +56,9 @@ type Table struct {
 	Columns []Column `json:"columns"`
 	// PrimaryKey orders the rows. Where it is empty, a hidden counter does.
 	PrimaryKey []ColumnID `json:"primary_key,omitempty"`
+	KeyName    string     `json:"key_name,omitempty"` // Set, and reserved like an index's, if SQL made the key.
 	Indexes    []*Index   `json:"indexes,omitempty"`
+	Checks     []*Check   `json:"checks,omitempty"` // By name.
 
 	// A foreign key is listed on both its tables.
 	ForeignKeys  []*ForeignKey `json:"foreign_keys,omitempty"`
@@ -126,7 +129,9 @@ type Index struct {
 	Name    string        `json:"name"`
 	Columns []IndexColumn `json:"columns"`
 	Unique  bool          `json:"unique,omitempty"`
-	Past    ID            `json:"past,omitempty"` // Its twin over the table's past versions.
+	// Constraint is set if a UNIQUE constraint made it.
+	Constraint bool `json:"constraint,omitempty"`
+	Past       ID   `json:"past,omitempty"` // Its twin over the table's past versions.
 	// HNSW makes it a vector index of its one column. That has no keys, and no twin.
 	HNSW *HNSW `json:"hnsw,omitempty"`
 }
@@ -144,17 +149,21 @@ type IndexColumn struct {
 	Descending bool     `json:"descending,omitempty"`
 }
 
-// Clone returns a copy that can be changed. Foreign keys and the columns of indexes
-// are still shared.
+// Clone returns a copy that can be changed. Foreign keys, checks and the columns of
+// indexes are still shared.
 func (t *Table) Clone() *Table {
 	c := *t
 	c.Columns, c.PrimaryKey, c.Indexes = slices.Clone(t.Columns), slices.Clone(t.PrimaryKey), slices.Clone(t.Indexes)
 	c.ForeignKeys, c.ReferencedBy = slices.Clone(t.ForeignKeys), slices.Clone(t.ReferencedBy)
+	c.Checks = slices.Clone(t.Checks)
 	for i, x := range c.Indexes {
 		c.Indexes[i] = new(*x)
 	}
 	return &c
 }
+
+// PrimaryKeyName returns the name of the primary key's constraint.
+func (t *Table) PrimaryKeyName() string { return cmp.Or(t.KeyName, t.Name+"_pkey") }
 
 // Find returns the declared column with the given name.
 func (t *Table) Find(name string) (ColumnID, bool) {

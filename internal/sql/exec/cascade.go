@@ -49,8 +49,9 @@ type cascade struct {
 	changes  []engine.Change  // By column of the link. Nil deletes.
 	defaults []expr.Evaluator // Likewise, for SET DEFAULT.
 	log      *linkLog
+	checker  *Checker
 
-	columns []schema.ColumnID // What the link and the log need of a child.
+	columns []schema.ColumnID // What the link, the log and the checker need of a child.
 	latest  types.Batch
 	old     []types.Value
 }
@@ -62,7 +63,12 @@ func newCascade(lost *linkList, action schema.Action, deleted bool) (c *cascade,
 	}
 	def, linked := c.table.Def, lost.link.Columns
 	links := plan.DeleteLinks(def)
+	var checks plan.Checks
 	if !deleted || action != schema.Cascade {
+		if checks, err = plan.BindChecks(c.statement, def, linked); err != nil {
+			return nil, err
+		}
+		c.checker = newChecker(c.run, checks)
 		links = plan.UpdateLinks(def, linked)
 		for _, id := range linked {
 			c.changes = append(c.changes, engine.Change{Column: id})
@@ -75,7 +81,7 @@ func newCascade(lost *linkList, action schema.Action, deleted bool) (c *cascade,
 		}
 		c.defaults = append(c.defaults, expr.Compile(value, nil, &c.Env))
 	}
-	c.columns = slices.Compact(slices.Sorted(slices.Values(slices.Concat(linked, links.Columns))))
+	c.columns = slices.Compact(slices.Sorted(slices.Values(slices.Concat(linked, links.Columns, checks.Columns))))
 	c.log, c.old = newLinkLog(c.run, def, links), make([]types.Value, len(def.Columns))
 	return c, nil
 }
@@ -125,6 +131,9 @@ func (c *cascade) write(child pair, parent []types.Value) (_ engine.Outcome, err
 		if err != nil {
 			return engine.Gone, err
 		}
+	}
+	if err := c.checker.testChanges(c.old, c.changes); err != nil {
+		return engine.Gone, err
 	}
 	// A default, or a new key once rounded, can be the very key that was lost. The log
 	// would see no change to check.

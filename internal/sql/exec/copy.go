@@ -22,6 +22,7 @@ type copier struct {
 	node     *plan.Copy
 	reader   *copydata.Reader
 	defaults []columnDefault
+	checker  *Checker
 	row      []types.Value
 }
 
@@ -44,6 +45,7 @@ func Copy(ctx context.Context, e *engine.Engine, st *engine.Statement, n *plan.C
 		reader: copydata.NewReader(text, n.Format, len(n.Fields)), row: make([]types.Value, len(n.Defaults)),
 	}
 	c.Start(nil, now)
+	c.checker = newChecker(c.run, n.Checks)
 	for id, value := range n.Defaults {
 		if value != nil {
 			c.defaults = append(c.defaults, columnDefault{schema.ColumnID(id), expr.Compile(value, nil, &c.Env)})
@@ -134,7 +136,7 @@ func (c *copier) convert(fields []types.Value) (column string, err error) {
 			return columns[d.column].Name, err
 		}
 	}
-	return "", nil
+	return "", c.checker.Test(c.row)
 }
 
 func (c *copier) line() int64 { return int64(c.reader.Line()) }

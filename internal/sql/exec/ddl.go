@@ -39,6 +39,10 @@ func (d *ddl) apply(step plan.Step) error {
 		return d.redefine(s.Table, s.Change)
 	case plan.AddColumn:
 		return d.addColumn(s)
+	case plan.Rewrite:
+		return d.rewrite(s)
+	case plan.CheckRows:
+		return d.checkRows(s.Checks)
 	case plan.CheckNotNull:
 		return d.checkNotNull(s.Table, s.Column)
 	case plan.CheckForeignKey:

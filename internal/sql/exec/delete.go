@@ -10,19 +10,20 @@ import (
 type deletion struct {
 	*run
 	unchanged
-	table  *engine.Table
-	linked linkedRow
+	table *engine.Table
+	old   oldRow
+	links *linkLog
 }
 
 func newDelete(r *run, n *plan.Delete) operator {
-	d := &deletion{run: r, table: n.Table.Table, linked: newLinkedRow(r, &n.Target, n.Links)}
-	return d.linked.log.enforcedAfter(newTarget(r, &n.Target, d, types.BatchRows))
+	d := &deletion{run: r, table: n.Table.Table, old: newOldRow(n.Table, n.Links.Columns, n.Input.Output()), links: newLinkLog(r, n.Table.Def, n.Links)}
+	return d.links.enforcedAfter(newTarget(r, &n.Target, d, types.BatchRows))
 }
 
 func (d *deletion) apply(key []byte, row expr.Rows) (engine.Outcome, error) {
 	outcome, err := d.statement.Delete(d.table, key)
 	if err == nil && outcome == engine.Done {
-		err = d.linked.note(row, nil)
+		err = d.links.note(d.old.of(row), nil)
 	}
 	return outcome, err
 }

@@ -20,6 +20,7 @@ type insert struct {
 	columns []schema.ColumnID
 	tier    expr.Evaluator
 	links   *linkLog
+	checker *Checker
 	out     types.Batch
 }
 
@@ -27,6 +28,7 @@ func newInsert(r *run, n *plan.Insert) operator {
 	in := &insert{
 		links: newLinkLog(r, n.Table.Def, plan.InsertLinks(n.Table.Def)),
 		run:   r, input: r.build(n.Input), table: n.Table.Table,
+		checker: newChecker(r, n.Checks),
 		row:     make([]types.Value, len(n.Table.Def.Columns)),
 		columns: n.Table.IDs(n.Output()),
 		tier:    r.scalar(expr.Const(n.Table.Tier.Type, hot)),
@@ -45,6 +47,9 @@ func (in *insert) next() (*types.Batch, error) {
 	for i := range b.Len {
 		for id := range in.row {
 			in.row[id] = b.Columns[id].Value(i)
+		}
+		if err := in.checker.Test(in.row); err != nil {
+			return nil, err
 		}
 		if err := in.statement.Insert(in.table, in.row); err != nil {
 			return nil, err

@@ -186,27 +186,23 @@ func (e *enforced) next() (*types.Batch, error) {
 	return b, err
 }
 
-// linkedRow logs the rows that UPDATE or DELETE has read and written.
-type linkedRow struct {
-	log     *linkLog
+// oldRow picks what constraints need from a row that UPDATE or DELETE has read.
+type oldRow struct {
 	columns []schema.ColumnID
 	from    []int // The position of each in the input.
-	old     []types.Value
+	values  []types.Value
 }
 
-func newLinkedRow(r *run, n *plan.Target, links plan.Links) linkedRow {
-	log := newLinkLog(r, n.Table.Def, links)
-	if log == nil {
-		return linkedRow{}
-	}
-	return linkedRow{log, links.Columns, positions(n.Linked(links), n.Input.Output()), make([]types.Value, len(n.Table.Def.Columns))}
+func newOldRow(t *plan.Table, columns []schema.ColumnID, layout []*expr.Column) oldRow {
+	return oldRow{columns, positions(t.Columns(columns), layout), make([]types.Value, len(t.Def.Columns))}
 }
 
-func (l *linkedRow) note(one expr.Rows, changes []engine.Change) error {
-	for i, id := range l.columns {
-		l.old[id] = one.Batch.Columns[l.from[i]].Value(int(one.Selected[0]))
+// of returns the values, indexed by column.
+func (o *oldRow) of(one expr.Rows) []types.Value {
+	for i, id := range o.columns {
+		o.values[id] = one.Batch.Columns[o.from[i]].Value(int(one.Selected[0]))
 	}
-	return l.log.noteChanges(l.old, changes)
+	return o.values
 }
 
 // spread puts row i of a batch of the given columns into values, indexed by column.

@@ -19,7 +19,9 @@ type update struct {
 	changes []engine.Change // By assignment.
 	sources []int           // By output column: its assignment, or -1.
 	tier    int             // The output column that is _tier, or -1.
-	linked  linkedRow
+	old     oldRow
+	links   *linkLog
+	checker *Checker
 }
 
 type assignment struct {
@@ -34,7 +36,10 @@ func newUpdate(r *run, n *plan.Update) operator {
 		}
 		return expr.Compile(e, n.Input.Output(), &r.Env)
 	}
-	u := &update{run: r, table: n.Table.Table, tier: slices.Index(n.Output(), n.Table.Tier), linked: newLinkedRow(r, &n.Target, n.Links)}
+	u := &update{
+		run: r, table: n.Table.Table, tier: slices.Index(n.Output(), n.Table.Tier),
+		old: newOldRow(n.Table, n.Constrained(), n.Input.Output()), links: newLinkLog(r, n.Table.Def, n.Links), checker: newChecker(r, n.Checks),
+	}
 	var assigned []*expr.Column
 	for _, a := range n.Set {
 		u.set = append(u.set, assignment{value: compile(a.Value), start: compile(a.Start), count: compile(a.Count)})
@@ -42,7 +47,7 @@ func newUpdate(r *run, n *plan.Update) operator {
 		assigned = append(assigned, a.Column)
 	}
 	u.sources = positions(n.Output(), assigned)
-	return u.linked.log.enforcedAfter(newTarget(r, &n.Target, u, types.BatchRows))
+	return u.links.enforcedAfter(newTarget(r, &n.Target, u, types.BatchRows))
 }
 
 func (u *update) apply(key []byte, row expr.Rows) (outcome engine.Outcome, err error) {
@@ -51,8 +56,12 @@ func (u *update) apply(key []byte, row expr.Rows) (outcome engine.Outcome, err e
 			return outcome, err
 		}
 	}
+	old := u.old.of(row)
+	if err := u.checker.testChanges(old, u.changes); err != nil {
+		return outcome, err
+	}
 	if outcome, err = u.statement.Update(u.table, key, u.changes); err == nil && outcome == engine.Done {
-		err = u.linked.note(row, u.changes)
+		err = u.links.noteChanges(old, u.changes)
 	}
 	return outcome, err
 }

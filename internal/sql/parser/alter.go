@@ -71,9 +71,10 @@ func (p *parser) alterColumn() Alteration {
 		return &SetNotNull{c.Name, true}
 	case p.accept("drop", "not", "null"):
 		return &SetNotNull{c.Name, false}
+	case p.accept("type"), p.accept("set", "data", "type"):
+		return p.setType(c.Name)
 	}
-	p.accept("set", "data")
-	p.refuseWords("ALTER COLUMN ... ", "type", "add", "reset", "restart")
+	p.refuseWords("ALTER COLUMN ... ", "add", "reset", "restart")
 	if p.accept("set") {
 		p.refuseWords("ALTER COLUMN ... SET ", "statistics", "storage", "compression", "generated")
 		p.refuseIf("an option of a column", "(")

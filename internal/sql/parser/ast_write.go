@@ -63,6 +63,7 @@ type Elements struct {
 	Columns     []ColumnDef
 	Keys        []Key
 	ForeignKeys []ForeignKey
+	Checks      []Check
 }
 
 // ColumnDef declares a column.

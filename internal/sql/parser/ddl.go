@@ -87,10 +87,12 @@ func (p *parser) columnDef(s *Elements) {
 			key.Columns = []Name{c.Name}
 			s.Keys = append(s.Keys, key)
 			p.refuseKeyOptions()
+		case p.tok.is("check"):
+			s.Checks = append(s.Checks, p.check(key))
 		case p.tok.is("references"):
 			s.ForeignKeys = append(s.ForeignKeys, p.references(key, []Name{c.Name}))
 		default:
-			p.refuseWords("", "check", "generated", "collate", "compression")
+			p.refuseWords("", "generated", "collate", "compression")
 			if key.Name != "" {
 				p.unexpected()
 			} else if nullable && c.NotNull {
@@ -114,7 +116,11 @@ func (p *parser) columnDefault(c *ColumnDef) {
 
 func (p *parser) tableConstraint(s *Elements) {
 	key := p.constraintName()
-	p.refuseWords("", "check", "exclude")
+	p.refuseWords("", "exclude")
+	if p.tok.is("check") {
+		s.Checks = append(s.Checks, p.check(key))
+		return
+	}
 	if p.accept("foreign") {
 		p.expect("key")
 		s.ForeignKeys = append(s.ForeignKeys, p.references(key, parenthesized(p, p.name)))

@@ -9,12 +9,13 @@ import (
 )
 
 // alterTable orders the actions as PostgreSQL does, however they were written:
-// what drops something, then new columns, then keys, and then the rest.
+// what drops something, then types, new columns, keys, and then the rest.
 func (b *builder) alterTable(s *parser.AlterTable) (Node, error) {
 	if s.IfExists && !b.exists(s.Name.Text) {
 		return new(DDL), nil
 	}
 	var drops, columns, keys, rest []stage
+	var retyped []*parser.SetType
 	dropOrSet := func(isDrop bool, planned stage) {
 		if isDrop {
 			drops = append(drops, planned)
@@ -30,9 +31,14 @@ func (b *builder) alterTable(s *parser.AlterTable) (Node, error) {
 			for _, key := range a.Keys {
 				keys = append(keys, add.unlessSkipped(onTable(s.Name, key, (*builder).addUnique)))
 			}
+			for _, check := range a.Checks {
+				rest = append(rest, add.unlessSkipped(onTable(s.Name, check, (*builder).addCheck)))
+			}
 			for _, key := range a.ForeignKeys {
 				rest = append(rest, add.unlessSkipped(onTable(s.Name, key, (*builder).addForeignKey)))
 			}
+		case *parser.SetType:
+			retyped = append(retyped, a)
 		case *parser.DropPart:
 			drops = append(drops, onTable(s.Name, a, (*builder).dropPart))
 		case *parser.SetDefault:
@@ -44,6 +50,9 @@ func (b *builder) alterTable(s *parser.AlterTable) (Node, error) {
 		case *parser.SetOptions:
 			rest = append(rest, onTable(s.Name, a, (*builder).setOptions))
 		}
+	}
+	if retyped != nil {
+		drops = append(drops, onTable(s.Name, retyped, (*builder).setTypes))
 	}
 	return &DDL{stages: slices.Concat(drops, columns, keys, rest)}, nil
 }
@@ -76,19 +85,19 @@ func (b *builder) addColumn(def *schema.Table, a *addition) ([]Step, error) {
 	if err != nil {
 		return nil, err
 	} else if value != nil && !value.IsScalar() {
-		return nil, unsupportedAt(c.Default, "adding a column with a volatile default")
+		return []Step{addComputedColumn(def, column, value)}, nil
 	}
 	return []Step{AddColumn{def.Name, column, value}}, nil
 }
 
 func (b *builder) addUnique(def *schema.Table, key parser.Key) ([]Step, error) {
-	switch {
-	case key.Primary && len(def.PrimaryKey) > 0:
+	if key.Primary && len(def.PrimaryKey) > 0 {
 		return nil, errMultiplePrimaryKeys(def, key)
-	case key.Primary:
-		return nil, unsupportedAt(key, "adding a primary key to an existing table")
 	}
 	x, err := b.keyIndex(def, key)
+	if key.Primary && err == nil {
+		return addPrimaryKey(def, x), nil
+	}
 	return []Step{CreateIndex{def.Name, x}}, err
 }
 

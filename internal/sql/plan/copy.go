@@ -19,6 +19,7 @@ type Copy struct {
 	Table    *engine.Table
 	Fields   []schema.ColumnID // Where each field of a row goes.
 	Defaults []*expr.Expr      // By column; nil for those in Fields.
+	Checks   Checks
 
 	Format              copydata.Format
 	Encoding            string
@@ -41,6 +42,9 @@ func (b *builder) copyFrom(s *parser.Copy) (Node, error) {
 				return nil, err
 			}
 		}
+	}
+	if n.Checks, err = BindChecks(b.st, t.Def, nil); err != nil {
+		return nil, err
 	}
 	return n, n.configure(s.Options)
 }

@@ -3,7 +3,6 @@ package plan
 import (
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
@@ -43,6 +42,13 @@ func (b *builder) createTable(s *parser.CreateTable) (Node, error) {
 			return nil, err
 		}
 		def.Columns = append(def.Columns, column)
+	}
+	for _, check := range s.Checks {
+		c, err := b.newCheck(def, check)
+		if err != nil {
+			return nil, err
+		}
+		attachCheck(def, c)
 	}
 	for _, primary := range []bool{true, false} {
 		for _, key := range s.Keys {
@@ -86,7 +92,7 @@ func checkColumnName(def *schema.Table, name parser.Name) error {
 
 // keyIndex returns the index that would enforce a key.
 func (b *builder) keyIndex(def *schema.Table, key parser.Key) (*schema.Index, error) {
-	x := &schema.Index{Name: key.Name, Unique: true}
+	x := &schema.Index{Name: key.Name, Unique: true, Constraint: true}
 	for _, name := range key.Columns {
 		if id, ok := def.Find(name.Text); ok && x.Covers(id) {
 			return nil, errorAt(key, dberr.DuplicateColumn, "column %q appears twice in a key", name.Text)
@@ -95,12 +101,15 @@ func (b *builder) keyIndex(def *schema.Table, key parser.Key) (*schema.Index, er
 			return nil, err
 		}
 	}
-	if x.Name == "" {
+	switch {
+	case x.Name == "" && key.Primary:
+		x.Name = b.freeName(def, nil, "pkey")
+	case x.Name == "":
 		x.Name = b.freeName(def, indexed(x), "key")
-	} else if !key.Primary && b.isNameUsed(def, x.Name) {
+	case b.exists(x.Name) || x.Name == def.Name || x.Name == def.KeyName || findIndex(def, x.Name) != nil:
 		return nil, errorAt(key, dberr.DuplicateTable, "relation %q already exists", x.Name)
 	}
-	return x, nil
+	return x, checkConstraintName(def, x.Name, key)
 }
 
 func indexed(x *schema.Index) []schema.ColumnID {
@@ -123,7 +132,7 @@ func (b *builder) addKey(def *schema.Table, key parser.Key) error {
 	case key.Primary && def.PrimaryKey != nil:
 		return errMultiplePrimaryKeys(def, key)
 	case key.Primary:
-		def.PrimaryKey = indexed(x)
+		def.PrimaryKey, def.KeyName = indexed(x), x.Name
 	case !repeated && !slices.Equal(indexed(x), def.PrimaryKey):
 		def.Indexes = append(def.Indexes, x)
 	}
@@ -173,28 +182,26 @@ func (b *builder) createIndex(s *parser.CreateIndex) ([]Step, error) {
 
 // isNameUsed also knows the names in def, which may not have been created yet.
 func (b *builder) isNameUsed(def *schema.Table, name string) bool {
-	return b.exists(name) || name == def.Name || findForeignKey(def, name) != nil ||
-		slices.ContainsFunc(def.Indexes, func(x *schema.Index) bool { return x.Name == name })
+	return b.exists(name) || name == def.Name || hasConstraint(def, name) || findIndex(def, name) != nil
 }
 
 // freeName makes up PostgreSQL's name: table_columns_label, with a number after
 // the label if that is taken, and the longer part cut until it fits.
 func (b *builder) freeName(def *schema.Table, ids []schema.ColumnID, label string) string {
-	var parts []string
+	var columns string
 	for _, id := range ids {
-		parts = append(parts, def.Columns[id].Name)
+		columns += "_" + def.Columns[id].Name
 	}
-	columns := strings.Join(parts, "_")
 	for n, suffix := 1, label; ; n, suffix = n+1, label+strconv.Itoa(n) {
 		tableSize, columnsSize := len(def.Name), len(columns)
-		for tableSize+columnsSize+len(suffix)+2 > parser.MaxNameLength {
-			if tableSize > columnsSize {
+		for tableSize+columnsSize+len(suffix)+1 > parser.MaxNameLength {
+			if tableSize >= columnsSize {
 				tableSize--
 			} else {
 				columnsSize--
 			}
 		}
-		name := parser.ClipName(def.Name, tableSize) + "_" + parser.ClipName(columns, columnsSize) + "_" + suffix
+		name := parser.ClipName(def.Name, tableSize) + parser.ClipName(columns, columnsSize) + "_" + suffix
 		if !b.isNameUsed(def, name) {
 			return name
 		}

@@ -74,7 +74,9 @@ func findIndex(def *schema.Table, name string) *schema.Index {
 
 func (b *builder) dropIndex(name string, cascade bool) ([]Step, error) {
 	for _, t := range b.st.Tables() {
-		if x := findIndex(t.Def, name); x != nil {
+		if err := checkNotConstraint(t.Def, name); err != nil {
+			return nil, err
+		} else if x := findIndex(t.Def, name); x != nil {
 			return dropIndexOf(t.Def, x, "index "+parser.QuoteIdent(name), cascade)
 		}
 	}
@@ -82,7 +84,13 @@ func (b *builder) dropIndex(name string, cascade bool) ([]Step, error) {
 }
 
 // dropIndexOf drops an index, and with cascade the foreign keys that nothing else would serve.
-func dropIndexOf(def *schema.Table, x *schema.Index, object string, cascade bool) (steps []Step, _ error) {
+func dropIndexOf(def *schema.Table, x *schema.Index, object string, cascade bool) ([]Step, error) {
+	steps, err := unlinkUnserved(def, x, object, cascade)
+	return append(steps, DropIndex{x.Name}), err
+}
+
+// unlinkUnserved deals with the foreign keys into def that no key but x, which may be nil, serves.
+func unlinkUnserved(def *schema.Table, x *schema.Index, object string, cascade bool) (steps []Step, _ error) {
 	for _, key := range def.ReferencedBy {
 		switch {
 		case isUnique(def, key.ParentColumns, x):
@@ -92,7 +100,7 @@ func dropIndexOf(def *schema.Table, x *schema.Index, object string, cascade bool
 			return nil, errDepended(object, key)
 		}
 	}
-	return append(steps, DropIndex{x.Name}), nil
+	return steps, nil
 }
 
 func (*builder) dropPart(def *schema.Table, a *parser.DropPart) ([]Step, error) {
@@ -104,22 +112,21 @@ func (*builder) dropPart(def *schema.Table, a *parser.DropPart) ([]Step, error) 
 
 func dropConstraint(def *schema.Table, a *parser.DropPart) ([]Step, error) {
 	name := a.Name.Text
+	object := fmt.Sprintf("constraint %s on table %s", parser.QuoteIdent(name), parser.QuoteIdent(def.Name))
 	switch key, x := findForeignKey(def, name), findIndex(def, name); {
 	case key != nil:
 		return []Step{unlinkChild(key), unlinkParent(key)}, nil
-	case x != nil && x.Unique:
-		return dropIndexOf(def, x, fmt.Sprintf("constraint %s on table %s", parser.QuoteIdent(name), parser.QuoteIdent(def.Name)), a.Cascade)
+	case findCheck(def, name) != nil:
+		return []Step{dropChecks(def, func(c *schema.Check) bool { return c.Name == name })}, nil
+	case x != nil && x.Constraint:
+		return dropIndexOf(def, x, object, a.Cascade)
 	case namesPrimaryKey(def, name):
-		return nil, unsupportedAt(a.Name, "dropping a primary key")
+		return dropPrimaryKey(def, object, a.Cascade)
 	case a.IfExists:
 		return nil, nil
 	default:
 		return nil, errorAt(a.Name, dberr.UndefinedObject, "constraint %q of relation %q does not exist", name, def.Name)
 	}
-}
-
-func namesPrimaryKey(def *schema.Table, name string) bool {
-	return len(def.PrimaryKey) > 0 && name == def.Name+"_pkey"
 }
 
 func dropColumn(def *schema.Table, a *parser.DropPart) ([]Step, error) {
@@ -129,8 +136,6 @@ func dropColumn(def *schema.Table, a *parser.DropPart) ([]Step, error) {
 		return nil, nil
 	case err != nil:
 		return nil, err
-	case slices.Contains(def.PrimaryKey, id):
-		return nil, unsupportedAt(a.Name, "dropping a column of the primary key")
 	case !slices.ContainsFunc(def.Columns, func(c schema.Column) bool { return !c.Dropped && c.Name != a.Name.Text }):
 		return nil, unsupportedAt(a.Name, "a table without columns")
 	}
@@ -149,6 +154,10 @@ func dropColumn(def *schema.Table, a *parser.DropPart) ([]Step, error) {
 			steps = append(steps, DropIndex{x.Name})
 		}
 	}
+	if slices.Contains(def.PrimaryKey, id) {
+		steps = append(steps, Rewrite{Table: def.Name, Change: forgetPrimaryKey})
+	}
+	steps = append(steps, dropChecks(def, func(c *schema.Check) bool { return c.Covers(id) }))
 	return append(steps, redefineColumn(def, id, func(c *schema.Column) { *c = schema.Column{Type: c.Type, Dropped: true} })), nil
 }
 

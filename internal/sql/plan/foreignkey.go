@@ -71,11 +71,10 @@ func (b *builder) addForeignKey(child *schema.Table, s parser.ForeignKey) ([]Ste
 	if key.ParentColumns, err = referencedColumns(parent.Def, s); err != nil {
 		return nil, err
 	}
-	switch x := findIndex(child, key.Name); {
-	case key.Name == "":
+	if key.Name == "" {
 		key.Name = b.freeName(child, key.Columns, "fkey")
-	case findForeignKey(child, key.Name) != nil || x != nil && x.Unique || namesPrimaryKey(child, key.Name):
-		return nil, errorAt(s, dberr.DuplicateObject, "constraint %q for relation %q already exists", key.Name, child.Name)
+	} else if err := checkConstraintName(child, key.Name, s); err != nil {
+		return nil, err
 	}
 	return []Step{
 		Redefine{key.Parent, func(def *schema.Table) { def.ReferencedBy = append(def.ReferencedBy, key) }},

@@ -20,6 +20,9 @@ func (b *builder) insert(s *parser.Insert) (Node, error) {
 		return nil, err
 	}
 	n := &Insert{columns: t.all(), Table: t}
+	if n.Checks, err = BindChecks(b.st, t.Def, nil); err != nil {
+		return nil, err
+	}
 	if s.Query != nil {
 		n.Input, err = rows.fromQuery(s.Query)
 	} else {

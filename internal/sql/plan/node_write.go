@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 
+	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/expr"
 )
 
@@ -10,8 +11,9 @@ import (
 // the other writes, it yields the rows that it wrote.
 type Insert struct {
 	columns
-	Table *Table
-	Input Node
+	Table  *Table
+	Input  Node
+	Checks Checks
 }
 
 func (n *Insert) prune(needed []*expr.Column) {
@@ -34,18 +36,17 @@ func (n *Target) prune(needed []*expr.Column) {
 	n.Input.prune(readBy(needed, n.Table.Key.Ref()))
 }
 
-// Linked returns the columns whose old values some links need.
-func (n *Target) Linked(links Links) []*expr.Column {
-	var linked []*expr.Column
-	for _, id := range links.Columns {
-		linked = append(linked, n.Table.declared[id])
+// Columns returns the declared columns with some IDs.
+func (t *Table) Columns(ids []schema.ColumnID) (found []*expr.Column) {
+	for _, id := range ids {
+		found = append(found, t.declared[id])
 	}
-	return linked
+	return found
 }
 
-// pruneInput keeps the columns that are read, the key and what the links need.
-func (n *Target) pruneInput(read []*expr.Column, links Links) {
-	for _, c := range append(n.Linked(links), n.Table.Key) {
+// pruneInput keeps the columns that are read, the key and what constraints need.
+func (n *Target) pruneInput(read []*expr.Column, constrained []schema.ColumnID) {
+	for _, c := range append(n.Table.Columns(constrained), n.Table.Key) {
 		read = readBy(read, c.Ref())
 	}
 	n.Input.prune(read)
@@ -62,14 +63,20 @@ type Delete struct {
 
 func (n *Delete) prune(needed []*expr.Column) {
 	n.keep(needed)
-	n.pruneInput(needed, n.Links)
+	n.pruneInput(needed, n.Links.Columns)
 }
 
 // Update changes its target.
 type Update struct {
 	Target
-	Set   []Assignment
-	Links Links
+	Set    []Assignment
+	Links  Links
+	Checks Checks
+}
+
+// Constrained returns the columns whose old values the links and the checks need.
+func (n *Update) Constrained() []schema.ColumnID {
+	return slices.Concat(n.Links.Columns, n.Checks.Columns)
 }
 
 // Assignment gives a column a new value.
@@ -88,10 +95,10 @@ func (n *Update) prune(needed []*expr.Column) {
 	})
 	for i := range n.Set {
 		a := &n.Set[i]
-		if !slices.Contains(needed, a.Column) && !slices.Contains(n.Linked(n.Links), a.Column) {
+		if !slices.Contains(needed, a.Column) && !slices.Contains(n.Constrained(), n.Table.ID(a.Column)) {
 			a.patchInPlace(n.Table)
 		}
 		read = readBy(read, a.Value, a.Start, a.Count)
 	}
-	n.pruneInput(read, n.Links)
+	n.pruneInput(read, n.Constrained())
 }

@@ -61,11 +61,7 @@ func (b *builder) defaultOf(c schema.Column) (*expr.Expr, error) {
 	if err != nil {
 		return nil, err
 	}
-	e.Find(func(e *expr.Expr) bool {
-		e.Position = 0 // It points into the default's own text, not the statement's.
-		return false
-	})
-	return e, nil
+	return unlocated(e), nil
 }
 
 func (b *builder) bindDefault(node parser.Expr, c schema.Column) (*expr.Expr, error) {
@@ -117,6 +113,9 @@ func (b *builder) update(s *parser.Update) (Node, error) {
 		n.Set, assigned = append(n.Set, a), append(assigned, n.Table.ID(a.Column))
 	}
 	n.Links = UpdateLinks(n.Table.Def, assigned)
+	if n.Checks, err = BindChecks(b.st, n.Table.Def, assigned); err != nil {
+		return nil, err
+	}
 	return b.returning(n, &n.columns, in, s.Returning)
 }
 

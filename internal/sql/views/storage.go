@@ -70,7 +70,7 @@ var indexes = define(listIndexes,
 
 func listIndexes(r Request) (list []index, _ error) {
 	for _, t := range r.Statement.Tables() {
-		key := &schema.Index{Name: t.Def.Name + "_pkey", Unique: true}
+		key := &schema.Index{Name: t.Def.PrimaryKeyName(), Unique: true}
 		for _, id := range t.Def.PrimaryKey {
 			key.Columns = append(key.Columns, schema.IndexColumn{Column: id})
 		}
