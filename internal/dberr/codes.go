@@ -16,7 +16,10 @@ const (
 	DatetimeOverflow          Code = "22008"
 	SubstringError            Code = "22011"
 	DivisionByZero            Code = "22012"
+	InvalidFrameOffset        Code = "22013"
+	InvalidNtileArgument      Code = "22014"
 	IntervalFieldOverflow     Code = "22015"
+	InvalidNthValueArgument   Code = "22016"
 	InvalidLogarithmArgument  Code = "2201E"
 	InvalidPowerArgument      Code = "2201F"
 	InvalidLimit              Code = "2201W"
@@ -52,6 +55,8 @@ const (
 	DuplicateTable            Code = "42P07"
 	InvalidColumnReference    Code = "42P10"
 	InvalidTableDefinition    Code = "42P16"
+	InvalidRecursion          Code = "42P19"
+	WindowingError            Code = "42P20"
 )
 
 // Faults of a transaction.

@@ -15,7 +15,7 @@ import (
 // TestSQLLogic runs files of SQLite's cross-engine suite.
 func TestSQLLogic(t *testing.T) {
 	files := []string{
-		"select1", "select2", "select3", "random-expr", "random-groupby", "random-aggregates", "random-select",
+		"select1", "select2", "select3", "select4", "random-expr", "random-groupby", "random-aggregates", "random-select",
 		"index-between", "index-commute", "index-delete", "index-orderby",
 	}
 	if testing.Short() || invariants.Enabled {

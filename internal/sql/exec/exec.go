@@ -39,6 +39,9 @@ type shared struct {
 	workMemory int
 	allMemory  atomic.Int64  // Held by sorts, hashes and buffered results.
 	grant      workmem.Grant // Covers the most that allMemory has been in this run.
+
+	sharedRows map[*plan.Shared]*sharedRows
+	recursions map[*plan.Recursive]*recursive
 }
 
 // run is what the operators of a query, a subquery or a worker share.
@@ -153,7 +156,7 @@ func (r *run) operatorFor(node plan.Node) operator {
 	case *plan.Values:
 		return newValues(r, n)
 	case *plan.Series:
-		return newSeries(r, n)
+		return buildSeries(r, n)
 	case *plan.SystemView:
 		return newSystemView(r, n)
 	case *plan.Filter:
@@ -171,6 +174,9 @@ func (r *run) operatorFor(node plan.Node) operator {
 	case *plan.Limit:
 		return newLimit(r, n)
 	default:
+		if op := r.buildCompound(n); op != nil {
+			return op
+		}
 		return r.buildWrite(n)
 	}
 }

@@ -7,7 +7,9 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// series is generate_series. It counts steps, so it cannot overflow at the end.
+var errZeroStep = dberr.New(dberr.InvalidParameterValue, "step size cannot equal zero")
+
+// series is generate_series over integers. It counts steps, so it cannot overflow at the end.
 type series struct {
 	*run
 	args        [3]*expr.Scalar
@@ -37,7 +39,7 @@ func (s *series) open() error {
 	case s.step < 0:
 		s.done, s.stepsLeft = start < stop, uint64(start-stop)/uint64(-s.step)
 	default:
-		return dberr.New(dberr.InvalidParameterValue, "step size cannot equal zero")
+		return errZeroStep
 	}
 	return nil
 }

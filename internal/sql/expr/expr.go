@@ -47,6 +47,8 @@ const (
 	OpCoalesce            // Args.
 	OpSubquery            // Subquery of Args.
 	OpOuter               // Argument Param of the subquery that this is in.
+	OpSeries              // generate_series of Args. The planner replaces it with a column.
+	OpWindow              // Call number Param, of Args, among a query's window functions. Likewise.
 )
 
 // Expr is a typed expression.
@@ -106,7 +108,7 @@ func (e *Expr) Find(match func(*Expr) bool) *Expr {
 func (e *Expr) IsScalar() bool { return e.Find((*Expr).varies) == nil }
 
 func (e *Expr) varies() bool {
-	return e.Op == OpColumn || e.Op == OpAggregate || e.IsVolatile()
+	return e.Op == OpColumn || e.Op == OpAggregate || e.Op == OpSeries || e.Op == OpWindow || e.IsVolatile()
 }
 
 // IsVolatile reports whether e itself may give different results for equal arguments.

@@ -123,20 +123,24 @@ type (
 		Name           string
 		Args           []Expr
 		Star, Distinct bool
+		Over           *Window // Nil unless it is called as a window function.
 	}
 )
 
 // Statement is one of the statement nodes.
 type Statement interface{ statement() }
 
-// Select is a query.
+// Select is a query. One that is no SELECT is SELECT * from what it is.
 type Select struct {
+	With          *With // May be nil.
 	Distinct      bool
+	DistinctOn    []Expr
 	Targets       []Target
 	From          Source // Nil without FROM.
 	Where         Expr
 	GroupBy       []Expr
 	Having        Expr
+	Windows       []*Window
 	OrderBy       []Order
 	Limit, Offset Expr
 	ForUpdate     *Pos
@@ -154,7 +158,7 @@ type Order struct {
 	Descending, NullsFirst bool
 }
 
-// Source is an item of FROM: a *Table, *TableFunc, *Derived or *Join.
+// Source is an item of FROM: a *Table, *TableFunc, *Derived, *Join, *SetOperation or *Values.
 type Source interface{ Offset() int }
 
 // Alias renames a source and perhaps its first columns.
@@ -179,17 +183,20 @@ type Period struct {
 // Derived is a subquery in FROM.
 type Derived struct {
 	Pos
-	Query *Select
-	Alias Alias
+	Query   *Select
+	Alias   Alias
+	Lateral bool
 }
 
-// Join joins two sources. With neither On nor Using it is their cross product.
+// Join joins two sources. Without On, Using or Natural it is their cross product.
 type Join struct {
 	Pos
 	Left, Right         Source
 	KeepLeft, KeepRight bool // That side's rows are kept even without a match.
 	On                  Expr
 	Using               []Name
+	Natural             bool
+	Alias               Alias
 }
 
 // TableFunc is a function that yields rows.

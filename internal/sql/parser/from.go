@@ -31,12 +31,12 @@ func (p *parser) joined() Source {
 
 func (p *parser) join(left Source) Source {
 	j := &Join{Pos: p.tok.pos, Left: left}
-	p.refuseIf("NATURAL JOIN", "natural")
 	if p.accept("cross") {
 		p.expect("join")
 		j.Right = p.source()
 		return j
 	}
+	j.Natural = p.accept("natural")
 	j.KeepLeft, j.KeepRight = p.tok.isAny("left", "full"), p.tok.isAny("right", "full")
 	if p.acceptAny("left", "right", "full") {
 		p.accept("outer")
@@ -44,9 +44,11 @@ func (p *parser) join(left Source) Source {
 		p.accept("inner")
 	}
 	p.expect("join")
-	if j.Right = p.joined(); p.accept("using") {
+	if j.Natural {
+		j.Right = p.source()
+	} else if j.Right = p.joined(); p.accept("using") {
 		j.Using = parenthesized(p, p.name)
-		p.refuseIf("an alias for a join", "as")
+		p.refuseIf("an alias for the columns of USING", "as")
 	} else {
 		p.expect("on")
 		j.On = p.expr()
@@ -58,19 +60,20 @@ func (p *parser) source() Source {
 	if p.sources++; p.sources > maxSources {
 		p.failAt(p.tok.pos, dberr.New(dberr.StatementTooComplex, "FROM can have at most %d items", maxSources))
 	}
+	lateral := p.accept("lateral")
 	if pos := p.tok.pos; p.atSubquery() {
-		return &Derived{pos, p.subquery(), p.sourceAlias()}
-	} else if p.accept("(") {
+		return &Derived{pos, p.subquery(), p.sourceAlias(), lateral}
+	} else if !lateral && p.accept("(") {
 		return p.parenthesizedJoin()
 	}
-	p.refuseWords("", "lateral", "only")
+	p.refuseWords("", "only")
 	name := p.objectName()
-	if p.tok.is("(") {
+	if lateral || p.tok.is("(") {
 		call := p.call(name)
 		p.refuseIf("WITH ORDINALITY", "with")
 		return &TableFunc{call, p.sourceAlias()}
 	}
-	t := &Table{Name: name, Period: p.period()}
+	t := p.mention(&Table{Name: name, Period: p.period()})
 	if t.Alias = p.sourceAlias(); t.Period == nil {
 		t.Period = p.period()
 	}
@@ -80,13 +83,14 @@ func (p *parser) source() Source {
 
 func (p *parser) parenthesizedJoin() Source {
 	s := p.joined()
-	if _, ok := s.(*Join); !ok {
+	j, ok := s.(*Join)
+	if !ok || j.Alias.Name != "" {
 		p.unexpected()
+		return s
 	}
-	if p.expect(")"); p.tok.is("as") || p.tok.isName() {
-		p.refuse("an alias for a join")
-	}
-	return s
+	p.expect(")")
+	j.Alias = p.sourceAlias()
+	return j
 }
 
 func (p *parser) period() *Period {
@@ -116,10 +120,6 @@ func (p *parser) sourceAlias() (a Alias) {
 		}
 	}
 	return a
-}
-
-func (p *parser) atSubquery() bool {
-	return p.tok.is("(") && p.peek().isAny("select", "with", "values", "table")
 }
 
 func (p *parser) subquery() *Select {

@@ -67,6 +67,9 @@ type parser struct {
 	sources int // In the FROM clause being read.
 	depth   int // Of the expression being read.
 	deepest int // Of any node in it so far.
+
+	mentions  map[string]*int // How often each table name has been read from.
+	withDepth int             // Of all common tables together.
 }
 
 func newParser(text string) *parser {

@@ -99,14 +99,8 @@ func TestSyntaxErrors(t *testing.T) {
 
 func TestMissingFeaturesAreNamed(t *testing.T) {
 	for marked, feature := range map[string]string{
-		"SELECT * FROM a ‸NATURAL JOIN b":                    "NATURAL",
-		"SELECT * FROM (a CROSS JOIN b) ‸j":                  "alias for a join",
-		"SELECT * FROM a, ‸LATERAL (SELECT 1) s":             "LATERAL",
 		"SELECT 1 = ‸ANY (SELECT 1)":                         "ANY",
 		"SELECT 1 = ‸ANY (x)":                                "ANY",
-		"‸WITH a AS (SELECT 1) SELECT 1":                     "WITH",
-		"SELECT 1 ‸UNION SELECT 2":                           "UNION",
-		"SELECT DISTINCT ‸ON (a) a FROM t":                   "DISTINCT ON",
 		"SELECT rank() ‸OVER ()":                             "window",
 		"SELECT count(*) ‸FILTER (WHERE a)":                  "FILTER",
 		"SELECT 1 FROM t GROUP BY ‸ROLLUP (a)":               "grouping set",

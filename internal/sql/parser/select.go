@@ -4,14 +4,12 @@ package parser
 var notBareLabels = wordSet(`char character day filter hour minute month over precision second
 	varying within without year`)
 
-func (p *parser) query() *Select {
-	p.refuseIf("WITH (a common table expression)", "with")
-	p.refuseIf("a query in parentheses", "(")
-	p.refuseWords("a query that starts with ", "values", "table")
+// selectClauses reads a SELECT up to where a set operator or ORDER BY may follow.
+func (p *parser) selectClauses() *Select {
 	p.expect("select")
 	s := &Select{Distinct: !p.accept("all") && p.accept("distinct")}
-	if s.Distinct {
-		p.refuseIf("DISTINCT ON", "on")
+	if s.Distinct && p.accept("on") {
+		s.DistinctOn = parenthesized(p, p.expr)
 	}
 	p.refuseIf("a SELECT without columns", "from")
 	s.Targets = list(p, p.target)
@@ -25,14 +23,9 @@ func (p *parser) query() *Select {
 		s.GroupBy = list(p, p.groupItem)
 	}
 	s.Having = p.clause("having")
-	p.refuseWords("", "window", "union", "intersect", "except")
-	if p.accept("order") {
-		p.expect("by")
-		s.OrderBy = list(p, p.order)
+	if p.accept("window") {
+		s.Windows = list(p, p.namedWindow)
 	}
-	p.locking(s)
-	p.limits(s)
-	p.locking(s)
 	return s
 }
 
@@ -59,7 +52,7 @@ func (p *parser) groupItem() Expr {
 	p.refuseWords("GROUP BY ", "all", "distinct")
 	if p.tok.isAny("rollup", "cube", "grouping", "(") {
 		if next := p.peek(); p.tok.is("(") && next.is(")") || !p.tok.is("(") && next.isAny("(", "sets") {
-			p.refuse("a grouping set")
+			p.refuse("a grouping set (GROUPING SETS, ROLLUP or CUBE)")
 		}
 	}
 	return p.expr()
@@ -80,6 +73,7 @@ func (p *parser) direction() (descending, nullsFirst bool) {
 // limits reads LIMIT or FETCH, and OFFSET, in either order.
 func (p *parser) limits(s *Select) {
 	p.offset(s)
+	p.once("LIMIT", p.tok.pos, s.Limit != nil && p.tok.isAny("limit", "fetch"))
 	switch {
 	case p.accept("limit", "all"):
 	case p.accept("limit"):
@@ -99,7 +93,8 @@ func (p *parser) limits(s *Select) {
 }
 
 func (p *parser) offset(s *Select) {
-	if s.Offset == nil && p.accept("offset") {
+	if pos := p.tok.pos; p.accept("offset") {
+		p.once("OFFSET", pos, s.Offset != nil)
 		s.Offset = p.expr()
 		p.acceptAny("row", "rows")
 	}

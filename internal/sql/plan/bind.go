@@ -19,6 +19,7 @@ type binder struct {
 	*builder
 	scope        scope
 	noAggregates string // The name of the clause, if it allows none.
+	query        *query // Set in the clauses that allow window functions and series.
 }
 
 func (b *builder) binder(in scope, noAggregates string) *binder {
@@ -94,7 +95,7 @@ func (b *binder) build(node parser.Expr) (*expr.Expr, error) {
 	case *parser.Case:
 		return b.caseExpr(n)
 	case *parser.Call:
-		return b.call(n)
+		return b.anyCall(n)
 	case *parser.Default:
 		return nil, dberr.New(dberr.SyntaxError, "DEFAULT is not allowed in this context")
 	default:

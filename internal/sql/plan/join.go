@@ -32,11 +32,19 @@ type outerJoin struct {
 }
 
 func (b *builder) join(s *parser.Join) (Node, scope, error) {
+	read := b.recursion.hasBeenRead()
 	left, leftScope, err := b.from(s.Left)
+	if err == nil && s.KeepRight {
+		err = b.recursion.forbid(read, "an outer join")
+	}
 	if err != nil {
 		return nil, nil, err
 	}
-	right, rightScope, err := b.from(s.Right)
+	read = b.recursion.hasBeenRead()
+	right, rightScope, lateral, err := b.rightSide(s, leftScope)
+	if err == nil && s.KeepLeft {
+		err = b.recursion.forbid(read, "an outer join")
+	}
 	if err != nil {
 		return nil, nil, err
 	}
@@ -47,11 +55,14 @@ func (b *builder) join(s *parser.Join) (Node, scope, error) {
 	}
 	in := slices.Concat(leftScope, rightScope)
 	on, err := b.binder(in, "JOIN conditions").condition(s.On, "JOIN/ON")
-	if s.Using != nil {
+	if s = natural(s, leftScope, rightScope); s.Using != nil {
 		in, on, err = using(s, leftScope, rightScope)
 	}
 	if err != nil {
 		return nil, nil, err
+	}
+	if lateral != nil {
+		return lateralJoin(left, right, lateral, on, s.KeepLeft), in, nil
 	}
 	if s.KeepLeft || s.KeepRight {
 		sides := [2]JoinSide{{Input: left, Keep: s.KeepLeft}, {Input: right, Keep: s.KeepRight}}

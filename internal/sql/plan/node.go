@@ -96,10 +96,11 @@ type Values struct {
 	Rows [][]*expr.Expr
 }
 
-// Series is generate_series over integers.
+// Series is generate_series.
 type Series struct {
 	columns
 	Start, Stop, Step *expr.Expr
+	Next              *expr.Expr // The sum of two columns, a value and the step. Nil for integers.
 }
 
 // SystemView yields the rows of a system view.

@@ -34,6 +34,7 @@ type Plan struct {
 
 	tables []*engine.Table
 	once   bool // The plan rests on which names are free, as DDL does.
+	copies int  // Of common tables.
 }
 
 // Build plans a query, a write or DDL, for arguments of the given kinds.
@@ -67,6 +68,10 @@ type builder struct {
 	correlated   bool       // The query reads a column of one around it.
 	volatile     bool       // It calls a volatile function.
 	betweenDepth int
+
+	common    *commonTable // The innermost name that WITH has defined.
+	recursion *recursion   // The innermost recursive term around the query.
+	beside    []neighbor   // What LATERAL would let an item of FROM see.
 }
 
 func (b *builder) statement(s parser.Statement) (Node, error) {

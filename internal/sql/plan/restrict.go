@@ -25,6 +25,8 @@ func pushDown(node Node, conjuncts []*expr.Expr) Node {
 	case *product:
 		conjuncts = slices.Concat(n.conjuncts, conjuncts)
 		node = n.order(&conjuncts)
+	case *lateralJoined:
+		node = n.settle(&conjuncts)
 	case *outerJoin:
 		node = n.settle(&conjuncts)
 	}

@@ -62,6 +62,8 @@ type relation struct {
 	hidden  []*expr.Column
 	table   *Table // Nil unless it is stored.
 
+	lastRound bool // It is a recursive query, named inside itself.
+
 	// A join with USING is a relation without a name. It covers those that it joins,
 	// whose columns then need their table's name, and computes the merged ones.
 	covered  bool

@@ -20,38 +20,70 @@ type query struct {
 	where, having *expr.Expr
 	groupBy       []*expr.Expr
 	orderBy       []*expr.Expr
+	distinctOn    int // How many of those are the keys of DISTINCT ON.
 	count, offset *expr.Expr
 }
 
-// query plans a SELECT. See [binder.targets] for wanted.
+// query plans any query. See [binder.targets] for wanted.
 func (b *builder) query(s *parser.Select, wanted []types.Type) (Node, error) {
-	rows, in, err := b.source(s)
+	return (&query{Select: s}).plan(b, wanted)
+}
+
+func (q *query) plan(b *builder, wanted []types.Type) (rows Node, err error) {
+	err = b.with(q.With, func() error {
+		if rows, q.scope, err = b.source(q.Select); err != nil {
+			return err
+		}
+		return q.bind(b, wanted)
+	})
+	if err == nil {
+		err = q.check()
+	}
 	if err != nil {
 		return nil, err
 	}
-	q := &query{Select: s, scope: in}
-	if err := q.bind(b, wanted); err != nil {
-		return nil, err
+	return q.over(restrict(rows, q.where))
+}
+
+// check rejects clauses that do not go together.
+func (q *query) check() error {
+	if q.ForUpdate != nil && (q.Distinct || !q.isRowwise()) {
+		return errorAt(q.ForUpdate, dberr.FeatureNotSupported,
+			"FOR UPDATE is not allowed with DISTINCT, GROUP BY, aggregates, window functions or set-returning functions")
 	}
-	if s.ForUpdate != nil && (s.Distinct || q.isGrouped()) {
-		return nil, errorAt(s.ForUpdate, dberr.FeatureNotSupported, "FOR UPDATE is not allowed with DISTINCT, GROUP BY or aggregates")
+	if call := q.findInResults(isAggregate); call != nil && slices.ContainsFunc(q.scope, func(r *relation) bool { return r.lastRound }) {
+		return call.Errorf(dberr.InvalidRecursion, "aggregate functions are not allowed in a recursive query's recursive term")
 	}
-	rows = restrict(rows, q.where)
-	if q.isGrouped() {
-		if rows, err = q.group(rows); err != nil {
-			return nil, err
-		}
-	} else if !s.Distinct && q.count != nil {
+	return q.checkSeries()
+}
+
+// isRowwise reports whether each row of FROM makes one result, from that row alone.
+func (q *query) isRowwise() bool {
+	return !q.isGrouped() && q.findInResults(func(e *expr.Expr) bool { return isSeries(e) || e.Op == expr.OpWindow }) == nil
+}
+
+// over plans the clauses that follow WHERE.
+func (q *query) over(rows Node) (_ Node, err error) {
+	if q.isRowwise() && !q.Distinct && q.count != nil {
 		if search := q.searchNearest(rows); search != nil {
 			return search, nil
 		} else if q.scanInOrder(rows) {
 			q.orderBy = nil
 		}
 	}
+	if q.isGrouped() {
+		rows, err = q.group(rows)
+	}
+	if err == nil {
+		rows, err = q.expandSeries(rows)
+	}
+	if err != nil {
+		return nil, err
+	}
 	switch {
-	case s.ForUpdate != nil && len(in) > 0 && in[0].table != nil:
-		return q.targets.project(q.limit(q.lock(rows, in[0].table))), nil
-	case s.Distinct || len(q.orderBy) > 0:
+	case q.ForUpdate != nil && len(q.scope) > 0 && q.scope[0].table != nil:
+		return q.targets.project(q.limit(q.lock(rows, q.scope[0].table))), nil
+	case q.Distinct || len(q.orderBy) > 0:
 		return q.limit(q.arrange(rows)), nil
 	default:
 		// The limit comes first, so that a row that is not returned cannot fail.
@@ -60,10 +92,11 @@ func (b *builder) query(s *parser.Select, wanted []types.Type) (Node, error) {
 }
 
 func (q *query) bind(b *builder, wanted []types.Type) (err error) {
-	if max(len(q.OrderBy), len(q.GroupBy)) > maxSortKeys {
+	if max(len(q.OrderBy), len(q.GroupBy), len(q.DistinctOn)) > maxSortKeys {
 		return dberr.New(dberr.TooManyColumns, "ORDER BY and GROUP BY can have at most %d items", maxSortKeys)
 	}
 	results := b.binder(q.scope, "")
+	results.query = q
 	if q.targets, err = results.targets(q.Targets, wanted); err != nil {
 		return err
 	}
@@ -88,19 +121,28 @@ func (q *query) bind(b *builder, wanted []types.Type) (err error) {
 
 func (q *query) bindOrder(b *binder) error {
 	for _, item := range q.OrderBy {
-		e, err := q.targets.lookup(item.Expr, "ORDER BY")
-		if e == nil && err == nil {
-			e, err = b.typed(item.Expr)
-		}
+		e, err := q.sortExpr(b, item.Expr, "ORDER BY")
 		if err != nil {
 			return err
 		}
-		if q.Distinct && !q.targets.has(e) {
+		if q.Distinct && q.DistinctOn == nil && !q.targets.has(e) {
 			return errorAt(item.Expr, dberr.InvalidColumnReference, "for SELECT DISTINCT, ORDER BY expressions must appear in select list")
 		}
 		q.orderBy = append(q.orderBy, e)
 	}
-	return nil
+	return q.bindDistinctOn(b)
+}
+
+// sortExpr binds an item of ORDER BY or DISTINCT ON.
+func (q *query) sortExpr(b *binder, item parser.Expr, clause string) (*expr.Expr, error) {
+	if e, err := q.targets.lookup(item, clause); e != nil || err != nil {
+		return e, err
+	}
+	e, err := b.typed(item)
+	if _, combined := q.From.(*parser.SetOperation); combined && err == nil {
+		return nil, errorAt(item, dberr.FeatureNotSupported, "invalid UNION/INTERSECT/EXCEPT ORDER BY clause: only result column names can be used")
+	}
+	return e, err
 }
 
 func (q *query) bindGroups(b *binder) (err error) {
@@ -167,6 +209,9 @@ func (q *query) arrange(rows Node) Node {
 	results := q.targets.project(rows)
 	visible := columns{slices.Clone(results.output)}
 	keys := q.sortKeys(results)
+	if q.distinctOn > 0 {
+		return firstOfEach(results, visible, keys, q.distinctOn)
+	}
 	if rows = results; q.Distinct {
 		rows = &Aggregate{columns: visible, Input: rows, Keys: len(visible.output)}
 	}

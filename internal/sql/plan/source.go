@@ -18,16 +18,23 @@ func oneEmptyRow() Node { return &Values{Rows: [][]*expr.Expr{nil}} }
 func (b *builder) from(source parser.Source) (Node, scope, error) {
 	switch s := source.(type) {
 	case *parser.Table:
+		if t := b.common.find(s.Text); t != nil {
+			return b.commonScan(t, s)
+		}
 		if v := views.Named(s.Text); v != nil && s.Period == nil {
 			return systemView(v, s)
 		}
 		return b.scan(s)
 	case *parser.Join:
-		return b.join(s)
+		return b.aliasedJoin(s)
 	case *parser.Derived:
 		return b.derived(s)
 	case *parser.TableFunc:
-		return b.series(s)
+		return b.function(s)
+	case *parser.SetOperation:
+		return b.setOperation(s)
+	case *parser.Values:
+		return b.values(s)
 	default:
 		return oneEmptyRow(), nil, nil
 	}
@@ -123,12 +130,12 @@ func (b *builder) source(s *parser.Select) (Node, scope, error) {
 		return b.from(s.From)
 	}
 	switch source := s.From.(type) {
-	case *parser.Join, *parser.Derived:
+	case *parser.Join, *parser.Derived, *parser.SetOperation, *parser.Values:
 		return nil, nil, unsupportedAt(s.ForUpdate, "FOR UPDATE of a join or a subquery")
 	case *parser.Table:
 		if source.Period != nil {
 			return nil, nil, errorAt(s.ForUpdate, dberr.FeatureNotSupported, "FOR UPDATE is not allowed with FOR SYSTEM_TIME")
-		} else if views.Named(source.Text) != nil {
+		} else if views.Named(source.Text) != nil || b.common.find(source.Text) != nil {
 			break
 		}
 		t, in, err := b.table(source)
@@ -141,38 +148,11 @@ func (b *builder) source(s *parser.Select) (Node, scope, error) {
 }
 
 func (b *builder) derived(s *parser.Derived) (Node, scope, error) {
+	defer b.lookLeft(s.Lateral)()
 	rows, err := b.nested(s.Query)
 	if err != nil {
 		return nil, nil, err
 	}
 	r := &relation{columns: rows.Output()}
 	return rows, scope{r}, r.rename(s.Alias)
-}
-
-func (b *builder) series(s *parser.TableFunc) (Node, scope, error) {
-	if s.Name != "generate_series" {
-		return nil, nil, unsupportedAt(s, "a function in FROM other than generate_series")
-	}
-	if len(s.Args) < 2 || len(s.Args) > 3 || s.Distinct {
-		return nil, nil, errorAt(s, dberr.UndefinedFunction, "generate_series takes a start, a stop and perhaps a step")
-	}
-	args, err := b.binder(nil, "functions in FROM").list(s.Args)
-	if err != nil {
-		return nil, nil, err
-	}
-	step := expr.Const(types.Type{Kind: types.Int4}, types.IntValue(1))
-	if slices.ContainsFunc(args, func(e *expr.Expr) bool { return !expr.CanCast(e, types.Int8, expr.Implicit) }) {
-		return nil, nil, unsupportedAt(s, "generate_series over anything but integers")
-	}
-	t, args, err := expr.Unify("generate_series", append(args, step))
-	if err != nil {
-		return nil, nil, err
-	} else if !t.Kind.IsInteger() {
-		return nil, nil, unsupportedAt(s, "generate_series over anything but integers")
-	}
-	r := &relation{name: s.Name, columns: []*expr.Column{{Name: s.Name, Type: t}}}
-	if s.Alias.Name != "" {
-		r.columns[0].Name = s.Alias.Name
-	}
-	return &Series{columns{r.columns}, args[0], args[1], args[2]}, scope{r}, r.rename(s.Alias)
 }

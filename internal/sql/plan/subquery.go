@@ -14,6 +14,9 @@ type enclosing struct {
 	*binder
 	args  []*expr.Expr // What the subquery reads there.
 	first int          // Those before are operands, which may yet be cast.
+
+	of     *commonTable // Set if the subquery is that.
+	inFrom bool         // It is the right side of a join, or a recursive term.
 }
 
 // capture makes e, an expression of the enclosing query, readable in the subquery.

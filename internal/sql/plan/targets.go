@@ -14,8 +14,9 @@ import (
 
 // targets is a SELECT or RETURNING list with each * spelled out.
 type targets struct {
-	names []string
-	exprs []*expr.Expr
+	names   []string
+	exprs   []*expr.Expr
+	written []*expr.Expr // Before an untyped one became text.
 }
 
 // targets binds a list. An untyped literal becomes text or, where the list
@@ -42,6 +43,7 @@ func (b *binder) target(t *targets, item parser.Target, wanted []types.Type) err
 	if err != nil {
 		return err
 	}
+	t.written = append(t.written, e)
 	if i := len(t.exprs); e.Type.Kind == types.Unknown && i < len(wanted) {
 		e, err = expr.Cast(e, wanted[i], expr.Assignment)
 	} else {
@@ -69,6 +71,7 @@ func (b *binder) expand(t *targets, star *parser.Star) error {
 		ref := b.scope.read(c)
 		ref.Position = star.Offset() + 1
 		t.names, t.exprs = append(t.names, c.Name), append(t.exprs, ref)
+		t.written = append(t.written, ref)
 	}
 	return nil
 }
