@@ -93,6 +93,8 @@ func goValue(t types.Type, v types.Value) driver.Value {
 		return v.Bytes
 	case types.Date, types.Timestamp, types.TimestampTZ:
 		return t.Kind.Time(v)
+	case types.JSON, types.JSONB: // Bytes scan into a json.RawMessage as well as a string.
+		return t.AppendText(nil, v)
 	default:
 		return string(t.AppendText(nil, v))
 	}
@@ -108,7 +110,7 @@ func (r *sqlRows) ColumnTypeScanType(i int) reflect.Type {
 		return reflect.TypeFor[int64]()
 	case types.Float4, types.Float8:
 		return reflect.TypeFor[float64]()
-	case types.Bytea:
+	case types.Bytea, types.JSON, types.JSONB:
 		return reflect.TypeFor[[]byte]()
 	case types.Date, types.Timestamp, types.TimestampTZ:
 		return reflect.TypeFor[time.Time]()

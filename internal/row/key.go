@@ -174,7 +174,7 @@ func CutInt(key []byte) (i int64, rest []byte, ok bool) {
 // Reversible reports whether a key part gives back its value exactly. Where
 // distinct values compare equal (0 and -0, 1.0 and 1.00), it does not.
 func Reversible(typ types.Type) bool {
-	return typ.Class() == types.ClassInt || typ.IsString()
+	return typ.Class() == types.ClassInt || typ.IsOwnKey()
 }
 
 // cutPart reads a part from the front of key. The value means something only if

@@ -49,6 +49,16 @@ func powerOfTen(n int) *apd.BigInt {
 	return new(apd.BigInt).Exp(&smallPowers[1], apd.NewBigInt(int64(n)), nil)
 }
 
+// Set sets d to x.
+func (d *Decimal) Set(x *Decimal) *Decimal {
+	d.coeff.Set(&x.coeff)
+	d.scale = x.scale
+	return d
+}
+
+// Scale returns the number of digits after the point.
+func (d *Decimal) Scale() int { return d.scale }
+
 // SetInt sets d to an integer.
 func (d *Decimal) SetInt(i int64) *Decimal { return d.SetScaled(i, 0) }
 
@@ -111,6 +121,24 @@ func (d *Decimal) Mod(x *Decimal) error {
 	return nil
 }
 
+// Quo divides d by x and drops the fraction.
+func (d *Decimal) Quo(x *Decimal) error {
+	if x.Sign() == 0 {
+		return ErrDivisionByZero
+	}
+	d.align(x)
+	d.coeff.Quo(&d.coeff, &x.coeff)
+	d.scale = 0
+	d.normalizeZero()
+	return nil
+}
+
+// GCD sets d to the greatest number that divides both it and x.
+func (d *Decimal) GCD(x *Decimal) {
+	d.align(x)
+	d.coeff.GCD(nil, nil, &d.coeff, &x.coeff)
+}
+
 // An inexact result gets at least this many significant digits, and no smaller
 // a scale than its operands.
 const significantDigits = 16
@@ -136,7 +164,11 @@ func (d *Decimal) Div(x *Decimal) error {
 // Sqrt sets d, which is not negative, to its square root.
 func (d *Decimal) Sqrt() {
 	weight, _ := d.leadingGroup()
-	scale := min(max(significantDigits-(2*weight+1), d.scale), maxPrecision)
+	d.SqrtTo(resultScale(2*weight+1, d.scale))
+}
+
+// SqrtTo is [Decimal.Sqrt] with a given scale.
+func (d *Decimal) SqrtTo(scale int) {
 	d.rescale(2 * (scale + 1))
 	d.coeff.Sqrt(&d.coeff)
 	d.scale = scale + 1

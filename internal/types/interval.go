@@ -1,6 +1,7 @@
 package types
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"math"
@@ -113,35 +114,47 @@ var intervalUnits = func() map[string]Duration {
 	return units
 }()
 
-// parseInterval reads the form that PostgreSQL writes, and its variants:
+func parseInterval(_ Kind, text []byte) (Value, error) {
+	return IntervalFields{"year", "second"}.Parse(text)
+}
+
+// readInterval reads ISO 8601's form, or that which PostgreSQL writes and its variants:
 //
-//	[@] {[+|-]number unit | [+|-]h:m[:s[.fraction]]}... [ago]
+//	[@] {[+|-]number unit | [+|-]years-months | [+|-]h:m[:s[.fraction]]}... [ago]
 //
-// A number without a unit is days before a clock time, and seconds at the end.
-func parseInterval(k Kind, text []byte) (Value, error) {
-	r := intervalReader{seen: map[Duration]bool{}}
+// A number without a unit is days before a clock time, and the last field at the end.
+func readInterval(text []byte, fields IntervalFields) (Duration, error) {
+	r := intervalReader{fields: fields, seen: map[Duration]bool{}}
 	r.rest = strings.TrimPrefix(strings.ToLower(string(trimSpace(text))), "@")
 	var ago bool
-	r.rest, ago = strings.CutSuffix(r.rest, " ago")
-	for r.item(); r.rest != "" && !r.malformed; {
-		r.item()
+	if r.rest, ago = strings.CutSuffix(r.rest, " ago"); bytes.HasPrefix(text, []byte("P")) {
+		r.rest = r.rest[1:]
+		r.iso()
+	} else {
+		for r.item(); r.rest != "" && !r.malformed; {
+			r.item()
+		}
 	}
 	if r.malformed {
-		return Value{}, dberr.New(dberr.InvalidDatetimeFormat,
-			"invalid input syntax for type %s: %s (write it like 1 day 2 hours 30 minutes)", k, excerpt(text))
+		return r.sum, dberr.New(dberr.InvalidDatetimeFormat,
+			"invalid input syntax for type interval: %s (write it like 1 day 2 hours 30 minutes)", excerpt(text))
 	}
 	if ago && r.err == nil {
 		r.sum, r.err = r.sum.Negated()
 	}
-	stored, err := r.sum.Encode(nil)
-	if err != nil || r.err != nil {
-		return Value{}, dberr.New(dberr.IntervalFieldOverflow, "interval field value out of range: %s", excerpt(text))
+	if r.err != nil {
+		return r.sum, errIntervalField(text)
 	}
-	return BytesValue(stored), nil
+	return r.sum, nil
+}
+
+func errIntervalField(text []byte) error {
+	return dberr.New(dberr.IntervalFieldOverflow, "interval field value out of range: %s", excerpt(text))
 }
 
 type intervalReader struct {
 	rest      string
+	fields    IntervalFields
 	sum       Duration
 	seen      map[Duration]bool // No unit may come twice.
 	malformed bool
@@ -162,17 +175,24 @@ func (r *intervalReader) item() {
 		r.clock(sign, strings.Split(number, ":"))
 		return
 	}
+	if months, found := strings.CutPrefix(r.rest, "-"); found {
+		r.rest = months
+		if r.add(sign, number, "y"); r.add(sign, r.take("0123456789"), "mon") > 11 {
+			r.err = ErrIntervalRange
+		}
+		return
+	}
 	unit := r.take("abcdefghijklmnopqrstuvwxyz")
 	if next, _, _ := strings.Cut(r.rest, " "); unit == "" && r.rest == "" {
-		unit = "s"
-	} else if unit == "" && strings.Contains(next, ":") {
+		unit = r.fields.Last
+	} else if unit == "" && (strings.Contains(next, ":") || r.fields.Last == "hour") {
 		unit = "d"
 	}
 	r.add(sign, number, unit)
 }
 
 func (r *intervalReader) clock(sign string, fields []string) {
-	if len(fields) == 2 && strings.Contains(fields[1], ".") { // Minutes and seconds.
+	if len(fields) == 2 && (strings.Contains(fields[1], ".") || r.fields == IntervalFields{"minute", "second"}) { // Minutes and seconds.
 		fields = []string{"0", fields[0], fields[1]}
 	} else if len(fields) == 2 {
 		fields = append(fields, "0")

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
 )
@@ -36,7 +37,7 @@ type kindInfo struct {
 
 // kinds is the table of types. It is filled by init because the input functions
 // look names up in it.
-var kinds [Interval + 1]kindInfo
+var kinds [JSONB + 1]kindInfo
 
 func init() {
 	kinds = [...]kindInfo{
@@ -56,6 +57,10 @@ func init() {
 		TimestampTZ: {"timestamp with time zone", []string{"timestamptz"}, CategoryTime, parseTime, formatTime},
 		Vector:      {"vector", []string{"vector"}, CategoryOther, parseVector, formatVector},
 		Interval:    {"interval", []string{"interval"}, CategoryOther, parseInterval, formatInterval},
+		Char:        {"character", []string{"bpchar", "char"}, CategoryString, parseText, formatText},
+		UUID:        {"uuid", []string{"uuid"}, CategoryOther, parseUUID, formatUUID},
+		JSON:        {"json", []string{"json"}, CategoryOther, parseJSON, formatText},
+		JSONB:       {"jsonb", []string{"jsonb"}, CategoryOther, parseJSONB, formatJSONB},
 	}
 }
 
@@ -93,8 +98,12 @@ func (k Kind) IsInteger() bool { return k == Int2 || k == Int4 || k == Int8 }
 // String returns the type as PostgreSQL prints it, such as "numeric(10,2)".
 func (t Type) String() string {
 	switch {
+	case t.Length == 0 && t.Kind == Char:
+		return t.Kind.ShortName() // A bare "character" has length 1.
 	case t.Length == 0:
 		return t.Kind.String()
+	case t.Class() == ClassInt:
+		return strings.Replace(t.Kind.String(), " ", fmt.Sprintf("(%d) ", t.Length-1), 1)
 	case t.Kind == Numeric:
 		return fmt.Sprintf("%s(%d,%d)", t.Kind, t.Length, t.Scale)
 	default:
@@ -106,7 +115,9 @@ func (t Type) String() string {
 func (k Kind) WithModifiers(modifiers ...int32) (Type, error) {
 	t, limit, count := Type{Kind: k}, int32(0), 1
 	switch k {
-	case Varchar:
+	case Timestamp, TimestampTZ:
+		limit = clockDigits
+	case Varchar, Char:
 		limit = maxVarcharLength
 	case Vector:
 		limit = MaxDimensions
@@ -120,6 +131,10 @@ func (k Kind) WithModifiers(modifiers ...int32) (Type, error) {
 		return t, dberr.New(dberr.SyntaxError, "type modifier is not allowed for type %q", k)
 	case len(modifiers) > count:
 		return t, dberr.New(dberr.InvalidParameterValue, "invalid type modifier: too many for type %s", k)
+	case k.Category() == CategoryTime && modifiers[0] < 0:
+		return t, dberr.New(dberr.InvalidParameterValue, "the precision of type %s must not be negative", k)
+	case k.Category() == CategoryTime:
+		return Type{Kind: k, Length: min(modifiers[0], limit) + 1}, nil
 	case k == Vector && modifiers[0] < 1:
 		return t, dberr.New(dberr.InvalidParameterValue, "dimensions for type vector must be at least 1")
 	case k == Vector && modifiers[0] > limit:
@@ -154,13 +169,17 @@ func (t Type) AppendText(dst []byte, v Value) []byte {
 }
 
 // Fit applies t's modifiers to a value of its kind, as storing it in a column
-// does: it rounds a numeric, and refuses what is too long or too large.
+// does: it rounds and pads, and refuses what is too long or too large.
 func (t Type) Fit(v Value) (Value, error) {
 	switch {
 	case t.Length == 0 || !v.Valid:
 		return v, nil
 	case t.Kind == Varchar:
 		return fitVarchar(t, v)
+	case t.Kind == Char:
+		return fitChar(t, v)
+	case t.Class() == ClassInt:
+		return fitTimestamp(t, v), nil
 	case t.Kind == Vector:
 		return v, fitVector(t, v)
 	default:

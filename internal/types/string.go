@@ -60,6 +60,16 @@ func fitVarchar(t Type, v Value) (Value, error) {
 	return BytesValue(head), nil
 }
 
+func fitChar(t Type, v Value) (Value, error) {
+	v, err := fitVarchar(t, v)
+	if missing := int(t.Length) - utf8.RuneCount(v.Bytes); err == nil && missing > 0 {
+		padded := bytes.Repeat([]byte{' '}, len(v.Bytes)+missing)
+		copy(padded, v.Bytes)
+		return BytesValue(padded), nil
+	}
+	return v, err
+}
+
 func parseBytea(k Kind, text []byte) (v Value, err error) {
 	if digits, ok := bytes.CutPrefix(text, []byte(`\x`)); ok {
 		v, err = parseHex(digits)

@@ -3,6 +3,7 @@ package types
 import (
 	"bytes"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -35,9 +36,23 @@ func (k Kind) Time(v Value) time.Time {
 	return time.UnixMicro(v.Int).UTC()
 }
 
-// parseTime reads the ISO 8601 forms:
+// clockDigits is the greatest precision of a timestamp.
+const clockDigits = 6
+
+// fitTimestamp rounds halves away from the year 2000, where PostgreSQL counts from.
+func fitTimestamp(t Type, v Value) Value {
+	const origin = 10957 * MicrosPerDay
+	unit, since := int64(math.Pow10(clockDigits+1-int(t.Length))), v.Int-origin
+	half := unit / 2
+	if since < 0 {
+		half = -half
+	}
+	return IntValue((since+half)/unit*unit + origin)
+}
+
+// parseTime reads a date, as [timeReader.date] does, and then:
 //
-//	Y-M-D [(T | space) h:m[:s[.fraction]]] [Z | UTC | GMT | (+|-)h[[:]m[:s]]] [BC | AD]
+//	[(T | space) h:m[:s[.fraction]] [AM | PM]] [(+|-)h[[:]m[:s]] | zone] [BC | AD]
 func parseTime(k Kind, text []byte) (Value, error) {
 	r := timeReader{rest: trimSpace(text)}
 	if isWord(r.rest, "epoch") {
@@ -45,7 +60,9 @@ func parseTime(k Kind, text []byte) (Value, error) {
 	}
 	day := r.date()
 	micros := r.clock()
-	if offset := r.zone(); k == TimestampTZ {
+	if offset, err := r.zone(day*MicrosPerDay + micros); err != nil {
+		return Value{}, err
+	} else if k == TimestampTZ {
 		micros -= offset
 	}
 	switch {
@@ -103,26 +120,6 @@ func (r *timeReader) number(fewest, most, limit int) int {
 	return n
 }
 
-func (r *timeReader) date() (days int64) {
-	var bc bool
-	if n := len(r.rest) - 2; n > 0 && (isWord(r.rest[n:], "bc") || isWord(r.rest[n:], "ad")) {
-		bc, r.rest = isWord(r.rest[n:], "bc"), trimSpace(r.rest[:n])
-	}
-	year := r.number(3, 9, math.MaxInt32)
-	r.expect('-')
-	month := r.number(1, 2, 12)
-	r.expect('-')
-	day := r.number(1, 2, 31)
-	r.malformed = r.malformed || len(r.rest) > 0 && isDigit(r.rest[0])
-	r.outOfRange = r.outOfRange || year == 0 || month == 0
-	if bc {
-		year = 1 - year
-	}
-	t := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
-	r.outOfRange = r.outOfRange || t.Day() != day
-	return t.Unix() / secondsPerDay
-}
-
 func (r *timeReader) clock() (micros int64) {
 	r.rest = trimSpace(r.rest)
 	if !r.accept('T') && !r.accept('t') && (len(r.rest) == 0 || !isDigit(r.rest[0])) {
@@ -139,18 +136,41 @@ func (r *timeReader) clock() (micros int64) {
 			micros = int64(math.RoundToEven(fraction * 1e6))
 		}
 	}
-	micros += int64(seconds) * 1e6
+	micros += int64(seconds+r.halfDay(seconds/3600)*3600) * 1e6
 	r.outOfRange = r.outOfRange || micros > MicrosPerDay
 	return micros
 }
 
-// zone returns how far the time is ahead of UTC.
-func (r *timeReader) zone() (micros int64) {
-	r.rest = trimSpace(r.rest)
-	if len(r.rest) == 0 || isWord(r.rest, "z") || isWord(r.rest, "utc") || isWord(r.rest, "gmt") {
-		r.rest = nil
+// halfDay reads AM or PM, and returns the hours that it adds.
+func (r *timeReader) halfDay(hour int) int {
+	word, rest, _ := bytes.Cut(trimSpace(r.rest), []byte(" "))
+	if !isWord(word, "am") && !isWord(word, "pm") {
 		return 0
 	}
+	if r.rest, r.outOfRange = rest, r.outOfRange || hour > 12; isWord(word, "pm") {
+		return 12 + hour%12 - hour
+	}
+	return hour%12 - hour
+}
+
+// zone returns how far a local time is ahead of UTC.
+func (r *timeReader) zone(local int64) (micros int64, err error) {
+	if r.rest = trimSpace(r.rest); len(r.rest) == 0 || r.malformed {
+		return 0, nil
+	} else if !isLetter(r.rest[0]) {
+		return r.offset(), nil
+	}
+	zone, err := Zone(r.rest)
+	if err == nil {
+		r.rest = nil
+		return OffsetOfLocal(zone, local), nil
+	} else if bytes.IndexByte(r.rest, '/') < 0 {
+		return 0, nil // It is left unread, as any other stray word is.
+	}
+	return 0, err
+}
+
+func (r *timeReader) offset() (micros int64) {
 	sign := int64(-1)
 	if !r.accept('-') {
 		r.expect('+')
@@ -168,6 +188,19 @@ func (r *timeReader) zone() (micros int64) {
 		seconds += r.number(1, 2, 59)
 	}
 	return sign * int64(seconds) * 1e6
+}
+
+// AppendISOTime appends a date or timestamp in the form that JSON uses.
+func AppendISOTime(dst []byte, k Kind, v Value) []byte {
+	start := len(dst)
+	if dst = formatTime(dst, k, v); k == Date {
+		return dst
+	}
+	dst[start+bytes.IndexByte(dst[start:], ' ')] = 'T'
+	if i := bytes.IndexByte(dst[start:], '+'); i >= 0 {
+		dst = slices.Insert(dst, start+i+len("+00"), ':', '0', '0')
+	}
+	return dst
 }
 
 func formatTime(dst []byte, k Kind, v Value) []byte {

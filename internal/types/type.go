@@ -4,6 +4,8 @@
 // bits mean is its [Type]'s business, so a new type needs no new storage code.
 package types
 
+import "bytes"
+
 // Kind is a SQL type without its modifiers. The numbers are stored in the
 // catalog and never change.
 type Kind uint8
@@ -26,6 +28,10 @@ const (
 	TimestampTZ Kind = 13 // Microseconds since 1970-01-01 00:00 UTC.
 	Vector      Kind = 14 // Little-endian float32s.
 	Interval    Kind = 15 // A [Duration].
+	Char        Kind = 16 // UTF-8 with its padding.
+	UUID        Kind = 17 // The 16 bytes.
+	JSON        Kind = 18 // The text, as it was given.
+	JSONB       Kind = 19 // Order-preserving items, then display scales: see jsonb.go.
 )
 
 // Class is how values of a type are held in memory and on disk.
@@ -41,8 +47,8 @@ const (
 // Type is a SQL type.
 type Type struct {
 	Kind Kind `json:"kind"`
-	// Length is a varchar's limit, a vector's dimensions or a numeric's
-	// precision. Zero leaves it open.
+	// Length is a string's limit, a vector's dimensions, a numeric's precision or
+	// one more than a timestamp's. Zero leaves it open.
 	Length int32 `json:"length,omitempty"`
 	Scale  int32 `json:"scale,omitempty"`
 }
@@ -59,19 +65,37 @@ func (t Type) Class() Class {
 	}
 }
 
-// IsString reports whether a value is nothing but a run of bytes of any length.
+// IsString reports whether a value may have any length, and so may be stored in chunks.
 func (t Type) IsString() bool {
-	return t.Kind == Text || t.Kind == Varchar || t.Kind == Bytea
+	switch t.Kind {
+	case Text, Varchar, Char, Bytea, JSON, JSONB:
+		return true
+	default:
+		return false
+	}
 }
+
+// IsOwnKey reports whether t is of ClassBytes, and its values are their own [Type.SortKey].
+func (t Type) IsOwnKey() bool {
+	return t.Kind == Text || t.Kind == Varchar || t.Kind == Bytea || t.Kind == UUID || t.Kind == JSON
+}
+
+// IsComparable reports whether SQL can compare values of k.
+func (k Kind) IsComparable() bool { return k != JSON }
 
 // SortKey returns the prefix of a ClassBytes value that decides its order and
 // equality under bytes.Compare: 1.0 and 1.00 are one number. Vectors have no
 // such prefix, and cannot be keys.
 func (t Type) SortKey(value []byte) []byte {
-	if t.Kind == Numeric && len(value) >= 2 {
-		return value[:len(value)-2]
-	} else if t.Kind == Interval && len(value) == durationSize {
+	switch {
+	case t.Kind == Numeric && len(value) >= scaleSize:
+		return value[:len(value)-scaleSize]
+	case t.Kind == Interval && len(value) == durationSize:
 		return value[:durationKeySize]
+	case t.Kind == Char:
+		return bytes.TrimRight(value, " ")
+	case t.Kind == JSONB:
+		value, _ = splitJSONB(value)
 	}
 	return value
 }

@@ -9,6 +9,12 @@ import (
 )
 
 // Accumulator computes one aggregate for many groups, numbered from zero.
+//
+// It has at most one argument, and skips the rows where that is NULL. Several
+// operands and ORDER BY make the argument a record, and FILTER makes it NULL.
+//
+// Most keep a few dozen bytes for a group, or a value or two. But string_agg, the
+// JSON aggregates and any call with ORDER BY keep all of their input.
 type Accumulator interface {
 	// Grow raises the number of groups.
 	Grow(groups int)
@@ -16,19 +22,31 @@ type Accumulator interface {
 	Add(groups []uint32, arg *types.Column) error
 	// Merge adds group i of another accumulator of the same aggregate to group groups[i].
 	Merge(groups []uint32, other Accumulator) error
-	// Result returns a group's value, valid until the next call. It is asked once.
+	// Result returns a group's value so far, valid until the next call.
 	Result(group int) (types.Value, error)
-	// Size returns the bytes in use.
+	// Size returns the bytes in use, at no cost.
 	Size() int
 }
 
-// NewAccumulator returns an accumulator for an OpAggregate. DISTINCT is left to the caller.
+// NewAccumulator returns an accumulator for an OpAggregate. [Expr.Distinct] is left to the caller.
 func NewAccumulator(e *Expr) Accumulator {
-	var arg types.Type
-	if len(e.Args) > 0 {
-		arg = e.Args[0].Type
+	switch {
+	case e.packing != nil && len(e.packing.directions) > 0:
+		return &ordered{packing: e.packing, bare: e.Func.ofRecords == nil, inner: e.unordered}
+	case e.packing != nil:
+		return e.unordered()
+	case len(e.Args) > 0:
+		return e.Func.accumulator(e.Args[0].Type)
+	default:
+		return e.Func.accumulator(types.Type{})
 	}
-	return e.Func.accumulator(arg)
+}
+
+func (e *Expr) unordered() Accumulator {
+	if e.Func.ofRecords != nil {
+		return e.Func.ofRecords(e.packing.fields)
+	}
+	return e.Func.accumulator(e.packing.fields[0])
 }
 
 // perGroup is the state of each group.
@@ -249,7 +267,7 @@ func (a *decimalSum) Result(group int) (types.Value, error) {
 	if s.n == 0 {
 		return types.Value{}, nil
 	}
-	return a.finish(&s.sum, s.n)
+	return a.finish(a.x.Set(&s.sum), s.n)
 }
 
 // extreme is min or max.

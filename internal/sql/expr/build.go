@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -43,6 +44,12 @@ func Operator(name string, args ...*Expr) (*Expr, error) {
 			return nil, err
 		}
 		args = []*Expr{arg}
+	case "!~", "!~*", "!~~", "!~~*":
+		match, err := resolve(name[1:], args, true)
+		if err != nil {
+			return nil, err
+		}
+		return Not(match), nil
 	case "||":
 		args = concatenable(args)
 	}
@@ -74,7 +81,7 @@ func integerBound(right, left *Expr, accept Orders) *Expr {
 // concatenable lets anything be joined to a string by making text of it.
 func concatenable(args []*Expr) []*Expr {
 	isText := func(e *Expr) bool { return e.Type.Kind.Category() == types.CategoryString }
-	isBytes := func(e *Expr) bool { return e.Type.Kind == types.Bytea || e.Type.Kind == types.Vector }
+	isBytes := func(e *Expr) bool { return e.Type.Kind == bytea || e.Type.Kind == vec || e.Type.Kind == jsonb }
 	isUnknown := func(e *Expr) bool { return e.Type.Kind == types.Unknown }
 	if !slices.ContainsFunc(args, isText) && (!slices.ContainsFunc(args, isUnknown) || slices.ContainsFunc(args, isBytes)) {
 		return args
@@ -106,10 +113,12 @@ func Call(name string, args ...*Expr) (*Expr, error) {
 		return &Expr{Op: OpCoalesce, Type: t, Args: args}, err
 	case name == "greatest":
 		t, args, err := Unify("GREATEST", args)
-		return &Expr{Op: OpCall, Type: t, Func: greatestFunc, Args: args}, err
+		return &Expr{Op: OpCall, Type: t, Func: greatestFunc, Args: args}, cmp.Or(err, CheckComparable(args...))
 	case name == "least":
 		t, args, err := Unify("LEAST", args)
-		return &Expr{Op: OpCall, Type: t, Func: leastFunc, Args: args}, err
+		return &Expr{Op: OpCall, Type: t, Func: leastFunc, Args: args}, cmp.Or(err, CheckComparable(args...))
+	case name == "pg_typeof" && len(args) == 1:
+		return typeOf(args[0]), nil
 	}
 	return resolve(name, args, false)
 }
@@ -168,7 +177,7 @@ func In(arg *Expr, list []*Expr) (*Expr, error) {
 	args := append([]*Expr{arg}, list...)
 	// PostgreSQL gives a list of constants one type with arg, so that the real 0.1
 	// is IN (0.1, 0.2) though it is not = 0.1.
-	if kind, misfit := commonKind(args); misfit == nil && !slices.ContainsFunc(list, func(e *Expr) bool { return !e.IsScalar() }) {
+	if kind, misfit := commonKind(args); misfit == nil && kind.IsComparable() && !slices.ContainsFunc(list, func(e *Expr) bool { return !e.IsScalar() }) {
 		args, err := inBitsOf(kind, args)
 		return &Expr{Op: OpIn, Type: boolType, Args: args}, err
 	}

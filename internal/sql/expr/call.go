@@ -37,6 +37,8 @@ type scratch struct {
 	x, y            types.Decimal
 	bytes           [2][]byte
 	ruler           ann.Ruler
+	regexp          regexpCache
+	template        templateCache
 }
 
 func newCall(e *Expr, operands []Evaluator, env *Env) *call {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -19,16 +20,25 @@ var (
 	fromTextFunc    = &Func{kernel: rowwise(fromText)}
 	convertTimeFunc = &Func{kernel: rowwise(convertTime)}
 	fitFunc         = &Func{kernel: rowwise(fit)}
+	unpadFunc       = &Func{kernel: rowwise(unpad)}
+	reparseFunc     = &Func{kernel: rowwise(reparse)}
+	fromJSONBFunc   = &Func{kernel: rowwise(fromJSONB)}
 	truncateFunc    = &Func{kernel: rowwise(truncate)}
 )
 
 // conversion returns the cast between two kinds that [castContext] allows.
 func conversion(from, to types.Kind) *Func {
 	switch {
+	case from == types.Char && related(from, to):
+		return unpadFunc
 	case to.Category() == types.CategoryString:
 		return toTextFunc
 	case from.Category() == types.CategoryString:
 		return fromTextFunc
+	case isJSON(to):
+		return reparseFunc
+	case from == types.JSONB:
+		return fromJSONBFunc
 	case to.Category() == types.CategoryTime:
 		return convertTimeFunc
 	case to == types.Numeric:
@@ -99,7 +109,10 @@ func toNumeric(c *call, dst []byte, args []types.Value) ([]byte, error) {
 }
 
 func fromNumeric(c *call, args []types.Value) (types.Value, error) {
-	d, to := c.work().x.Decode(args[0].Bytes), c.expr.Type.Kind
+	return fromDecimal(c.work().x.Decode(args[0].Bytes), c.expr.Type.Kind)
+}
+
+func fromDecimal(d *types.Decimal, to types.Kind) (types.Value, error) {
 	if isFloat(to) {
 		return d.Float(to)
 	}
@@ -125,6 +138,32 @@ func fromText(c *call, args []types.Value) (types.Value, error) {
 	return c.expr.Type.Parse(args[0].Bytes)
 }
 
+func unpad(c *call, args []types.Value) (types.Value, error) {
+	return types.BytesValue(c.argType(0).SortKey(args[0].Bytes)), nil
+}
+
+// reparse converts by way of text.
+func reparse(c *call, args []types.Value) (types.Value, error) {
+	text := &c.work().bytes[0]
+	*text = c.argType(0).AppendText((*text)[:0], args[0])
+	return c.expr.Type.Parse(*text)
+}
+
+func fromJSONB(c *call, args []types.Value) (types.Value, error) {
+	switch shape, to := jsonb.Document(args[0].Bytes).Shape(), c.expr.Type.Kind; {
+	case to == boolean && (shape == types.ShapeFalse || shape == types.ShapeTrue), to == numeric && shape == types.ShapeNumber:
+		return reparse(c, args)
+	case to == boolean || shape != types.ShapeNumber:
+		return types.Value{}, dberr.New(dberr.InvalidParameterValue, "cannot cast jsonb %s to type %s", shape, to)
+	default:
+		v, err := numericType.Parse(c.argType(0).AppendText(nil, args[0]))
+		if err != nil {
+			return v, err
+		}
+		return fromDecimal(c.work().x.Decode(v.Bytes), to)
+	}
+}
+
 func convertTime(c *call, args []types.Value) (types.Value, error) {
 	switch to := c.expr.Type.Kind; {
 	case to == types.Date:
@@ -138,8 +177,8 @@ func convertTime(c *call, args []types.Value) (types.Value, error) {
 
 func fit(c *call, args []types.Value) (types.Value, error) { return c.expr.Type.Fit(args[0]) }
 
-// truncate is the explicit cast to varchar(n), which cuts where storing would fail.
+// truncate is the explicit cast to varchar(n) or char(n), which cuts where storing would fail.
 func truncate(c *call, args []types.Value) (types.Value, error) {
 	head, _ := types.CutChars(args[0].Bytes, int64(c.expr.Type.Length))
-	return types.BytesValue(head), nil
+	return c.expr.Type.Fit(types.BytesValue(head))
 }

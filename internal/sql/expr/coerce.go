@@ -32,6 +32,8 @@ func isPreferred(k types.Kind) bool {
 
 func isFloat(k types.Kind) bool { return k == types.Float4 || k == types.Float8 }
 
+func isJSON(k types.Kind) bool { return k == types.JSON || k == types.JSONB }
+
 func related(a, b types.Kind) bool {
 	return a == b || a.Category() == b.Category() && a.Category() != types.CategoryOther
 }
@@ -39,7 +41,7 @@ func related(a, b types.Kind) bool {
 // sameBits reports whether two kinds hold equal values in equal bits, so that
 // they compare without a cast. Sessions are in UTC, so the timestamps do.
 func sameBits(a, b types.Kind) bool {
-	return a == b || related(a, b) && a != types.Date && b != types.Date &&
+	return a == b || related(a, b) && a != types.Date && b != types.Date && a != types.Char && b != types.Char &&
 		types.Type{Kind: a}.Class() == types.Type{Kind: b}.Class()
 }
 
@@ -48,9 +50,9 @@ func castContext(from, to types.Kind) Context {
 	switch {
 	case from == types.Unknown, related(from, to) && rank[from] <= rank[to]:
 		return Implicit
-	case related(from, to), to.Category() == types.CategoryString:
+	case related(from, to), to.Category() == types.CategoryString, isJSON(from) && isJSON(to):
 		return Assignment
-	case from.Category() == types.CategoryString,
+	case from.Category() == types.CategoryString, from == types.JSONB && (to == types.Bool || to.Category() == types.CategoryNumber),
 		from == types.Int4 && to == types.Bool, from == types.Bool && to == types.Int4:
 		return Explicit
 	default:
@@ -99,7 +101,7 @@ func Cast(e *Expr, to types.Type, in Context) (*Expr, error) {
 	switch {
 	case err != nil || e.Type == to:
 		return e, err
-	case to.Kind == types.Varchar && in == Explicit:
+	case to.Kind.Category() == types.CategoryString && in == Explicit:
 		return converted(e, to, truncateFunc), nil
 	default:
 		return converted(e, to, fitFunc), nil
@@ -190,6 +192,15 @@ func forComparison(operator string, args ...*Expr) ([]*Expr, error) {
 	kind, misfit := commonKind(args)
 	if misfit != nil {
 		return nil, errNoOperator(operator, []*Expr{{Type: types.Type{Kind: kind}}, misfit})
+	}
+	if !kind.IsComparable() {
+		return nil, errNoOperator(operator, args[:2])
+	}
+	// A char meets text as text, but a varchar as a char.
+	for _, k := range []types.Kind{types.Char, types.Text} {
+		if related(kind, k) && slices.ContainsFunc(args, func(e *Expr) bool { return e.Type.Kind == k }) {
+			kind = k
+		}
 	}
 	isExact := func(e *Expr) bool { return e.Type.Kind.IsInteger() || e.Type.Kind == types.Numeric }
 	if kind == types.Float4 && slices.ContainsFunc(args, isExact) {

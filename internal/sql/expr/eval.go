@@ -21,6 +21,7 @@ type Env struct {
 	params []types.Value
 	outer  []types.Value
 	now    int64
+	began  int64 // The time of the statement, once it is asked for.
 	run    uint64
 	nodes  int // Compiled so far. Each has buffers as long as the rows it is given.
 }
@@ -40,22 +41,29 @@ func (env *Env) MaxRows() int {
 // Start begins a run. now is the transaction's time in microseconds, or zero
 // for the time of its first use.
 func (env *Env) Start(params []types.Value, now int64) {
-	env.Produced, env.params, env.now = 0, params, now
+	env.Produced, env.params, env.now, env.began = 0, params, now, 0
 	env.run++
 }
 
 // StartWithin begins a run that is part of one of parent. outer is the values of OpOuter.
 func (env *Env) StartWithin(parent *Env, outer []types.Value) {
 	env.Start(parent.params, parent.Now())
-	env.outer = outer
+	env.outer, env.began = outer, parent.statementTime()
 }
 
 // Now returns the time of the run, which the first call settles.
 func (env *Env) Now() int64 {
 	if env.now == 0 {
-		env.now = time.Now().UnixMicro()
+		env.now = env.statementTime()
 	}
 	return env.now
+}
+
+func (env *Env) statementTime() int64 {
+	if env.began == 0 {
+		env.began = time.Now().UnixMicro()
+	}
+	return env.began
 }
 
 // Rows is one or more rows of a batch.

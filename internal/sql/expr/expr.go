@@ -36,7 +36,7 @@ const (
 	OpColumn              // Column.
 	OpRelabel             // Args[0] as a type that holds it in the same bits.
 	OpCall                // Func of Args.
-	OpAggregate           // Func of Args over a group, Distinct or not.
+	OpAggregate           // Func of Args over a group, Distinct or not. See [Expr.With].
 	OpCompare             // Args[0] against Args[1], true for the orders in Accept.
 	OpIn                  // Args[0] among the other Args.
 	OpIsNull              // Args[0].
@@ -65,6 +65,7 @@ type Expr struct {
 	Column   *Column
 	Func     *Func
 	Subquery *Subquery
+	packing  *packing // Of an aggregate whose argument is a record.
 }
 
 var boolType = types.Type{Kind: types.Bool}
@@ -131,7 +132,7 @@ func (e *Expr) AppendColumns(set []*Column) []*Column {
 func (e *Expr) Equal(other *Expr) bool {
 	return e.Op == other.Op && e.Type == other.Type && e.Column == other.Column && e.Func == other.Func &&
 		e.Param == other.Param && e.Accept == other.Accept && e.Distinct == other.Distinct && e.Subquery == other.Subquery &&
-		e.Value.Valid == other.Value.Valid && e.Value.Int == other.Value.Int &&
+		e.packing.equal(other.packing) && e.Value.Valid == other.Value.Valid && e.Value.Int == other.Value.Int &&
 		bytes.Equal(e.Value.Bytes, other.Value.Bytes) && slices.EqualFunc(e.Args, other.Args, (*Expr).Equal)
 }
 

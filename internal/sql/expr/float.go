@@ -11,6 +11,7 @@ import (
 var (
 	errOverflow     = dberr.New(dberr.NumericOutOfRange, "value out of range: overflow")
 	errUnderflow    = dberr.New(dberr.NumericOutOfRange, "value out of range: underflow")
+	errDomain       = dberr.New(dberr.NumericOutOfRange, "input is out of range")
 	errNegativeRoot = dberr.New(dberr.InvalidPowerArgument, "cannot take square root of a negative number")
 )
 
@@ -122,27 +123,18 @@ func finiteNonzero(f float64) (float64, error) {
 
 func lnFloat(x float64) (float64, error) {
 	if x <= 0 {
-		return 0, dberr.New(dberr.InvalidLogarithmArgument, "cannot take logarithm of zero or a negative number")
+		return 0, types.ErrLogarithm
 	}
 	return math.Log(x), nil
-}
-
-func periodic(f func(float64) float64) func(float64) (float64, error) {
-	return func(x float64) (float64, error) {
-		if math.IsInf(x, 0) {
-			return 0, dberr.New(dberr.NumericOutOfRange, "input is out of range")
-		}
-		return f(x), nil
-	}
 }
 
 func powerFloat(_ *call, args []types.Value) (types.Value, error) {
 	x, y := args[0].Float(), args[1].Float()
 	switch {
 	case x == 0 && y < 0:
-		return types.Value{}, dberr.New(dberr.InvalidPowerArgument, "zero raised to a negative power is undefined")
+		return types.Value{}, types.ErrZeroPower
 	case x < 0 && math.Floor(y) < y:
-		return types.Value{}, dberr.New(dberr.InvalidPowerArgument, "a negative number raised to a non-integer power yields a complex result")
+		return types.Value{}, types.ErrComplexPower
 	case x == 0 || math.IsInf(x, 0) || math.IsInf(y, 0):
 		return types.FloatValue(math.Pow(x, y)), nil
 	}

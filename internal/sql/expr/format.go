@@ -115,6 +115,8 @@ func (f Formatter) call(e *Expr) (text string, loose bool) {
 		return f.Operand(e.Args[0]) + "::" + e.Type.String(), false
 	case e.Op == OpAggregate && len(e.Args) == 0:
 		return name + "(*)", false
+	case e.packing != nil && e.Args[0].Func == recordFunc:
+		return name + f.list(e.Operands()), false
 	case e.Distinct:
 		return name + "(DISTINCT " + f.list(e.Args)[1:], false
 	case word || name == "" || len(e.Args) > 2:
@@ -137,6 +139,10 @@ func (f *Func) spelling() (shortest string) {
 		return "nullif"
 	case greatestFunc:
 		return "greatest"
+	case typeOfFunc:
+		return "pg_typeof"
+	case recordFunc:
+		return "row"
 	case leastFunc:
 		return "least"
 	}

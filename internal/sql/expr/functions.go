@@ -12,17 +12,19 @@ import (
 // Func is one overload of a function, an operator or an aggregate.
 type Func struct {
 	args     []types.Kind
-	result   types.Kind
-	variadic bool // The last argument may be repeated.
-	volatile bool // Each call may give another result.
+	result   types.Kind // anyKind is that of the first argument.
+	variadic bool       // The last argument may be repeated.
+	volatile bool       // Each call may give another result.
 	// seesNulls is for functions that decide for themselves what NULL does. The
 	// others return NULL for it.
 	seesNulls bool
+	check     func(args []*Expr) error // If set, it may refuse arguments that their kinds allow.
 
 	// One of these is set.
 	kernel      kernel
 	accumulator func(arg types.Type) Accumulator
-	missing     string // PostgreSQL would choose this overload, so no other may stand in.
+	ofRecords   func(fields []types.Type) Accumulator // For several operands, or one whose NULLs count.
+	missing     string                                // PostgreSQL would choose this overload, so no other may stand in.
 }
 
 // Calls reports whether e is a call of the named function.
@@ -47,6 +49,9 @@ const (
 	timestampTZ = types.TimestampTZ
 	interval    = types.Interval
 	vec         = types.Vector
+	char        = types.Char
+	json        = types.JSON
+	jsonb       = types.JSONB
 )
 
 // functions is the table of functions, operators and aggregates, by name.
@@ -54,12 +59,22 @@ var functions = func() table {
 	t := table{}
 	t.addLogic()
 	t.addArithmetic()
+	t.addBits()
 	t.addMath()
+	t.addTrigonometry()
 	t.addStrings()
+	t.addText()
+	t.addEncodings()
+	t.addRegexps()
+	t.addJSON()
+	t.addCalendar()
+	t.addTemplates()
+	t.addSystem()
 	t.addTimes()
 	t.addIntervals()
 	t.addVectors()
 	t.addAggregates()
+	t.addVariances()
 	return t
 }()
 
@@ -71,6 +86,17 @@ func (t table) add(names string, k kernel, result types.Kind, args ...types.Kind
 	for name := range strings.FieldsSeq(names) {
 		t[name] = append(t[name], f)
 	}
+	return f
+}
+
+// aggregate is [table.add] for an aggregate of one operand.
+func (t table) aggregate(names string, a func(types.Type) Accumulator, result types.Kind, args ...types.Kind) {
+	t.add(names, nil, result, args...).accumulator = a
+}
+
+// takesAll lets f's last argument be repeated, and any argument be NULL.
+func (f *Func) takesAll() *Func {
+	f.variadic, f.seesNulls = true, true
 	return f
 }
 
@@ -118,33 +144,6 @@ func (t table) addArithmetic() {
 	t.add("abs", decimals(absDecimal), numeric, numeric)
 }
 
-func (t table) addMath() {
-	t.add("round", mapFloats(math.RoundToEven), float8, float8)
-	t.add("trunc", mapFloats(math.Trunc), float8, float8)
-	t.add("floor", mapFloats(math.Floor), float8, float8)
-	t.add("ceil ceiling", mapFloats(math.Ceil), float8, float8)
-	t.add("sign", mapFloats(signFloat), float8, float8)
-	t.add("sqrt", floatFunc(sqrtFloat), float8, float8)
-	t.add("exp", floatFunc(expFloat), float8, float8)
-	t.add("ln", floatFunc(lnFloat), float8, float8)
-	t.add("sin", floatFunc(periodic(math.Sin)), float8, float8)
-	t.add("cos", floatFunc(periodic(math.Cos)), float8, float8)
-	t.add("^ power pow", rowwise(powerFloat), float8, float8, float8)
-	t.add("pi", rowwise(pi), float8)
-	t.add("random", rowwise(random), float8).volatile = true
-
-	t.add("round", roundDecimals(types.HalfUp), numeric, numeric)
-	t.add("round", roundDecimals(types.HalfUp), numeric, numeric, integer)
-	t.add("trunc", roundDecimals(types.Truncate), numeric, numeric)
-	t.add("trunc", roundDecimals(types.Truncate), numeric, numeric, integer)
-	t.add("floor", roundDecimals(types.Floor), numeric, numeric)
-	t.add("ceil ceiling", roundDecimals(types.Ceiling), numeric, numeric)
-	t.add("sign", decimals(signDecimal), numeric, numeric)
-	t.add("sqrt", decimals(sqrtDecimal), numeric, numeric)
-	t.refuse("exp ln", "exp or ln of a numeric (cast it to double precision)", numeric)
-	t.refuse("^ power pow", "a power of numerics (cast one to double precision)", numeric, numeric)
-}
-
 func (t table) addStrings() {
 	for _, k := range []types.Kind{text, bytea} {
 		t.add("||", appending(concatenate), k, k, k)
@@ -157,10 +156,12 @@ func (t table) addStrings() {
 		t.add("overlay", appending(overlay), k, k, k, integer, integer)
 		t.add("md5", appending(md5Hex), text, k)
 	}
-	t.refuse("substring", "substring with a regular expression", text, text)
 	t.add("char_length character_length", rowwise(length), integer, text)
-	t.add("~~", like(false), boolean, text, text)
-	t.add("~~*", like(true), boolean, text, text)
+	for _, k := range []types.Kind{text, char} { // Patterns see a char's padding.
+		t.add("~~", like(false), boolean, k, text)
+		t.add("~~*", like(true), boolean, k, text)
+	}
+	t.add("octet_length", rowwise(octetLength), integer, char)
 	t.refuse("~~", "LIKE on bytea", bytea, bytea)
 	t.add("like_escape", appending(likeEscape), text, text, text)
 	t.add("starts_with", rowwise(startsWith), boolean, text, text)
@@ -179,8 +180,7 @@ func (t table) addStrings() {
 		t.add(name, appending(padding(before)), text, text, integer)
 		t.add(name, appending(padding(before)), text, text, integer, text)
 	}
-	concat := t.add("concat", appending(concatAny), text, anyKind)
-	concat.variadic, concat.seesNulls = true, true
+	t.add("concat", appending(concatAny), text, anyKind).takesAll()
 }
 
 func (t table) addTimes() {
@@ -219,47 +219,51 @@ func (t table) addVectors() {
 }
 
 func (t table) addAggregates() {
-	aggregate := func(name string, a func(types.Type) Accumulator, result types.Kind, args ...types.Kind) {
-		t.add(name, nil, result, args...).accumulator = a
-	}
-	aggregate("count", newCount, bigint)
-	aggregate("count", newCount, bigint, anyKind)
-	aggregate("sum", newIntSum(asInt), bigint, smallint)
-	aggregate("sum", newIntSum(asInt), bigint, integer)
-	aggregate("sum", newIntSum(asSum), numeric, bigint)
-	aggregate("sum", newFloatSum(asSum), float4, float4)
-	aggregate("sum", newFloatSum(asSum), float8, float8)
-	aggregate("sum", newDecimalSum(asSum), numeric, numeric)
+	t.aggregate("count", newCount, bigint)
+	t.aggregate("count", newCount, bigint, anyKind)
+	t.aggregate("sum", newIntSum(asInt), bigint, smallint)
+	t.aggregate("sum", newIntSum(asInt), bigint, integer)
+	t.aggregate("sum", newIntSum(asSum), numeric, bigint)
+	t.aggregate("sum", newFloatSum(asSum), float4, float4)
+	t.aggregate("sum", newFloatSum(asSum), float8, float8)
+	t.aggregate("sum", newDecimalSum(asSum), numeric, numeric)
 	for _, k := range []types.Kind{smallint, integer, bigint} {
-		aggregate("avg", newIntSum(asMean), numeric, k)
+		t.aggregate("avg", newIntSum(asMean), numeric, k)
 	}
-	aggregate("avg", newFloatSum(asMean), float8, float8)
-	aggregate("avg", newDecimalSum(asMean), numeric, numeric)
-	aggregate("sum", newVectorSum(asSum), vec, vec)
-	aggregate("avg", newVectorSum(asMean), vec, vec)
-	for _, k := range []types.Kind{smallint, integer, bigint, float4, float8, numeric, text, date, timestamp, timestampTZ, interval} {
-		aggregate("min", newExtreme(-1), k, k)
-		aggregate("max", newExtreme(+1), k, k)
+	t.aggregate("avg", newFloatSum(asMean), float8, float8)
+	t.aggregate("avg", newDecimalSum(asMean), numeric, numeric)
+	t.aggregate("sum", newVectorSum(asSum), vec, vec)
+	t.aggregate("avg", newVectorSum(asMean), vec, vec)
+	for _, k := range []types.Kind{smallint, integer, bigint, float4, float8, numeric, text, char, date, timestamp, timestampTZ, interval} {
+		t.aggregate("min", newExtreme(-1), k, k)
+		t.aggregate("max", newExtreme(+1), k, k)
 	}
-	aggregate("bool_and", newExtreme(-1), boolean, boolean)
-	aggregate("bool_or", newExtreme(+1), boolean, boolean)
+	t.aggregate("sum", newIntervalSum(asSum), interval, interval)
+	t.aggregate("avg", newIntervalSum(asMean), interval, interval)
+	for name, sign := range map[string]int{"min_by": -1, "max_by": +1} {
+		f := t.add(name, nil, anyKind, anyKind, anyKind)
+		f.ofRecords, f.check = newExtremeBy(sign), func(args []*Expr) error { return CheckComparable(args[1]) }
+	}
+	for _, k := range []types.Kind{text, bytea} {
+		t.add("string_agg", nil, k, k, k).ofRecords = stringList.accumulator
+	}
+	t.aggregate("bool_and every", newExtreme(-1), boolean, boolean)
+	t.aggregate("bool_or", newExtreme(+1), boolean, boolean)
 }
 
 // missingFunctions are well-known functions and operators of PostgreSQL and
 // pgvector. They are refused by name, so that nobody looks for a typing mistake.
 var missingFunctions = func() map[string]bool {
 	set := map[string]bool{}
-	for name := range strings.FieldsSeq(`<~> <%> -> ->> #> #>> @> <@ && @@ ^@ ~ ~* !~ !~* & | # << >> @ |/ ||/
-		acos age array_agg array_fill array_length ascii asin atan atan2 binary_quantize bit_and bit_length bit_or cbrt chr
-		concat_ws convert_from convert_to corr current_database
-		current_setting currval date_bin decode degrees dense_rank div encode every first_value format gcd
-		gen_random_uuid generate_series get_byte hamming_distance initcap jaccard_distance json_agg json_build_object
-		jsonb_agg jsonb_build_object lag last_value lcm lead log log10 make_date
-		make_timestamp max_by min_by nextval ntile pg_sleep pg_typeof quote_ident quote_literal radians
-		rank regexp_match regexp_matches regexp_replace reverse row_number set_byte set_config setseed
-		setval sha256 statement_timestamp stddev stddev_pop stddev_samp string_agg string_to_array tan
-		timezone to_char to_date to_hex to_json to_jsonb to_number to_timestamp translate unnest var_pop
-		var_samp variance vector_accum vector_avg vector_combine version width_bucket`) {
+	for name := range strings.FieldsSeq(`<~> <%> && @@ @? #- ?| ?& ^@
+		array_agg array_fill array_length array_position array_to_json array_to_string binary_quantize cardinality convert corr
+		covar_pop covar_samp current_database current_setting currval dense_rank factorial first_value generate_series
+		hamming_distance jaccard_distance json_array_elements json_array_elements_text json_each json_each_text json_object
+		json_object_keys json_populate_record json_strip_nulls jsonb_array_elements jsonb_array_elements_text jsonb_each
+		jsonb_each_text jsonb_insert jsonb_object jsonb_object_keys jsonb_path_exists jsonb_path_query jsonb_populate_record
+		jsonb_strip_nulls jsonb_to_record lag last_value lead make_time mode nextval ntile percentile_cont percentile_disc pg_sleep rank
+		regexp_instr regexp_match regexp_matches regexp_split_to_array regexp_split_to_table row_number row_to_json set_config
+		setseed setval string_to_array to_number to_tsquery to_tsvector unnest vector_accum vector_avg vector_combine`) {
 		set[name] = true
 	}
 	return set

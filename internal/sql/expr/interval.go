@@ -23,24 +23,22 @@ func (t table) addIntervals() {
 	t.add("/", durations(divideInterval), interval, interval, float8)
 	t.add("extract", appending(extract), numeric, text, interval)
 	t.add("date_part", rowwise(datePart), float8, text, interval)
-	t.refuse("sum avg", "a sum or mean of intervals", interval)
 }
 
-// shiftTime moves the time in args[at] by the interval in the other argument:
-// first the months, stopping at the end of a shorter one, and then the rest.
+// shiftTime moves the time in args[at] by the interval in the other argument.
 func shiftTime(at int, sign int64) kernel {
 	return rowwise(func(c *call, args []types.Value) (types.Value, error) {
-		d, t := types.DecodeDuration(args[1-at].Bytes), c.argType(at).Kind.Time(args[at])
-		year, month, day := t.Date()
-		month += time.Month(sign * d.Months)
-		day = min(day, time.Date(year, month+1, 0, 0, 0, 0, 0, time.UTC).Day())
-		days := time.Date(year, month, day, 0, 0, 0, 0, time.UTC).Unix()/(types.MicrosPerDay/1e6) + sign*(d.Days+d.Micros/types.MicrosPerDay)
-		micros := t.Sub(t.Truncate(24*time.Hour)).Microseconds() + sign*(d.Micros%types.MicrosPerDay)
-		if !timestamp.HoldsDay(days + dayOf(micros)) {
-			return types.Value{}, errTimeRange
-		}
-		return types.IntValue(days*types.MicrosPerDay + micros), nil
+		return shifted(c.argType(at).Kind.Time(args[at]), types.DecodeDuration(args[1-at].Bytes), sign)
 	})
+}
+
+// shifted adds first the months, stopping at the end of a shorter one, and then the rest.
+func shifted(t time.Time, d types.Duration, sign int64) (types.Value, error) {
+	year, month, day := t.Date()
+	month += time.Month(sign * d.Months)
+	day = min(day, time.Date(year, month+1, 0, 0, 0, 0, 0, time.UTC).Day())
+	days := time.Date(year, month, day, 0, 0, 0, 0, time.UTC).Unix()/(types.MicrosPerDay/1e6) + sign*(d.Days+d.Micros/types.MicrosPerDay)
+	return timeAt(days, t.Sub(t.Truncate(24*time.Hour)).Microseconds()+sign*(d.Micros%types.MicrosPerDay))
 }
 
 // durations makes a kernel of a function whose result is an interval.

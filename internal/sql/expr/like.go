@@ -9,7 +9,10 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-var errTrailingEscape = dberr.New(dberr.InvalidEscapeSequence, "LIKE pattern must not end with escape character")
+var (
+	errEscapeLength   = dberr.New(dberr.InvalidEscapeSequence, "the escape string must be empty or one character")
+	errTrailingEscape = dberr.New(dberr.InvalidEscapeSequence, "LIKE pattern must not end with escape character")
+)
 
 func like(foldCase bool) kernel {
 	return func(c *call) error {
@@ -90,7 +93,7 @@ func nextStart(s []byte, from int, first byte) int {
 func likeEscape(_ *call, dst []byte, args []types.Value) ([]byte, error) {
 	pattern, escape := args[0].Bytes, args[1].Bytes
 	if utf8.RuneCount(escape) > 1 {
-		return nil, dberr.New(dberr.InvalidEscapeSequence, "the escape string must be empty or one character")
+		return nil, errEscapeLength
 	}
 	for escaped := false; len(pattern) > 0; {
 		_, size := utf8.DecodeRune(pattern)

@@ -50,7 +50,7 @@ func apply(f *Func, args []*Expr) (_ *Expr, err error) {
 		return nil, dberr.Unsupported(f.missing)
 	}
 	e := &Expr{Op: OpCall, Type: types.Type{Kind: f.result}, Func: f, Args: slices.Clone(args)}
-	if f.accumulator != nil {
+	if f.accumulator != nil || f.ofRecords != nil {
 		e.Op = OpAggregate
 	}
 	for i, arg := range args {
@@ -63,7 +63,16 @@ func apply(f *Func, args []*Expr) (_ *Expr, err error) {
 			return nil, err
 		}
 	}
-	return e, nil
+	if f.result == anyKind {
+		e.Type = types.Type{Kind: e.Args[0].Type.Kind}
+	}
+	if f.check != nil {
+		err = f.check(e.Args)
+	}
+	if f.ofRecords != nil {
+		e = e.packed(e.Args, Clauses{})
+	}
+	return e, err
 }
 
 // choose narrows overloads down by the steps of PostgreSQL's manual, in its

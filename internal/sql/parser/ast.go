@@ -89,10 +89,11 @@ type (
 		Arg    Expr
 	}
 
-	// Between is Arg BETWEEN Low AND High.
+	// Between is Arg BETWEEN [SYMMETRIC] Low AND High.
 	Between struct {
 		Pos
 		Arg, Low, High Expr
+		Symmetric      bool
 	}
 
 	// Case is CASE [Subject] WHEN ... THEN ... [ELSE ...] END.
@@ -124,6 +125,8 @@ type (
 		Args           []Expr
 		Star, Distinct bool
 		Over           *Window // Nil unless it is called as a window function.
+		OrderBy        []Order
+		Filter         Expr
 	}
 )
 

@@ -1,10 +1,19 @@
 package parser
 
+import (
+	"slices"
+	"strings"
+
+	"github.com/firndb/firn/internal/dberr"
+)
+
 // call reads the parentheses after a function's name.
 func (p *parser) call(name Name) *Call {
 	c := &Call{Pos: name.Pos, Name: name.Text}
 	p.expect("(")
 	switch {
+	case c.Name == "make_interval":
+		c.Args = p.intervalArgs()
 	case p.tok.is(")"):
 	case p.accept("*"):
 		c.Star = true
@@ -24,11 +33,17 @@ func (p *parser) call(name Name) *Call {
 		c.Distinct = !p.accept("all") && p.accept("distinct")
 		p.refuseWords("", "variadic")
 		c.Args = list(p, p.expr)
-		p.refuseIf("ORDER BY in an aggregate", "order")
+		if p.refuseIf("a named argument", "=>"); p.accept("order", "by") {
+			c.OrderBy = list(p, p.order)
+		}
 	}
 	p.expect(")")
 	p.refuseIf("WITHIN GROUP", "within")
-	p.refuseIf("FILTER", "filter")
+	if p.accept("filter", "(") {
+		p.expect("where")
+		c.Filter = p.expr()
+		p.expect(")")
+	}
 	p.refuseIf("a window function", "over")
 	return c
 }
@@ -69,6 +84,28 @@ func (p *parser) overlayArgs() []Expr {
 	p.expect("from")
 	if args = append(args, p.expr()); p.accept("for") {
 		args = append(args, p.expr())
+	}
+	return args
+}
+
+// intervalArgs reads those of make_interval, which may be named or left out.
+func (p *parser) intervalArgs() []Expr {
+	names := []string{"years", "months", "weeks", "days", "hours", "mins", "secs"}
+	zero := &Literal{p.tok.pos, Number, "0"}
+	args, named := slices.Repeat([]Expr{zero}, len(names)), false
+	for n := 0; !p.tok.is(")") && p.err == nil; n++ {
+		if n > 0 {
+			p.expect(",")
+		}
+		i := slices.IndexFunc(names, func(name string) bool { return p.accept(name, "=>") })
+		if named = named || i >= 0; !named {
+			i = n
+		}
+		if i < 0 || i >= len(args) || args[i] != zero {
+			p.failAt(p.tok.pos, dberr.New(dberr.UndefinedFunction, "make_interval takes each of these once: %s", strings.Join(names, ", ")))
+		} else {
+			args[i] = p.expr()
+		}
 	}
 	return args
 }

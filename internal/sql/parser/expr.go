@@ -22,6 +22,8 @@ const (
 	precSum
 	precProduct
 	precPower
+	precZone
+	precCollate
 	precSign
 	precPostfix
 )
@@ -57,6 +59,10 @@ func (p *parser) infixPrecedence() precedence {
 	switch p.tok.kind {
 	case tokenOperator:
 		return operatorPrecedence(p.tok.text)
+	case tokenParam: // No placeholder can follow an operand, so this is jsonb's operator.
+		if p.tok.is("?") {
+			return precOther
+		}
 	case tokenWord:
 		return p.wordPrecedence()
 	case tokenPunctuation:
@@ -77,6 +83,8 @@ func operatorPrecedence(op string) precedence {
 		return precProduct
 	case "^":
 		return precPower
+	case "=>":
+		return precNone
 	default:
 		return precOther
 	}
@@ -98,10 +106,10 @@ func (p *parser) wordPrecedence() precedence {
 		}
 	case "at":
 		if p.peek().is("time") {
-			p.refuse("AT TIME ZONE")
+			return precZone
 		}
 	case "collate":
-		p.refuse("COLLATE")
+		return precCollate
 	}
 	return precNone
 }
@@ -137,15 +145,28 @@ func (p *parser) infix(left Expr, prec precedence) Expr {
 		return p.isTest(left)
 	case precPattern:
 		return p.pattern(left)
+	case precZone:
+		zone := &Call{Pos: p.next().pos, Name: "timezone"}
+		p.expect("time", "zone")
+		zone.Args = []Expr{p.exprAbove(prec), left}
+		return zone
+	case precCollate:
+		collate := &Collate{p.next().pos, left}
+		p.collation()
+		return collate
 	case precPostfix:
 		p.refuseIf("an array subscript", "[")
-		return &Cast{p.next().pos, left, p.typeName()}
+		return p.cast(p.next().pos, left)
 	}
 	op := p.next()
 	if op.is("!=") {
 		op.text = "<>"
+	} else if op.is("?") && p.tok.isAny("|", "&") {
+		op.text += p.next().text
 	}
-	p.refuseWords("a comparison with ", "any", "all", "some")
+	if q := p.quantified(op.pos, left, op.text); q != nil {
+		return q
+	}
 	return &Operator{op.pos, op.text, []Expr{left, p.exprAbove(prec)}}
 }
 
@@ -158,11 +179,14 @@ func negatedIf(negate bool, e Expr) Expr {
 
 func (p *parser) isTest(arg Expr) Expr {
 	t := p.next()
-	if !t.is("is") {
-		return negatedIf(t.is("notnull"), &Operator{t.pos, "IS NULL", []Expr{arg}})
+	negate := t.is("notnull") || t.is("is") && p.accept("not")
+	if !t.is("is") || p.accept("null") {
+		if row, ok := arg.(*Row); ok {
+			return rowIsNull(row, negate)
+		}
+		return negatedIf(negate, &Operator{t.pos, "IS NULL", []Expr{arg}})
 	}
-	negate := p.accept("not")
-	if p.tok.isAny("null", "true", "false", "unknown") {
+	if p.tok.isAny("true", "false", "unknown") {
 		return negatedIf(negate, &Operator{t.pos, "IS " + strings.ToUpper(p.next().text), []Expr{arg}})
 	}
 	p.refuseWords("IS ", "document", "normalized", "json")
@@ -172,25 +196,36 @@ func (p *parser) isTest(arg Expr) Expr {
 
 func (p *parser) pattern(arg Expr) Expr {
 	pos, negate := p.tok.pos, p.accept("not")
-	p.refuseIf("SIMILAR TO", "similar")
 	switch t := p.next(); t.text {
 	case "in":
 		if p.atSubquery() {
-			return negatedIf(negate, &Subquery{Pos: pos, Query: p.subquery(), Arg: arg})
+			return negatedIf(negate, inQuery(pos, arg, p.subquery()))
 		}
 		return negatedIf(negate, &In{pos, arg, parenthesized(p, p.expr)})
 	case "between":
-		p.refuseIf("BETWEEN SYMMETRIC", "symmetric")
-		p.accept("asymmetric")
+		symmetric := !p.accept("asymmetric") && p.accept("symmetric")
 		low := p.exprAbove(precNot)
 		p.expect("and")
-		return negatedIf(negate, &Between{pos, arg, low, p.exprAbove(precPattern)})
-	default:
-		p.refuseWords("LIKE ", "any", "all", "some")
-		like := &Operator{pos, "~~", []Expr{arg, p.exprAbove(precPattern)}}
-		if t.is("ilike") {
-			like.Name = "~~*"
+		return negatedIf(negate, &Between{pos, arg, low, p.exprAbove(precPattern), symmetric})
+	case "similar":
+		p.expect("to")
+		regexp := &Call{Pos: pos, Name: "similar_to_escape", Args: []Expr{p.exprAbove(precPattern)}}
+		if p.accept("escape") {
+			regexp.Args = append(regexp.Args, p.exprAbove(precPattern))
 		}
+		return negatedIf(negate, &Operator{pos, "~", []Expr{arg, regexp}})
+	default:
+		name := "~~"
+		if t.is("ilike") {
+			name = "~~*"
+		}
+		if negate && p.tok.isAny("any", "some", "all") {
+			name = "!" + name
+		}
+		if q := p.quantified(pos, arg, name); q != nil {
+			return q
+		}
+		like := &Operator{pos, name, []Expr{arg, p.exprAbove(precPattern)}}
 		if p.accept("escape") {
 			like.Args[1] = &Call{Pos: pos, Name: "like_escape", Args: []Expr{like.Args[1], p.exprAbove(precPattern)}}
 		}
@@ -209,11 +244,7 @@ func (p *parser) primary() Expr {
 	case p.atSubquery():
 		return &Subquery{Pos: t.pos, Query: p.subquery()}
 	case t.is("("):
-		p.next()
-		e := p.expr()
-		p.refuseIf("a row constructor", ",")
-		p.expect(")")
-		return e
+		return p.parenthesizedExpr()
 	case t.kind == tokenWord:
 		if e := p.keywordExpr(); e != nil {
 			return e
@@ -252,15 +283,17 @@ func (p *parser) keywordExpr() Expr {
 		return p.caseExpr()
 	case "cast":
 		p.expect("cast", "(")
-		cast := &Cast{Pos: t.pos, Arg: p.expr()}
+		arg := p.expr()
 		p.expect("as")
-		cast.Type = p.typeName()
+		cast := p.cast(t.pos, arg)
 		p.expect(")")
 		return cast
 	case "current_date", "current_timestamp", "localtimestamp":
-		p.next()
-		p.refuseIf("a precision for "+strings.ToUpper(t.text), "(")
-		return &Call{Pos: t.pos, Name: t.text}
+		return p.currentTime()
+	case "pg_catalog":
+		if p.accept("pg_catalog", ".") {
+			return p.builtIn()
+		}
 	case "left", "right":
 		p.next()
 		return p.call(Name{t.pos, t.text})
@@ -268,7 +301,11 @@ func (p *parser) keywordExpr() Expr {
 		if p.peek().is("(") {
 			return &Subquery{Pos: p.next().pos, Query: p.subquery(), Exists: true}
 		}
-	case "row", "grouping":
+	case "row":
+		if p.peek().is("(") {
+			return p.row(p.next().pos, parenthesized(p, p.expr))
+		}
+	case "grouping":
 		if p.peek().is("(") {
 			p.refuseWords("", t.text)
 		}

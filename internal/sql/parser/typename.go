@@ -2,6 +2,7 @@ package parser
 
 import (
 	"errors"
+	"slices"
 	"strconv"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -9,23 +10,38 @@ import (
 )
 
 // missingTypes are the types of PostgreSQL and pgvector that Firn lacks.
-var missingTypes = wordSet(`bigserial bit box bpchar char character cidr circle daterange halfvec inet
-	int4range int8range json jsonb jsonpath line lseg macaddr macaddr8 money name nchar
+var missingTypes = wordSet(`bigserial bit box cidr circle citext daterange halfvec hstore inet
+	int4range int8range jsonpath line lseg macaddr macaddr8 money name nchar
 	national numrange oid path pg_lsn point polygon regclass regproc regtype serial serial2 serial4
-	serial8 smallserial sparsevec time timetz tsquery tsrange tstzrange tsvector uuid varbit xml`)
+	serial8 smallserial sparsevec time timetz tsquery tsrange tstzrange tsvector varbit xml`)
+
+var intervalFields = []string{"year", "month", "day", "hour", "minute", "second"}
 
 func (p *parser) typeName() types.Type {
-	pos := p.tok.pos
-	name, modifiers := p.typeSyntax()
+	t := p.elementType()
 	p.refuseIf("an array type", "[", "array")
+	return t
+}
+
+// elementType reads a type, up to the brackets that would make an array of it.
+func (p *parser) elementType() types.Type {
+	pos := p.tok.pos
+	p.accept("pg_catalog", ".")
+	name, modifiers := p.typeSyntax()
+	if name == "interval" {
+		p.refuseIf("an interval type that is limited to some fields", intervalFields...)
+	} else if modifiers == nil && (name == "char" || name == "character") {
+		modifiers = []int32{1}
+	}
 	return p.resolveType(pos, name, modifiers)
 }
 
-// typedLiteral reads a constant such as DATE '2024-01-31'. If something else
-// comes next, it reads nothing and returns nil.
+// typedLiteral reads a constant such as DATE '2024-01-31' or N'text'. If something
+// else comes next, it reads nothing and returns nil.
 func (p *parser) typedLiteral() Expr {
 	word := p.tok.text
-	if types.KindNamed(word) == types.Unknown && !missingTypes[word] && word != "double" {
+	national := word == "n" && byteAt(p.text, p.tok.end) == '\''
+	if types.KindNamed(word) == types.Unknown && !missingTypes[word] && word != "double" && !national {
 		return nil
 	}
 	start := *p
@@ -35,8 +51,31 @@ func (p *parser) typedLiteral() Expr {
 		return nil
 	}
 	t := p.next()
-	p.refuseIntervalFields(name)
+	if national {
+		name = "bpchar"
+	} else if name == "interval" && p.tok.isAny(intervalFields...) {
+		t.text = p.qualifiedInterval(t)
+	}
 	return &Cast{start.tok.pos, &Literal{t.pos, String, t.text}, p.resolveType(start.tok.pos, name, modifiers)}
+}
+
+// qualifiedInterval reads the fields after a literal, as in INTERVAL '1' DAY, and
+// returns a literal that needs none.
+func (p *parser) qualifiedInterval(literal token) string {
+	first := p.next().text
+	fields := types.IntervalFields{First: first, Last: first}
+	if p.accept("to") {
+		if !p.tok.isAny(intervalFields[slices.Index(intervalFields, first)+1:]...) || first == "month" || first == "year" && !p.tok.is("month") {
+			p.unexpected()
+		}
+		fields.Last = p.next().text
+	}
+	p.refuseIf("a precision for an interval", "(")
+	v, err := fields.Parse([]byte(literal.text))
+	if e, ok := errors.AsType[*dberr.Error](err); ok {
+		p.failAt(literal.pos, e)
+	}
+	return string(types.Type{Kind: types.Interval}.AppendText(nil, v))
 }
 
 func (p *parser) typeSyntax() (name string, modifiers []int32) {
@@ -50,7 +89,6 @@ func (p *parser) typeSyntax() (name string, modifiers []int32) {
 	if p.tok.is("(") {
 		modifiers = parenthesized(p, p.typeModifier)
 	}
-	p.refuseIntervalFields(name)
 	if name == "timestamp" || name == "time" {
 		if p.accept("with", "time", "zone") {
 			name += "tz"
@@ -59,12 +97,6 @@ func (p *parser) typeSyntax() (name string, modifiers []int32) {
 		}
 	}
 	return name, modifiers
-}
-
-func (p *parser) refuseIntervalFields(typeName string) {
-	if typeName == "interval" {
-		p.refuseIf("an interval's unit outside its quotes", "year", "month", "day", "hour", "minute", "second")
-	}
 }
 
 func (p *parser) typeModifier() int32 {
@@ -80,7 +112,7 @@ func (p *parser) typeModifier() int32 {
 }
 
 func (p *parser) resolveType(pos Pos, name string, modifiers []int32) types.Type {
-	const float4Bits, float8Bits, microsecondDigits = 24, 53, 6
+	const float4Bits, float8Bits = 24, 53
 	kind := types.KindNamed(name)
 	switch {
 	case missingTypes[name]:
@@ -95,11 +127,6 @@ func (p *parser) resolveType(pos Pos, name string, modifiers []int32) types.Type
 			p.failAt(pos, dberr.New(dberr.InvalidParameterValue, "precision for type float must be between 1 and %d bits", float8Bits))
 		} else if modifiers[0] <= float4Bits {
 			kind = types.Float4
-		}
-		modifiers = nil
-	case kind == types.Timestamp || kind == types.TimestampTZ:
-		if modifiers[0] != microsecondDigits {
-			p.failAt(pos, dberr.Unsupported("a timestamp precision other than 6"))
 		}
 		modifiers = nil
 	}

@@ -10,10 +10,6 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// maxBetweenDepth bounds BETWEEN inside the operand of BETWEEN. The operand is
-// used twice, so each level doubles the tree.
-const maxBetweenDepth = 4
-
 // binder turns the expressions of one clause into typed ones.
 type binder struct {
 	*builder
@@ -73,21 +69,17 @@ func (b *binder) build(node parser.Expr) (*expr.Expr, error) {
 	case *parser.Subquery:
 		return b.subquery(n)
 	case *parser.Operator:
-		args, err := b.list(n.Args)
-		if err != nil {
-			return nil, err
-		}
-		return expr.Operator(n.Name, args...)
+		return b.operator(n)
 	case *parser.Cast:
 		return b.cast(n)
-	case *parser.Array:
-		return nil, dberr.Unsupported("an ARRAY that is not cast to vector")
+	case *parser.Collate:
+		return b.collate(n)
+	case *parser.Array, *parser.ArrayCast:
+		return nil, dberr.Unsupported("an array as a value")
 	case *parser.In:
-		args, err := b.list(append([]parser.Expr{n.Arg}, n.List...))
-		if err != nil {
-			return nil, err
-		}
-		return expr.In(args[0], args[1:])
+		return b.in(n)
+	case *parser.Quantified:
+		return b.quantified(n)
 	case *parser.Logic:
 		return b.logic(n)
 	case *parser.Between:
@@ -103,9 +95,37 @@ func (b *binder) build(node parser.Expr) (*expr.Expr, error) {
 	}
 }
 
+func (b *binder) operator(n *parser.Operator) (*expr.Expr, error) {
+	left, _ := n.Args[0].(*parser.Row)
+	if right, _ := n.Args[len(n.Args)-1].(*parser.Row); left != nil && right != nil && len(n.Args) == 2 {
+		return b.compareRows(n, left.Items, right.Items)
+	}
+	args, err := b.arguments(n.Name, n.Args)
+	if err != nil {
+		return nil, err
+	}
+	return expr.Operator(n.Name, args...)
+}
+
+func (b *binder) arguments(name string, nodes []parser.Expr) ([]*expr.Expr, error) {
+	nodes, err := withPathLast(name, nodes)
+	if err != nil {
+		return nil, err
+	}
+	return b.list(nodes)
+}
+
+func (b *binder) collate(n *parser.Collate) (*expr.Expr, error) {
+	e, err := b.bind(n.Arg)
+	if err == nil && e.Type.Kind != types.Unknown && e.Type.Kind.Category() != types.CategoryString {
+		return nil, dberr.New(dberr.DatatypeMismatch, "collations are not supported by type %s", e.Type.Kind)
+	}
+	return e, err
+}
+
 func (b *binder) cast(n *parser.Cast) (arg *expr.Expr, err error) {
-	if array, ok := n.Arg.(*parser.Array); ok && n.Type.Kind == types.Vector {
-		arg, err = b.vector(array)
+	if isArray(n.Arg) && n.Type.Kind == types.Vector {
+		arg, err = b.vector(n.Arg)
 	} else {
 		arg, err = b.bind(n.Arg)
 	}
@@ -115,8 +135,12 @@ func (b *binder) cast(n *parser.Cast) (arg *expr.Expr, err error) {
 	return expr.Cast(arg, n.Type, expr.Explicit)
 }
 
-func (b *binder) vector(n *parser.Array) (*expr.Expr, error) {
-	items, err := b.list(n.Items)
+func (b *binder) vector(array parser.Expr) (*expr.Expr, error) {
+	nodes, err := elements(array)
+	if err != nil {
+		return nil, err
+	}
+	items, err := b.list(nodes)
 	if err != nil {
 		return nil, err
 	}
@@ -159,18 +183,6 @@ func (b *binder) logic(n *parser.Logic) (_ *expr.Expr, err error) {
 	return join(args...), nil
 }
 
-func (b *binder) between(n *parser.Between) (*expr.Expr, error) {
-	if b.betweenDepth == maxBetweenDepth {
-		return nil, dberr.New(dberr.StatementTooComplex, "BETWEEN may be nested at most %d deep", maxBetweenDepth)
-	}
-	b.betweenDepth++
-	defer func() { b.betweenDepth-- }()
-	return b.logic(&parser.Logic{Args: []parser.Expr{
-		&parser.Operator{Pos: n.Pos, Name: ">=", Args: []parser.Expr{n.Arg, n.Low}},
-		&parser.Operator{Pos: n.Pos, Name: "<=", Args: []parser.Expr{n.Arg, n.High}},
-	}})
-}
-
 func (b *binder) caseExpr(n *parser.Case) (_ *expr.Expr, err error) {
 	subject, otherwise := (*expr.Expr)(nil), expr.Null()
 	if n.Subject != nil {
@@ -193,16 +205,19 @@ func (b *binder) caseExpr(n *parser.Case) (_ *expr.Expr, err error) {
 }
 
 func (b *binder) call(n *parser.Call) (*expr.Expr, error) {
-	args, err := b.list(n.Args)
+	args, err := b.arguments(n.Name, n.Args)
 	if err != nil {
 		return nil, err
 	}
 	e, err := expr.Call(n.Name, args...)
+	if err == nil && isAggregate(e) {
+		e, err = b.withClauses(e, n)
+	}
 	switch {
 	case err != nil:
 		return nil, err
-	case !isAggregate(e) && (n.Star || n.Distinct):
-		return nil, dberr.New(dberr.WrongObjectType, "%s is not an aggregate function, so it takes neither * nor DISTINCT", n.Name)
+	case !isAggregate(e) && (n.Star || n.Distinct || n.Filter != nil || n.OrderBy != nil):
+		return nil, dberr.New(dberr.WrongObjectType, "%s is not an aggregate function, so it takes no *, DISTINCT, ORDER BY or FILTER", n.Name)
 	case !isAggregate(e):
 		b.volatile = b.volatile || e.IsVolatile()
 		return e, nil
@@ -213,13 +228,29 @@ func (b *binder) call(n *parser.Call) (*expr.Expr, error) {
 	case b.noAggregates != "":
 		return nil, dberr.New(dberr.GroupingError, "aggregate functions are not allowed in %s", b.noAggregates)
 	}
-	for _, arg := range args {
+	for _, arg := range e.Args {
 		if inner := arg.Find(isAggregate); inner != nil {
 			return nil, inner.Errorf(dberr.GroupingError, "aggregate function calls cannot be nested")
 		}
 	}
-	e.Distinct = n.Distinct
 	return e, nil
+}
+
+// withClauses applies the DISTINCT, ORDER BY and FILTER of a call to its aggregate.
+func (b *binder) withClauses(e *expr.Expr, n *parser.Call) (_ *expr.Expr, err error) {
+	c := expr.Clauses{Distinct: n.Distinct}
+	if c.Filter, err = b.condition(n.Filter, "FILTER"); err != nil {
+		return nil, err
+	}
+	for _, item := range n.OrderBy {
+		key, err := b.typed(item.Expr)
+		if err != nil {
+			return nil, err
+		}
+		c.OrderBy = append(c.OrderBy, key)
+		c.Directions = append(c.Directions, expr.Direction{Descending: item.Descending, NullsFirst: item.NullsFirst})
+	}
+	return e.With(c)
 }
 
 func isAggregate(e *expr.Expr) bool { return e.Op == expr.OpAggregate }

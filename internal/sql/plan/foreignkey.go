@@ -130,7 +130,7 @@ func checkPairs(key *schema.ForeignKey, child, parent *schema.Table, s parser.Fo
 		from, to := c.Type.Kind, p.Type.Kind
 		alike := from.Category() == to.Category() && c.Type.Class() == p.Type.Class() && from.Category() != types.CategoryOther
 		switch {
-		case from == to, alike && (from.IsInteger() || c.Type.IsString()):
+		case from == to, alike && (from.IsInteger() || c.Type.IsOwnKey() && p.Type.IsOwnKey()):
 		case alike, expr.CanCast(expr.Const(c.Type, types.Value{}), to, expr.Implicit):
 			return unsupportedAt(s.Columns[i], fmt.Sprintf("a foreign key from type %s to type %s", from, to))
 		default:

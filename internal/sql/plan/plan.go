@@ -64,10 +64,10 @@ type builder struct {
 	params []types.Kind
 	plan   *Plan
 
-	outer        *enclosing // Nil outside a subquery.
-	correlated   bool       // The query reads a column of one around it.
-	volatile     bool       // It calls a volatile function.
-	betweenDepth int
+	outer      *enclosing // Nil outside a subquery.
+	correlated bool       // The query reads a column of one around it.
+	volatile   bool       // It calls a volatile function.
+	repetition int        // See [binder.spelledOut].
 
 	common    *commonTable // The innermost name that WITH has defined.
 	recursion *recursion   // The innermost recursive term around the query.

@@ -84,6 +84,10 @@ func columnName(node parser.Expr) (name string, strong bool) {
 		return n.Column, true
 	case *parser.Call:
 		return n.Name, true
+	case *parser.Collate:
+		return columnName(n.Arg)
+	case *parser.ArrayCast:
+		return columnName(n.Arg)
 	case *parser.Array:
 		return "array", true
 	case *parser.Subquery:

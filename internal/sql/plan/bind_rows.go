@@ -1,0 +1,157 @@
+package plan
+
+import (
+	"strconv"
+
+	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/sql/parser"
+)
+
+// BETWEEN, rows, ANY and ALL are bound as the plain comparisons that they stand
+// for, which the planner knows how to serve.
+
+// That repeats operands, so each level of nesting multiplies the tree. A form
+// costs one level if it doubles an operand, and more if a list says how often.
+const (
+	maxRepetition = 4
+	doubling      = 1
+	perItem       = 3
+)
+
+// spelledOut binds the longer form of an expression.
+func (b *binder) spelledOut(cost int, form parser.Expr) (*expr.Expr, error) {
+	if b.repetition+cost > maxRepetition {
+		return nil, dberr.New(dberr.StatementTooComplex, "BETWEEN, ANY, ALL and comparisons of rows may be nested at most %d deep", maxRepetition)
+	}
+	b.repetition += cost
+	defer func() { b.repetition -= cost }()
+	return b.bind(form)
+}
+
+func operator(pos parser.Pos, name string, args ...parser.Expr) parser.Expr {
+	return &parser.Operator{Pos: pos, Name: name, Args: args}
+}
+
+func chain(pos parser.Pos, or bool, args ...parser.Expr) *parser.Logic {
+	return &parser.Logic{Pos: pos, Or: or, Args: args}
+}
+
+func (b *binder) between(n *parser.Between) (*expr.Expr, error) {
+	within := func(low, high parser.Expr) parser.Expr {
+		return chain(n.Pos, false, operator(n.Pos, ">=", n.Arg, low), operator(n.Pos, "<=", n.Arg, high))
+	}
+	if n.Symmetric {
+		return b.spelledOut(2*doubling, chain(n.Pos, true, within(n.Low, n.High), within(n.High, n.Low)))
+	}
+	return b.spelledOut(doubling, within(n.Low, n.High))
+}
+
+func (b *binder) compareRows(n *parser.Operator, left, right []parser.Expr) (*expr.Expr, error) {
+	if len(left) != len(right) {
+		return nil, dberr.New(dberr.SyntaxError, "unequal number of entries in row expressions")
+	} else if len(left) > schema.MaxColumns {
+		return nil, dberr.New(dberr.TooManyColumns, "a row can have at most %d entries", schema.MaxColumns)
+	}
+	pair := func(name string, i int) parser.Expr { return operator(n.Pos, name, left[i], right[i]) }
+	switch n.Name {
+	case "=", "<>", "IS DISTINCT FROM":
+		pairs := chain(n.Pos, n.Name != "=")
+		for i := range left {
+			pairs.Args = append(pairs.Args, pair(n.Name, i))
+		}
+		return b.bind(pairs)
+	case "<", "<=", ">", ">=":
+		// (a, b) > (x, y) is a >= x AND (a > x OR b > y), whose first part bounds a key.
+		strict, rest := n.Name[:1], pair(n.Name, len(left)-1)
+		for i := len(left) - 2; i >= 0; i-- {
+			rest = chain(n.Pos, false, pair(strict+"=", i), chain(n.Pos, true, pair(strict, i), rest))
+		}
+		return b.spelledOut(doubling, rest)
+	default:
+		return nil, dberr.Unsupported("operator " + n.Name + " on rows")
+	}
+}
+
+func (b *binder) in(n *parser.In) (*expr.Expr, error) {
+	if _, ok := n.Arg.(*parser.Row); ok {
+		return b.eachItem(&parser.Quantified{Pos: n.Pos, Arg: n.Arg, Operator: "="}, n.List)
+	}
+	args, err := b.list(append([]parser.Expr{n.Arg}, n.List...))
+	if err != nil {
+		return nil, err
+	}
+	return expr.In(args[0], args[1:])
+}
+
+func (b *binder) eachItem(n *parser.Quantified, items []parser.Expr) (*expr.Expr, error) {
+	tests := chain(n.Pos, !n.All)
+	for _, item := range items {
+		tests.Args = append(tests.Args, operator(n.Pos, n.Operator, n.Arg, item))
+	}
+	return b.spelledOut(perItem, tests)
+}
+
+func (b *binder) quantified(n *parser.Quantified) (*expr.Expr, error) {
+	if n.Query != nil {
+		return b.eachRow(n)
+	}
+	switch items, err := elements(n.Array); {
+	case err != nil:
+		return nil, err
+	case len(items) == 0:
+		if _, err := b.bind(n.Arg); err != nil {
+			return nil, err
+		}
+		return literal(&parser.Literal{Kind: parser.Boolean, Text: strconv.FormatBool(n.All)})
+	case !n.IsIn():
+		return b.eachItem(n, items)
+	case n.All:
+		return b.bind(operator(n.Pos, "NOT", &parser.In{Pos: n.Pos, Arg: n.Arg, List: items}))
+	default:
+		return b.in(&parser.In{Pos: n.Pos, Arg: n.Arg, List: items})
+	}
+}
+
+// eachRow binds ANY of a query, which is true if a row passes the test, and
+// else NULL if the test is NULL for one. ALL is that no row fails it.
+func (b *binder) eachRow(n *parser.Quantified) (*expr.Expr, error) {
+	row, isRow := n.Arg.(*parser.Row)
+	width := 1
+	if isRow {
+		width = len(row.Items)
+	}
+	if err := b.checkWidth(n.Query, width); err != nil {
+		return nil, err
+	}
+	// No identifier can hold a NUL, so these names hide none that the operand uses.
+	source, columns := &parser.Derived{Pos: n.Pos, Query: n.Query, Alias: parser.Alias{Name: "\x00"}}, &parser.Row{Pos: n.Pos}
+	for i := range width {
+		name := "\x00" + strconv.Itoa(i)
+		source.Alias.Columns = append(source.Alias.Columns, parser.Name{Pos: n.Pos, Text: name})
+		columns.Items = append(columns.Items, &parser.ColumnRef{Pos: n.Pos, Column: name})
+	}
+	test, null := operator(n.Pos, n.Operator, n.Arg, columns), &parser.Literal{Pos: n.Pos}
+	if !isRow {
+		test = operator(n.Pos, n.Operator, n.Arg, columns.Items[0])
+	}
+	exists := func(where parser.Expr) parser.Expr {
+		return &parser.Subquery{Pos: n.Pos, Exists: true, Query: &parser.Select{Targets: []parser.Target{{Expr: null}}, From: source, Where: where}}
+	}
+	unknown := chain(n.Pos, false, null, exists(operator(n.Pos, "IS NULL", test)))
+	if n.All {
+		return b.spelledOut(doubling, operator(n.Pos, "NOT", chain(n.Pos, true, exists(operator(n.Pos, "NOT", test)), unknown)))
+	}
+	return b.spelledOut(doubling, chain(n.Pos, true, exists(test), unknown))
+}
+
+func (b *binder) checkWidth(query *parser.Select, width int) error {
+	inner := *b.builder
+	inner.outer, inner.repetition = &enclosing{binder: b}, b.repetition+doubling
+	rows, err := inner.nested(query)
+	if err == nil && len(rows.Output()) != width {
+		return dberr.New(dberr.SyntaxError, "subquery has %d columns, but is compared with %d", len(rows.Output()), width)
+	}
+	return err
+}
