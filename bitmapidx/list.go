@@ -32,6 +32,44 @@ type List struct {
 	data []byte
 }
 
+// Len returns the number of RIDs, without decoding them. It is for estimates, and
+// does not report a malformed list.
+func (l List) Len() (n int) {
+	switch l.form {
+	case formSingle:
+		return 1
+	case formGaps:
+		for _, b := range l.data {
+			n += int(^b >> 7) // The last byte of each number.
+		}
+		return n
+	default:
+		return roaringLen(l.data)
+	}
+}
+
+// roaringLen adds up the header of roaring's portable format, which gives each
+// container a key and its size less one.
+//
+//	| cookie 4 | containers 4 | key 2 | size 2 | ...
+//	| cookie 2 | containers less one 2 | a bit for each | key 2 | size 2 | ...
+func roaringLen(data []byte) (n int) {
+	const cookieWithRuns = 12347
+	if len(data) < 8 {
+		return 0
+	}
+	le := binary.LittleEndian
+	containers, at := int(le.Uint32(data[4:])), 8
+	if le.Uint16(data) == cookieWithRuns {
+		containers = int(le.Uint16(data[2:])) + 1
+		at = 4 + (containers+7)/8
+	}
+	for ; containers > 0 && at+4 <= len(data); containers, at = containers-1, at+4 {
+		n += int(le.Uint16(data[at+2:])) + 1
+	}
+	return n
+}
+
 // appendList appends ascending RIDs, of which there is at least one.
 func appendList(dst []byte, rids []uint32) []byte {
 	switch {

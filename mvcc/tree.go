@@ -50,6 +50,9 @@ func (t *Tree) Bytes() int64 {
 	return int64(t.m.pool.Pages(bufpool.Owner(t.id))) * bufpool.PageSize
 }
 
+// Estimate returns about how many records have a key in [low, high), whoever sees them.
+func (t *Tree) Estimate(low, high []byte) (float64, error) { return t.btree.Estimate(low, high) }
+
 // Splits returns how many of the tree's pages have been split since opening.
 func (t *Tree) Splits() int64 { return t.btree.Splits() }
 

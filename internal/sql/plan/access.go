@@ -38,6 +38,8 @@ type key struct {
 	columns []schema.IndexColumn
 }
 
+func (k key) isUnique() bool { return len(k.columns) > 0 && (k.index == nil || k.index.Unique) }
+
 // keys returns the primary key first. It wins ties, because it leads straight to the rows.
 func (t *Table) keys() []key {
 	keys := make([]key, 1, 1+len(t.Def.Indexes))
@@ -64,7 +66,7 @@ const (
 // access uses as many of a key's leading columns as the restrictions allow.
 func (t *Table) access(k key, rs restrictions) *Access {
 	a := &Access{Index: k.index}
-	unique, combinations := len(k.columns) > 0 && (k.index == nil || k.index.Unique), 1
+	unique, combinations := k.isUnique(), 1
 	for _, part := range k.columns {
 		column := t.declared[part.Column]
 		set := rs.on(column)
@@ -161,11 +163,9 @@ func matchAll(all []*Match) *Match {
 
 // absorb has the scan answer what conjuncts it can, and returns the others.
 func (n *Scan) absorb(conjuncts []*expr.Expr) (rest []*expr.Expr) {
-	n.Gate = expr.And(take(&conjuncts, (*expr.Expr).IsScalar)...)
-	var claims []claim
-	for _, c := range conjuncts {
-		claims = append(claims, claimOf(c, false).conjuncts()...)
-	}
+	n.absorbed = take(&conjuncts, (*expr.Expr).IsScalar)
+	n.Gate = expr.And(n.absorbed...)
+	claims := claimsOf(conjuncts)
 	all := slices.Clone(claims)
 	n.Where = n.Table.restrictions(&claims)
 	switch best := n.Table.bestAccess(n.Where); {
@@ -178,8 +178,13 @@ func (n *Scan) absorb(conjuncts []*expr.Expr) (rest []*expr.Expr) {
 	case !best.unique:
 		n.matches = n.Table.takeMatches(&claims)
 	}
-	for _, c := range claims {
-		rest = append(rest, c.condition())
+	// The claims that are left keep their order.
+	for _, c := range claimsOf(conjuncts) {
+		if len(claims) > 0 && claims[0] == c {
+			rest, claims = append(rest, c.condition()), claims[1:]
+		} else {
+			n.absorbed = append(n.absorbed, c.condition())
+		}
 	}
 	return rest
 }

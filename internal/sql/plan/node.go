@@ -53,7 +53,9 @@ type Scan struct {
 	Match  *Match
 	Where  restrictions
 
-	matches []*Match // For conditions with OR. They become part of Match.
+	matches  []*Match     // For conditions with OR. They become part of Match.
+	absorbed []*expr.Expr // The conditions that it answers.
+	rows     float64      // Its estimate, or zero until that is asked for.
 }
 
 // Period is FOR SYSTEM_TIME.

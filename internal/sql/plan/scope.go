@@ -24,6 +24,7 @@ type Table struct {
 	alias              string         // Empty without one.
 	declared           []*expr.Column // By ID, the dropped ones too.
 	validFrom, validTo *expr.Column
+	stats              statistics
 }
 
 // ID returns the stored column that c, a column of t, stands for.

@@ -73,6 +73,14 @@ func claimOf(e *expr.Expr, negated bool) claim {
 	return claim{e, negated}
 }
 
+// claimsOf returns the claims that must all hold for some conditions to.
+func claimsOf(conditions []*expr.Expr) (claims []claim) {
+	for _, c := range conditions {
+		claims = append(claims, claimOf(c, false).conjuncts()...)
+	}
+	return claims
+}
+
 // parts splits an AND or an OR by De Morgan's laws, and says whether all parts must hold.
 func (c claim) parts() (parts []claim, all bool) {
 	if c.Op != expr.OpAnd && c.Op != expr.OpOr {

@@ -73,6 +73,7 @@ func (b *builder) table(s *parser.Table) (*Table, scope, error) {
 	t := &Table{
 		Table: stored,
 		alias: s.Alias.Name,
+		stats: statistics{Statistics: b.st.Statistics(stored)},
 		Key:   &expr.Column{Type: stored.Def.TypeOf(schema.KeyColumn)},
 		Tier:  &expr.Column{Name: tierColumn, Type: stored.Def.TypeOf(schema.TierColumn)},
 	}
