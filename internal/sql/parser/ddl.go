@@ -246,7 +246,7 @@ func (p *parser) indexColumn(hasClass bool) IndexColumn {
 		if !hasClass {
 			p.refuse("an operator class")
 		}
-		class = p.objectName()
+		class = p.builtinName()
 	}
 	pos := p.tok.pos
 	descending, nullsFirst := p.direction()

@@ -360,7 +360,7 @@ func (p *parser) columnOrCall() Expr {
 	}
 	ref := &ColumnRef{first.Pos, first.Text, p.label()}
 	if p.tok.isAny(".", "(") {
-		p.failAt(first.Pos, dberr.Unsupported("a schema-qualified name"))
+		return p.qualified(first, ref.Column)
 	}
 	return ref
 }

@@ -218,15 +218,6 @@ func (p *parser) label() string {
 	return p.name().Text
 }
 
-// objectName reads the name of a table or an index.
-func (p *parser) objectName() Name {
-	name := p.name()
-	if p.tok.is(".") {
-		p.failAt(name.Pos, dberr.Unsupported("a schema-qualified name"))
-	}
-	return name
-}
-
 // list reads one or more items with commas between them.
 func list[T any](p *parser, item func() T) []T {
 	items := []T{item()}

@@ -79,7 +79,7 @@ func (p *parser) qualifiedInterval(literal token) string {
 }
 
 func (p *parser) typeSyntax() (name string, modifiers []int32) {
-	name = p.objectName().Text
+	name = p.builtinName().Text
 	switch {
 	case name == "double" && p.accept("precision"):
 		name = "float8"
