@@ -16,7 +16,7 @@ import (
 // What a checkpoint keeps beside the pages, all as uvarints:
 //
 //	last stamp, horizon, last tree
-//	count, then for each tree: id, root, counter
+//	count, then for each tree: id, root, counter, whether that is fresh
 //	count, then for each lane: undo base, count, undo pages, purged, start, end,
 //	    dirty end, finished stamp, changes, deletes, commit stamp, rewinding, changes to keep
 
@@ -51,9 +51,9 @@ func (m *Manager) appendState(b []byte, closing bool) []byte {
 		t := trees[id]
 		t.counter.mu.Lock()
 		if closing {
-			t.counter.limit = t.counter.last
+			t.counter.reserved, t.counter.left = t.counter.at, 0
 		}
-		b = codec.AppendUint(codec.AppendUint(codec.AppendUint(b, id), t.btree.Root()), t.counter.limit)
+		b = t.counter.reserved.append(codec.AppendUint(codec.AppendUint(b, id), t.btree.Root()))
 		t.counter.mu.Unlock()
 	}
 
@@ -105,8 +105,7 @@ func (m *Manager) Restore(state []byte) error {
 	for range r.Count() {
 		t := &Tree{id: schema.ID(r.Uint()), m: m}
 		t.btree = btree.Open(m.pool, bufpool.Owner(t.id), bufpool.Ref(r.Uint()))
-		t.counter.limit = r.Uint()
-		t.counter.last = t.counter.limit
+		t.counter.restore(&r)
 		trees[t.id] = t
 	}
 	m.trees.Store(&trees)

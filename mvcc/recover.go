@@ -31,8 +31,7 @@ func (m *Manager) Replay(record []byte, move func(*Tree, []byte) error) error {
 	case t == nil:
 		return errLog
 	case kind == recordReserve:
-		t.counter.limit = max(t.counter.limit, r.Uint())
-		t.counter.last = t.counter.limit
+		t.counter.restore(&r)
 		return nil
 	case kind == recordLoad:
 		entries, ok := parseLoad(nil, &r)

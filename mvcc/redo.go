@@ -13,7 +13,7 @@ import (
 //	                           or: op, number            (rewind: changes kept; commit: stamp; abort: 0)
 //	                           or: op, tree, body        (a move that is part of the commit)
 //	create tree  tree
-//	reserve      tree   the counter's new limit
+//	reserve      tree   where its counter resumes: value, fresh
 //	load         tree   a list of: key, record
 //	move         tree   the tiering layer's business
 //

@@ -3,12 +3,10 @@ package mvcc
 import (
 	"maps"
 	"math"
-	"sync"
 	"sync/atomic"
 
 	"github.com/firndb/firn/btree"
 	"github.com/firndb/firn/internal/bufpool"
-	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
 )
@@ -33,15 +31,6 @@ type Tree struct {
 	packed  atomic.Int64 // The count of page merges when it was last packed.
 }
 
-// counter hands out numbers that no crash can make it repeat. The log holds a
-// limit ahead of them, and recovery resumes there.
-type counter struct {
-	mu          sync.Mutex
-	last, limit uint64
-}
-
-const counterStride = 1024
-
 // ID returns the tree's number, which is never reused.
 func (t *Tree) ID() schema.ID { return t.id }
 
@@ -58,27 +47,6 @@ func (t *Tree) Splits() int64 { return t.btree.Splits() }
 
 // Check verifies the tree's structure.
 func (t *Tree) Check() error { return t.btree.Check() }
-
-// NextNumber returns a positive number that this tree has not given out before.
-// A crash may skip some.
-func (t *Tree) NextNumber() uint64 {
-	c := &t.counter
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.last == c.limit {
-		c.limit += counterStride
-		t.m.log.Append(codec.AppendUint(startRecord(recordReserve, t.id), c.limit))
-	}
-	c.last++
-	return c.last
-}
-
-// Numbered reports whether [Tree.NextNumber] may ever have been called.
-func (t *Tree) Numbered() bool {
-	t.counter.mu.Lock()
-	defer t.counter.mu.Unlock()
-	return t.counter.last > 0
-}
 
 // Tree returns the tree with the given ID, or nil.
 func (m *Manager) Tree(id schema.ID) *Tree { return (*m.trees.Load())[id] }

@@ -115,9 +115,12 @@ func (s *Store) Restore(state []byte) error {
 // Start ends recovery, once every table has been attached. Discarded is the
 // Store's own tree, and kept are the caller's. All else that a crash left without
 // a name goes: trees, runs and local indexes.
-func (s *Store) Start(discarded, kept *mvcc.Tree, readOnly bool) error {
+func (s *Store) Start(discarded *mvcc.Tree, kept []*mvcc.Tree, readOnly bool) error {
 	s.discarded = discarded
-	named := map[*mvcc.Tree]bool{discarded: true, kept: true}
+	named := map[*mvcc.Tree]bool{discarded: true}
+	for _, tree := range kept {
+		named[tree] = true
+	}
 	runs := map[lsm.RunID][]schema.ID{}
 	for _, t := range s.storages() {
 		t.superseded = nil

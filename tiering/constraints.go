@@ -2,6 +2,7 @@ package tiering
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -55,6 +56,10 @@ func duplicateKey(def *schema.Table, values []types.Value) error {
 }
 
 func duplicateEntry(def *schema.Table, x *schema.Index, values []types.Value) error {
+	// The open index has the name that it was opened under, and def the present one.
+	if i := slices.IndexFunc(def.Indexes, func(named *schema.Index) bool { return named.ID == x.ID }); i >= 0 {
+		x = def.Indexes[i]
+	}
 	return duplicate(x.Name, describeKey(def, indexedColumns(x), values))
 }
 

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -20,16 +21,17 @@ import (
 // schema changes.
 type Table = tiering.Table
 
-// catalog is the tables as of one commit. A statement uses the one that its view
+// catalog is the relations as of one commit. A statement uses the one that its view
 // sees, so readers never wait for DDL.
 //
-// The names tree stores it, as ordinary versioned records: for a table its
-// definition in JSON, and for an index an empty record that reserves the name.
+// The names tree stores it, as ordinary versioned records: for a table or an
+// object its definition in JSON, and for an index an empty record that reserves the name.
 // A history has an empty record too, whose stamp says when it began.
 type catalog struct {
-	stamp  types.Stamp
-	tables map[string]*Table
-	older  atomic.Pointer[catalog]
+	stamp   types.Stamp
+	tables  map[string]*Table
+	objects map[string]*Object
+	older   atomic.Pointer[catalog]
 }
 
 func (e *Engine) catalogAt(stamp types.Stamp) *catalog {
@@ -50,18 +52,14 @@ func (e *Engine) loadCatalog() error {
 	var names mvcc.Cursor
 	names.Init(view, e.names, row.Span{})
 	defer names.Close()
-	c := &catalog{tables: map[string]*Table{}}
+	c := &catalog{tables: map[string]*Table{}, objects: map[string]*Object{}}
 	stamps := map[string]types.Stamp{}
 	for ok := names.SeekGE(nil); ok; ok = names.Next() {
 		if len(names.Payload) == 0 {
 			stamps[string(names.Key())] = names.Stamp
 			continue
 		}
-		def := new(schema.Table)
-		if err := json.Unmarshal(names.Payload, def); err != nil {
-			return dberr.Corrupt("the definition of table %q is malformed: %w", names.Key(), err)
-		}
-		if c.tables[def.Name], err = e.store.Attach(def); err != nil {
+		if err := e.loadRelation(c, names.Key(), names.Payload); err != nil {
 			return err
 		}
 	}
@@ -70,6 +68,19 @@ func (e *Engine) loadCatalog() error {
 	}
 	e.catalog.Store(c)
 	return names.Err()
+}
+
+func (e *Engine) loadRelation(c *catalog, name, stored []byte) (err error) {
+	object, def := new(schema.Object), new(schema.Table)
+	if err := cmp.Or(json.Unmarshal(stored, object), json.Unmarshal(stored, def)); err != nil {
+		return dberr.Corrupt("the definition of relation %q is malformed: %w", name, err)
+	}
+	if object.Sequence != nil || object.View != nil {
+		c.objects[object.Name], err = e.attachObject(object)
+	} else {
+		c.tables[def.Name], err = e.store.Attach(def)
+	}
+	return err
 }
 
 // historyName is the name of a table's history, or empty. It is not UTF-8, so no table
@@ -81,10 +92,12 @@ func historyName(t *Table) string {
 	return fmt.Sprint("\xff", t.Def.Past)
 }
 
-// edit is one change of schema in an open transaction.
+// edit is one change of schema in an open transaction. It says what a name means
+// from then on, and what that replaces, perhaps under another name.
 type edit struct {
 	name          string
-	before, after *Table // Nil where the table does not exist.
+	before, after *Table  // Nil where the table does not exist.
+	was, is       *Object // Likewise.
 }
 
 func hasIndex(t *Table, id schema.ID) bool {
@@ -102,7 +115,7 @@ func (c *catalog) with(edits []edit) map[string]*Table {
 	return tables
 }
 
-// graveyard holds the tables and indexes that have lost their names, until no
+// graveyard holds the tables, indexes and counters that have lost their names, until no
 // view can reach them.
 type graveyard struct {
 	mu     sync.Mutex
@@ -112,6 +125,7 @@ type graveyard struct {
 type grave struct {
 	since   types.Stamp
 	remains tiering.Remains
+	counter *mvcc.Tree
 }
 
 func (g *graveyard) bury(graves ...grave) {
@@ -132,6 +146,9 @@ func (e *Engine) clearGraves() (left bool, err error) {
 	graves = slices.DeleteFunc(graves, func(dead grave) bool {
 		if dead.since > horizon || err != nil {
 			return false
+		}
+		if dead.counter != nil {
+			e.hot.DropTree(dead.counter)
 		}
 		err = dead.remains.Destroy()
 		return err == nil

@@ -206,7 +206,7 @@ func (d ddl) redefine(old *Table, def *schema.Table) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return t, d.record(edit{def.Name, old, t})
+	return t, d.record(edit{name: def.Name, before: old, after: t})
 }
 
 // own returns a table that nobody else writes or alters until the transaction ends.

@@ -78,6 +78,7 @@ func (e *Engine) Close() (err error) {
 		e.tuner.wait()
 		if !e.options.ReadOnly {
 			e.stopWorkers()
+			e.settleSequences()
 			err = e.finishUpkeep()
 		}
 		err = dberr.From(errors.Join(err, e.release()))

@@ -291,7 +291,13 @@ func (o *opener) start() error {
 	if err := o.loadCatalog(); err != nil {
 		return err
 	}
-	if err := o.store.Start(discarded, o.names, o.options.ReadOnly); err != nil || o.options.ReadOnly {
+	kept := []*mvcc.Tree{o.names}
+	for _, object := range o.catalog.Load().objects {
+		if object.counter != nil {
+			kept = append(kept, object.counter)
+		}
+	}
+	if err := o.store.Start(discarded, kept, o.options.ReadOnly); err != nil || o.options.ReadOnly {
 		return err
 	}
 	return o.fs.RemoveAll(o.path(tempDir))

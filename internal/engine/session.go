@@ -8,6 +8,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/internal/wal"
 	"github.com/firndb/firn/mvcc"
 	"github.com/firndb/firn/tiering"
 )
@@ -28,6 +29,7 @@ type session struct {
 	oneStatement bool
 	untracked    bool
 	asOf         time.Time
+	drawn        wal.LSN  // The end of the last record that its values of sequences rest on.
 	atEnd        []func() // Run when the transaction has ended, and any edits have been taken back.
 
 	edits    []edit
@@ -106,6 +108,8 @@ func (s *session) commit() error {
 	err := s.tx.Commit(s)
 	if err != nil {
 		s.revertEdits(0)
+	} else if s.drawn != 0 && !s.tx.NoSync {
+		err = s.e.log.Sync(s.drawn)
 	}
 	s.finish(wrote)
 	return dberr.From(err)
@@ -134,6 +138,9 @@ func (s *session) revertEdits(keep int) {
 		if remains, ok := change.after.Retire(change.before, tiering.Unborn); ok {
 			s.unborn = append(s.unborn, grave{remains: remains})
 		}
+		if counter := change.is.abandoned(change.was); counter != nil {
+			s.unborn = append(s.unborn, grave{counter: counter})
+		}
 		if change.before != nil && change.after != nil {
 			change.before.Reinstate(change.after)
 		}
@@ -150,7 +157,7 @@ func (s *session) finish(wrote bool) {
 		s.e.graveyard.bury(s.unborn...)
 		s.unborn, wrote = nil, true
 	}
-	s.edits, s.writable = nil, nil
+	s.edits, s.writable, s.drawn = nil, nil, 0
 	s.seen, s.names, s.listed = nil, s.names[:0], false
 	s.access.Reset()
 	s.totals.absorb(&s.access.Counts)
@@ -173,10 +180,14 @@ func (s *session) resolve(c *catalog, name string) *Table {
 
 // lookUp is resolve for a name that the transaction then depends on.
 func (s *session) lookUp(c *catalog, name string) *Table {
+	s.dependOn(c, name)
+	return s.resolve(c, name)
+}
+
+func (s *session) dependOn(c *catalog, name string) {
 	if s.tx.TracksReads() && !slices.Contains(s.names, name) {
 		s.seen, s.names = c, append(s.names, name)
 	}
-	return s.resolve(c, name)
 }
 
 // Validate implements [mvcc.Participant].
@@ -185,7 +196,14 @@ func (s *session) Validate() error {
 	if s.seen == nil || s.seen == latest {
 		return nil
 	}
-	if s.listed || slices.ContainsFunc(s.names, func(name string) bool { return latest.tables[name] != s.seen.tables[name] }) {
+	changed := func(name string) bool {
+		was, is := s.seen.objects[name], latest.objects[name]
+		if was != nil && is != nil && was.Sequence != nil && is.Sequence != nil {
+			return false // Sequences are outside the serial order.
+		}
+		return latest.tables[name] != s.seen.tables[name] || was != is
+	}
+	if s.listed || slices.ContainsFunc(s.names, changed) {
 		return errSchemaChanged
 	}
 	return nil
@@ -197,7 +215,7 @@ func (s *session) Stamped(stamp types.Stamp) {
 		return
 	}
 	latest := s.e.catalog.Load()
-	next := &catalog{stamp: stamp, tables: latest.with(s.edits)}
+	next := &catalog{stamp: stamp, tables: latest.with(s.edits), objects: latest.objectsWith(s.edits)}
 	next.older.Store(latest)
 	s.e.catalog.Store(next)
 	for _, change := range s.edits {
@@ -205,7 +223,13 @@ func (s *session) Stamped(stamp types.Stamp) {
 			change.after.BeginHistory(stamp)
 		}
 		if remains, ok := change.before.Retire(change.after, stamp); ok {
-			s.e.graveyard.bury(grave{stamp, remains})
+			s.e.graveyard.bury(grave{since: stamp, remains: remains})
+		}
+		if change.was != nil {
+			change.was.successor.Store(change.is)
+		}
+		if counter := change.was.abandoned(change.is); counter != nil {
+			s.e.graveyard.bury(grave{since: stamp, counter: counter})
 		}
 	}
 	s.edits = nil

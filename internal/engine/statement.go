@@ -155,7 +155,7 @@ func (st *Statement) Tables() []*Table {
 	return slices.SortedFunc(maps.Values(st.catalog.with(s.edits)), func(a, b *Table) int { return cmp.Compare(a.Def.Name, b.Def.Name) })
 }
 
-// Exists reports whether a table or an index has a name.
+// Exists reports whether a relation of any kind has a name.
 func (st *Statement) Exists(name string) bool {
 	s, err := st.enter()
 	if err != nil {
@@ -163,7 +163,7 @@ func (st *Statement) Exists(name string) bool {
 	}
 	defer s.mu.Unlock()
 	t, _ := s.findIndex(st.catalog, name)
-	return t != nil || s.lookUp(st.catalog, name) != nil
+	return t != nil || s.lookUp(st.catalog, name) != nil || s.object(st.catalog, name) != nil
 }
 
 // Get resets out to the given columns of the row with a key, if there is one.

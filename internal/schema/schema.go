@@ -38,10 +38,11 @@ const (
 
 // Column is one declared column.
 type Column struct {
-	Name    string     `json:"name"`
-	Type    types.Type `json:"type"`
-	NotNull bool       `json:"not_null,omitempty"`
-	Default string     `json:"default,omitempty"` // A SQL expression.
+	Name     string     `json:"name"`
+	Type     types.Type `json:"type"`
+	NotNull  bool       `json:"not_null,omitempty"`
+	Default  string     `json:"default,omitempty"` // A SQL expression.
+	Identity Identity   `json:"identity,omitempty"`
 	// Missing is the value in the rows that were written before the column was added.
 	Missing types.Value `json:"missing,omitzero"`
 	// Dropped columns keep their place, have no name, and are written as NULL.

@@ -40,8 +40,6 @@ func (s *Session) control(ctx context.Context, statement parser.Statement) (*Res
 	case *parser.Show:
 		value, err := s.show(n.Name)
 		return textResult("SHOW", n.Name.Text, value), err
-	case *parser.CreateExtension: // The type vector is built in.
-		return &Result{command: "CREATE EXTENSION"}, nil
 	case *parser.Vacuum:
 		return &Result{command: "VACUUM"}, s.vacuum(ctx, n)
 	default:

@@ -2,6 +2,7 @@ package sql
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -41,6 +42,7 @@ type execution struct {
 	plan   *plan.Plan
 	params []types.Value
 	bytes  []byte
+	calls  calls
 }
 
 // Prepare parses exactly one statement.
@@ -81,10 +83,17 @@ func describe(statement parser.Statement) (command string, writes bool) {
 	case *parser.CreateIndex:
 		return "CREATE INDEX", true
 	case *parser.Drop:
-		if s.Index {
-			return "DROP INDEX", true
-		}
-		return "DROP TABLE", true
+		return s.Kind.Command("DROP"), true
+	case *parser.Rename:
+		return s.Kind.Command("ALTER"), true
+	case *parser.CreateSequence:
+		return "CREATE SEQUENCE", true
+	case *parser.AlterSequence:
+		return "ALTER SEQUENCE", true
+	case *parser.CreateView:
+		return "CREATE VIEW", true
+	case *parser.NoOp:
+		return s.Command, true
 	default:
 		return "", false
 	}
@@ -119,11 +128,17 @@ func (p *Prepared) run(ctx context.Context, args []Arg) (*Result, error) {
 	if err := checkArgs(args); err != nil {
 		return nil, err
 	}
-	if s.query = &p.text; p.writes {
-		return p.write(ctx, args)
+	if s.query = &p.text; !p.writes {
+		if r, err := p.read(ctx, args); !p.writes {
+			return r, err
+		}
 	}
-	return p.read(ctx, args)
+	return p.write(ctx, args)
 }
+
+// errDraws ends the reading of a query that turns out to move a sequence. It is run as a
+// write instead, so that its values are durable before anyone sees them.
+var errDraws = errors.New("the query moves a sequence")
 
 func checkArgs(args []Arg) (err error) {
 	for i := 0; i < len(args) && err == nil; i++ {
@@ -190,12 +205,18 @@ func (p *Prepared) start(ctx context.Context, r *Result, st *engine.Statement, a
 			return err
 		}
 	}
+	if p.plan.Draws && !p.writes {
+		p.writes = true
+		return errDraws
+	}
 	e := p.idle
 	if p.idle = nil; e == nil {
 		e = &execution{Query: exec.New(p.plan, p.session.engine), plan: p.plan, params: make([]types.Value, len(args))}
 	}
 	r.execution, r.columns = e, p.columns
 	e.bind(args, !p.writes)
+	e.calls.start(p.session, st)
+	e.Session = &e.calls
 	return e.Start(ctx, st, e.params, p.session.now(), p.session.settings.current.searching())
 }
 

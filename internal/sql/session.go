@@ -36,6 +36,7 @@ type Session struct {
 	engine     *engine.Engine
 	settings   settingsState
 	defaults   settings
+	drawn      drawn
 	query      *string      // The text of the statement in hand, or nil.
 	tx         *transaction // Nil while idle.
 	reading    []*Result    // Results that are still reading from the engine.

@@ -26,6 +26,8 @@ type settings struct {
 
 	efSearch               int // Zero is the default.
 	noIndexScan, noSeqScan bool
+
+	inert map[string]string // The values of inertParameters. It is replaced, never changed.
 }
 
 // settingsState is what a rollback restores.
@@ -96,19 +98,18 @@ func onUnless(off func(*settings) *bool) parameter {
 }
 
 // missingParameters are well-known ones of PostgreSQL and pgvector.
-var missingParameters = strings.Fields(`bytea_output check_function_bodies
-	client_encoding client_min_messages datestyle default_table_access_method default_tablespace
-	default_transaction_isolation default_transaction_read_only extra_float_digits
-	hnsw.max_scan_tuples hnsw.scan_mem_multiplier idle_in_transaction_session_timeout ivfflat.iterative_scan
-	ivfflat.max_probes ivfflat.probes maintenance_work_mem max_parallel_maintenance_workers max_parallel_workers_per_gather
-	row_security search_path server_version standard_conforming_strings statement_timeout timezone
-	work_mem xmloption`)
+var missingParameters = strings.Fields(`default_transaction_isolation default_transaction_read_only
+	hnsw.max_scan_tuples hnsw.scan_mem_multiplier ivfflat.iterative_scan ivfflat.max_probes ivfflat.probes
+	maintenance_work_mem max_parallel_maintenance_workers max_parallel_workers_per_gather server_version
+	session_replication_role work_mem`)
 
 func findParameter(name parser.Name) (parameter, error) {
 	p, ok := parameters[name.Text]
-	switch {
+	switch inert, isInert := inertParameters[name.Text]; {
 	case ok:
 		return p, nil
+	case isInert:
+		return inert.named(name.Text), nil
 	case slices.Contains(missingParameters, name.Text):
 		return p, dberr.Unsupported("the parameter " + name.Text).At(name.Offset())
 	default:

@@ -35,7 +35,7 @@ type columnDefault struct {
 var noColumns = expr.Rows{Batch: &types.Batch{Len: 1}}
 
 // Copy loads data, and counts its rows. See [expr.Env.Start] for now.
-func Copy(ctx context.Context, e *engine.Engine, st *engine.Statement, n *plan.Copy, data io.Reader, now int64) (int64, error) {
+func Copy(ctx context.Context, e *engine.Engine, st *engine.Statement, n *plan.Copy, data io.Reader, now int64, session expr.Session) (int64, error) {
 	text, _, err := textfile.Decode(data, n.Encoding)
 	if err != nil {
 		return 0, err
@@ -45,6 +45,7 @@ func Copy(ctx context.Context, e *engine.Engine, st *engine.Statement, n *plan.C
 		reader: copydata.NewReader(text, n.Format, len(n.Fields)), row: make([]types.Value, len(n.Defaults)),
 	}
 	c.Start(nil, now)
+	c.Session = session
 	c.checker = newChecker(c.run, n.Checks)
 	for id, value := range n.Defaults {
 		if value != nil {

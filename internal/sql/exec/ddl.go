@@ -2,7 +2,6 @@ package exec
 
 import (
 	"bytes"
-	"fmt"
 	"slices"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -48,7 +47,7 @@ func (d *ddl) apply(step plan.Step) error {
 	case plan.CheckForeignKey:
 		return d.checkForeignKey(s.Key)
 	default:
-		panic(fmt.Sprintf("exec: no way to apply a %T", s))
+		return d.applyToNames(s)
 	}
 }
 

@@ -55,11 +55,11 @@ func buildAggregate(r *run, n *plan.Aggregate) operator {
 func parallelScan(node plan.Node) *plan.Scan {
 	switch n := node.(type) {
 	case *plan.Project:
-		if !slices.ContainsFunc(n.Exprs, (*expr.Expr).HasSubquery) {
+		if !slices.ContainsFunc(n.Exprs, callsEngine) {
 			return parallelScan(n.Input)
 		}
 	case *plan.Filter:
-		if !n.Condition.HasSubquery() {
+		if !callsEngine(n.Condition) {
 			return parallelScan(n.Input)
 		}
 	case *plan.Scan:
@@ -69,6 +69,8 @@ func parallelScan(node plan.Node) *plan.Scan {
 	}
 	return nil
 }
+
+func callsEngine(e *expr.Expr) bool { return e.HasSubquery() || e.UsesSession() }
 
 // buildOver builds what [parallelScan] accepted, with source in place of the scan.
 func (r *run) buildOver(node plan.Node, source operator) operator {

@@ -18,6 +18,10 @@ type Env struct {
 	// Subquery prepares an OpSubquery.
 	Subquery func(*Expr) SubqueryFunc
 
+	Session  Session
+	draws    []*Expr // The calls of nextval compiled so far.
+	rowByRow bool
+
 	params []types.Value
 	outer  []types.Value
 	now    int64
@@ -30,8 +34,11 @@ type Env struct {
 const maxBufferedValues = 1 << 18
 
 // MaxRows returns how many rows to evaluate at once. It is a whole batch unless
-// the statement has a great many operators.
+// the statement has a great many operators, or calls whose order shows.
 func (env *Env) MaxRows() int {
+	if env.rowByRow {
+		return 1
+	}
 	if env.nodes <= maxBufferedValues/types.BatchRows {
 		return types.BatchRows
 	}
@@ -48,7 +55,7 @@ func (env *Env) Start(params []types.Value, now int64) {
 // StartWithin begins a run that is part of one of parent. outer is the values of OpOuter.
 func (env *Env) StartWithin(parent *Env, outer []types.Value) {
 	env.Start(parent.params, parent.Now())
-	env.outer, env.began = outer, parent.statementTime()
+	env.outer, env.began, env.Session = outer, parent.statementTime(), parent.Session
 }
 
 // Now returns the time of the run, which the first call settles.
@@ -134,7 +141,9 @@ func Compile(e *Expr, layout []*Column, env *Env) Evaluator {
 	if strict := e.Op == OpCompare || e.Op == OpCall && !e.Func.seesNulls; strict && slices.ContainsFunc(args, isNullConst) {
 		return &Scalar{expr: Const(e.Type, types.Value{}), env: env} // As in PostgreSQL, the others cannot fail.
 	}
-	env.nodes++
+	if env.nodes++; e.Op == OpCall && e.Func.usesSession {
+		env.noteSessionCall(e)
+	}
 	var ev Evaluator
 	switch e.Op {
 	case OpAnd, OpOr:

@@ -11,10 +11,11 @@ import (
 
 // Func is one overload of a function, an operator or an aggregate.
 type Func struct {
-	args     []types.Kind
-	result   types.Kind // anyKind is that of the first argument.
-	variadic bool       // The last argument may be repeated.
-	volatile bool       // Each call may give another result.
+	args        []types.Kind
+	result      types.Kind // anyKind is that of the first argument.
+	variadic    bool       // The last argument may be repeated.
+	volatile    bool       // Each call may give another result.
+	usesSession bool
 	// seesNulls is for functions that decide for themselves what NULL does. The
 	// others return NULL for it.
 	seesNulls bool
@@ -73,6 +74,7 @@ var functions = func() table {
 	t.addTimes()
 	t.addIntervals()
 	t.addVectors()
+	t.addSessions()
 	t.addAggregates()
 	t.addVariances()
 	return t

@@ -1,26 +1,20 @@
 package parser
 
-func (p *parser) alter() Statement {
-	p.refuseWords("ALTER ", missingObjects...)
-	p.refuseWords("ALTER ", "index", "system", "default")
-	p.expect("table")
-	s := &AlterTable{IfExists: p.accept("if", "exists")}
-	p.accept("only") // No table has descendants.
-	s.Name = p.objectName()
+func (p *parser) alterTable(s *AlterTable) Statement {
 	if p.accept("rename") {
-		s.Actions = []Alteration{p.renameColumn()}
+		s.Actions = []Alteration{p.renamePart()}
 	} else {
 		s.Actions = list(p, p.alteration)
 	}
 	return s
 }
 
-func (p *parser) renameColumn() Alteration {
-	p.refuseIf("renaming a table", "to")
-	p.refuseIf("renaming a constraint", "constraint")
-	p.accept("column")
+func (p *parser) renamePart() Alteration {
+	constraint := !p.accept("column") && p.accept("constraint")
 	from := p.name()
-	p.expect("to")
+	if p.expect("to"); constraint {
+		return &RenameConstraint{from, p.name()}
+	}
 	return &RenameColumn{from, p.name()}
 }
 
@@ -61,6 +55,9 @@ func (p *parser) alterColumn() Alteration {
 	p.refuseWords("ALTER TABLE ... ALTER ", "constraint")
 	p.accept("column")
 	c := ColumnDef{Name: p.name()}
+	if a := p.alterIdentity(c.Name); a != nil {
+		return a
+	}
 	switch {
 	case p.accept("set", "default"):
 		p.columnDefault(&c)
@@ -74,12 +71,12 @@ func (p *parser) alterColumn() Alteration {
 	case p.accept("type"), p.accept("set", "data", "type"):
 		return p.setType(c.Name)
 	}
-	p.refuseWords("ALTER COLUMN ... ", "add", "reset", "restart")
+	p.refuseWords("ALTER COLUMN ... ", "reset")
 	if p.accept("set") {
-		p.refuseWords("ALTER COLUMN ... SET ", "statistics", "storage", "compression", "generated")
+		p.refuseWords("ALTER COLUMN ... SET ", "statistics", "storage", "compression")
 		p.refuseIf("an option of a column", "(")
 	} else if p.accept("drop") {
-		p.refuseWords("ALTER COLUMN ... DROP ", "identity", "expression")
+		p.refuseWords("ALTER COLUMN ... DROP ", "expression")
 	}
 	p.unexpected()
 	return nil

@@ -7,11 +7,12 @@ import (
 
 // Insert has either Rows or a Query. DEFAULT VALUES is one empty row.
 type Insert struct {
-	Table     *Table
-	Columns   []Name
-	Rows      [][]Expr
-	Query     *Select
-	Returning []Target
+	Table      *Table
+	Columns    []Name
+	Overriding Overriding
+	Rows       [][]Expr
+	Query      *Select
+	Returning  []Target
 }
 
 // Update is an UPDATE.
@@ -73,6 +74,7 @@ type ColumnDef struct {
 	NotNull     bool
 	Default     Expr
 	DefaultText string // Default as it was written.
+	Generator   *Generator
 }
 
 // Key is a PRIMARY KEY or UNIQUE constraint.
@@ -145,8 +147,8 @@ func (*SetOptions) alteration()   {}
 
 // Truncate is a TRUNCATE.
 type Truncate struct {
-	Names   []Name
-	Cascade bool
+	Names            []Name
+	Restart, Cascade bool
 }
 
 // CreateIndex is a CREATE INDEX.
@@ -158,20 +160,11 @@ type CreateIndex struct {
 	Options             []Option // Only with HNSW.
 }
 
-// CreateExtension is CREATE EXTENSION vector.
-type CreateExtension struct{}
-
 // IndexColumn is one part of an index's key.
 type IndexColumn struct {
 	Name       Name
 	Class      Name // The operator class, if one is given.
 	Descending bool
-}
-
-// Drop is DROP TABLE or DROP INDEX.
-type Drop struct {
-	Index, IfExists, Cascade bool
-	Names                    []Name
 }
 
 // Vacuum is a VACUUM, of every table if it names none.
@@ -229,23 +222,21 @@ const (
 	TransactionReadOnly  = "transaction_read_only"
 )
 
-func (*Insert) statement()          {}
-func (*Update) statement()          {}
-func (*Delete) statement()          {}
-func (*CreateTable) statement()     {}
-func (*CreateIndex) statement()     {}
-func (*Drop) statement()            {}
-func (*AlterTable) statement()      {}
-func (*Truncate) statement()        {}
-func (*Copy) statement()            {}
-func (*CreateExtension) statement() {}
-func (*Vacuum) statement()          {}
-func (*Begin) statement()           {}
-func (*Commit) statement()          {}
-func (*Rollback) statement()        {}
-func (*Savepoint) statement()       {}
-func (*Release) statement()         {}
-func (*RollbackTo) statement()      {}
-func (*Set) statement()             {}
-func (*Reset) statement()           {}
-func (*Show) statement()            {}
+func (*Insert) statement()      {}
+func (*Update) statement()      {}
+func (*Delete) statement()      {}
+func (*CreateTable) statement() {}
+func (*CreateIndex) statement() {}
+func (*AlterTable) statement()  {}
+func (*Truncate) statement()    {}
+func (*Copy) statement()        {}
+func (*Vacuum) statement()      {}
+func (*Begin) statement()       {}
+func (*Commit) statement()      {}
+func (*Rollback) statement()    {}
+func (*Savepoint) statement()   {}
+func (*Release) statement()     {}
+func (*RollbackTo) statement()  {}
+func (*Set) statement()         {}
+func (*Reset) statement()       {}
+func (*Show) statement()        {}

@@ -5,39 +5,6 @@ import (
 	"github.com/firndb/firn/internal/schema"
 )
 
-// missingObjects are the words after CREATE, ALTER or DROP that Firn has no object for.
-var missingObjects = []string{
-	"access", "aggregate", "cast", "collation", "constraint", "conversion", "database", "domain",
-	"event", "extension", "foreign", "function", "global", "group", "language", "local",
-	"materialized", "operator", "owned", "policy", "procedure", "publication", "recursive", "role",
-	"routine", "rule", "schema", "sequence", "server", "statistics", "subscription", "tablespace",
-	"temp", "temporary", "text", "transform", "trigger", "type", "unlogged", "user", "view",
-}
-
-func (p *parser) create() Statement {
-	if p.accept("table") {
-		return p.createTable()
-	}
-	if p.accept("extension") {
-		return p.createExtension()
-	}
-	p.refuseIf("CREATE OR REPLACE", "or")
-	p.refuseWords("CREATE ", missingObjects...)
-	unique := p.accept("unique")
-	p.expect("index")
-	return p.createIndex(unique)
-}
-
-func (p *parser) createExtension() Statement {
-	p.accept("if", "not", "exists")
-	if name := p.name(); name.Text != "vector" {
-		p.failAt(name.Pos, dberr.Unsupported("an extension other than vector"))
-	}
-	p.accept("with")
-	p.refuseWords("CREATE EXTENSION ... ", "schema", "version", "cascade")
-	return &CreateExtension{}
-}
-
 func (p *parser) createTable() Statement {
 	s := &CreateTable{IfNotExists: p.accept("if", "not", "exists"), Name: p.objectName()}
 	p.refuseWords("CREATE TABLE ... ", "as", "of", "partition")
@@ -74,7 +41,8 @@ func (p *parser) element(s *Elements) {
 }
 
 func (p *parser) columnDef(s *Elements) {
-	c := ColumnDef{Name: p.name(), Type: p.typeName()}
+	c := ColumnDef{Name: p.name()}
+	p.columnType(&c)
 	for nullable := false; ; {
 		switch key := p.constraintName(); {
 		case p.accept("not", "null"):
@@ -83,6 +51,8 @@ func (p *parser) columnDef(s *Elements) {
 			nullable = true
 		case p.accept("default"):
 			p.columnDefault(&c)
+		case p.accept("generated"):
+			p.columnIdentity(&c)
 		case p.keyKind(&key):
 			key.Columns = []Name{c.Name}
 			s.Keys = append(s.Keys, key)
@@ -92,7 +62,7 @@ func (p *parser) columnDef(s *Elements) {
 		case p.tok.is("references"):
 			s.ForeignKeys = append(s.ForeignKeys, p.references(key, []Name{c.Name}))
 		default:
-			p.refuseWords("", "generated", "collate", "compression")
+			p.refuseWords("", "collate", "compression")
 			if key.Name != "" {
 				p.unexpected()
 			} else if nullable && c.NotNull {
@@ -106,8 +76,8 @@ func (p *parser) columnDef(s *Elements) {
 
 func (p *parser) columnDefault(c *ColumnDef) {
 	start := p.tok.pos
-	if c.Default != nil {
-		p.failAt(start, dberr.New(dberr.SyntaxError, "multiple default values specified for column %q", c.Name.Text))
+	if c.Default != nil || c.Generator != nil {
+		p.failAt(start, errTwoDefaults(c))
 	}
 	if c.Default = p.exprAbove(precNot); p.err == nil {
 		c.DefaultText = p.text[start:p.lastEnd]
@@ -218,8 +188,7 @@ func (p *parser) createIndex(unique bool) Statement {
 		s.Name = p.name()
 	}
 	p.expect("on")
-	p.refuseWords("", "only")
-	s.Table = p.objectName()
+	s.Table = p.tableName()
 	if s.HNSW = p.accept("using", "hnsw"); !s.HNSW && p.accept("using") && !p.acceptAny("btree", "bitmap") {
 		p.refuseWords("an index USING ", "ivfflat", "hash", "gin", "gist", "spgist", "brin")
 		method := p.name()
@@ -237,7 +206,7 @@ func (p *parser) createIndex(unique bool) Statement {
 }
 
 func (p *parser) indexColumn(hasClass bool) IndexColumn {
-	if p.tok.is("(") || p.peek().is("(") {
+	if p.tok.is("(") || p.peek().isAny("(", ".") {
 		p.refuse("an index on an expression")
 	}
 	name, class := p.name(), Name{}
@@ -256,29 +225,13 @@ func (p *parser) indexColumn(hasClass bool) IndexColumn {
 	return IndexColumn{name, class, descending}
 }
 
-func (p *parser) drop() Statement {
-	p.refuseWords("DROP ", missingObjects...)
-	s := &Drop{Index: p.accept("index")}
-	if !s.Index {
-		p.expect("table")
-	}
-	p.refuseWords("DROP INDEX ", "concurrently")
-	s.IfExists = p.accept("if", "exists")
-	s.Names = list(p, p.objectName)
-	s.Cascade = p.cascade()
-	return s
-}
-
 // cascade reads CASCADE, RESTRICT or neither.
 func (p *parser) cascade() bool { return !p.accept("restrict") && p.accept("cascade") }
 
 func (p *parser) truncate() Statement {
 	p.accept("table")
-	p.refuseWords("", "only")
-	s := &Truncate{Names: list(p, p.objectName)}
-	if p.acceptAny("restart", "continue") { // No table has a sequence, so they mean the same.
-		p.expect("identity")
-	}
+	s := &Truncate{Names: list(p, p.tableName)}
+	s.Restart = !p.accept("continue", "identity") && p.accept("restart", "identity")
 	s.Cascade = p.cascade()
 	return s
 }

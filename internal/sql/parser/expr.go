@@ -156,6 +156,9 @@ func (p *parser) infix(left Expr, prec precedence) Expr {
 		return collate
 	case precPostfix:
 		p.refuseIf("an array subscript", "[")
+		if pos := p.tok.pos; p.accept("::", Regclass) {
+			return &Call{Pos: pos, Name: Regclass, Args: []Expr{left}}
+		}
 		return p.cast(p.next().pos, left)
 	}
 	op := p.next()

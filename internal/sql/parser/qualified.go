@@ -24,6 +24,12 @@ func (p *parser) objectName() Name {
 	return name
 }
 
+// tableName is objectName where ONLY may come first. No table has descendants.
+func (p *parser) tableName() Name {
+	p.accept("only")
+	return p.objectName()
+}
+
 // builtinName reads the name of a type or an operator class.
 func (p *parser) builtinName() Name {
 	p.accept(catalogSchema, ".")

@@ -27,10 +27,13 @@ func (p *parser) statement() Statement {
 	case p.accept("vacuum"):
 		return p.vacuum()
 	}
-	p.refuseWords("", "analyse", "analyze", "backup", "call", "check", "checkpoint", "close",
-		"cluster", "comment", "deallocate", "declare", "discard", "do", "execute",
-		"fetch", "grant", "import", "listen", "load", "lock", "merge", "move", "notify", "prepare",
-		"reassign", "refresh", "reindex", "revoke", "security", "unlisten")
+	if s := p.noOp(); s != nil {
+		return s
+	}
+	p.refuseWords("", "backup", "call", "check", "checkpoint", "close",
+		"cluster", "deallocate", "declare", "discard", "do", "execute",
+		"fetch", "import", "listen", "load", "lock", "merge", "move", "notify", "prepare",
+		"reassign", "refresh", "reindex", "security", "unlisten")
 	return p.sessionStatement()
 }
 
@@ -38,7 +41,8 @@ func (p *parser) vacuum() Statement {
 	p.refuseIf("a list of VACUUM options", "(")
 	p.refuseWords("VACUUM ", "full")
 	v := &Vacuum{Freeze: p.accept("freeze")}
-	p.refuseWords("VACUUM ", "verbose", "analyze", "analyse")
+	p.refuseWords("VACUUM ", "verbose")
+	p.acceptAny("analyze", "analyse")
 	if p.tok.isName() {
 		v.Tables = list(p, p.objectName)
 	}
@@ -126,7 +130,6 @@ func (p *parser) isolationLevel() string {
 func (p *parser) set() Statement {
 	s := &Set{Local: !p.accept("session") && p.accept("local")}
 	p.refuseWords("SET ", "authorization", "characteristics", "constraints", "role", "schema", "names")
-	p.refuseIf("SET TIME ZONE", "time")
 	if p.accept("transaction") {
 		p.refuseWords("SET TRANSACTION ", "snapshot")
 		if s.Settings = p.transactionModes(); s.Settings == nil {
@@ -134,8 +137,9 @@ func (p *parser) set() Statement {
 		}
 		return s
 	}
+	isZone := p.tok.is("time")
 	setting := Setting{Name: p.parameterName()}
-	if !p.acceptAny("=", "to") {
+	if !isZone && !p.acceptAny("=", "to") {
 		p.unexpected()
 	}
 	if setting.Default = p.accept("default"); !setting.Default {

@@ -9,7 +9,7 @@ func (p *parser) insert() Statement {
 	if p.tok.is("(") && !p.peek().isAny("select", "with", "(") {
 		s.Columns = parenthesized(p, p.name)
 	}
-	p.refuseWords("", "overriding")
+	s.Overriding = p.overriding()
 	switch {
 	case s.Columns == nil && p.accept("default", "values"):
 		s.Rows = [][]Expr{nil}
@@ -51,8 +51,7 @@ func (p *parser) delete() Statement {
 }
 
 func (p *parser) changedTable() *Table {
-	p.refuseWords("", "only")
-	t := &Table{Name: p.objectName()}
+	t := &Table{Name: p.tableName()}
 	if p.accept("as") || p.tok.isName() && !p.tok.is("set") {
 		t.Alias.Name = p.name().Text
 	}

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -28,6 +29,9 @@ func (b *builder) alterTable(s *parser.AlterTable) (Node, error) {
 		case *parser.Add:
 			add := &addition{Add: a}
 			columns = append(columns, onTable(s.Name, add, (*builder).addColumn))
+			for _, settle := range defaultStages(s.Name, a.Columns...) {
+				columns = append(columns, add.unlessSkipped(settle))
+			}
 			for _, key := range a.Keys {
 				keys = append(keys, add.unlessSkipped(onTable(s.Name, key, (*builder).addUnique)))
 			}
@@ -43,6 +47,11 @@ func (b *builder) alterTable(s *parser.AlterTable) (Node, error) {
 			drops = append(drops, onTable(s.Name, a, (*builder).dropPart))
 		case *parser.SetDefault:
 			dropOrSet(a.Column.Default == nil, onTable(s.Name, a.Column, (*builder).setDefault))
+			rest = append(rest, defaultStages(s.Name, a.Column)...)
+		case *parser.AlterIdentity:
+			dropOrSet(a.Drop, onTable(s.Name, a, (*builder).alterIdentity))
+		case *parser.RenameConstraint:
+			rest = append(rest, onTable(s.Name, a, (*builder).renameConstraint))
 		case *parser.SetNotNull:
 			dropOrSet(!a.NotNull, onTable(s.Name, a, (*builder).setNotNull))
 		case *parser.RenameColumn:
@@ -86,6 +95,8 @@ func (b *builder) addColumn(def *schema.Table, a *addition) ([]Step, error) {
 		return nil, err
 	} else if value != nil && !value.IsScalar() {
 		return []Step{addComputedColumn(def, column, value)}, nil
+	} else if c.Generator != nil {
+		return nil, unsupportedAt(c.Name, "adding a serial or an identity column")
 	}
 	return []Step{AddColumn{def.Name, column, value}}, nil
 }
@@ -123,7 +134,7 @@ func (*builder) renameColumn(def *schema.Table, a *parser.RenameColumn) ([]Step,
 
 func (b *builder) setDefault(def *schema.Table, to parser.ColumnDef) ([]Step, error) {
 	id, err := findColumn(def, to.Name)
-	if err == nil && to.Default != nil {
+	if err = cmp.Or(err, checkNoIdentity(def, to.Name)); err == nil && to.Default != nil {
 		_, err = b.bindDefault(to.Default, def.Columns[id])
 	}
 	return []Step{redefineColumn(def, id, func(c *schema.Column) { c.Default = to.DefaultText })}, err
@@ -141,6 +152,6 @@ func (*builder) setNotNull(def *schema.Table, a *parser.SetNotNull) ([]Step, err
 	case slices.Contains(def.PrimaryKey, id):
 		return nil, errorAt(a.Column, dberr.InvalidTableDefinition, "column %q is in a primary key", a.Column.Text)
 	default:
-		return []Step{change}, nil
+		return []Step{change}, checkNoIdentity(def, a.Column)
 	}
 }

@@ -49,7 +49,7 @@ func (b *binder) bind(node parser.Expr) (*expr.Expr, error) {
 	if err != nil {
 		return nil, locate(err, node)
 	}
-	if e.Position == 0 {
+	if e.Position == 0 && !b.view.isStored() {
 		e.Position = node.Offset() + 1
 	}
 	return e, nil
@@ -87,6 +87,9 @@ func (b *binder) build(node parser.Expr) (*expr.Expr, error) {
 	case *parser.Case:
 		return b.caseExpr(n)
 	case *parser.Call:
+		if takesSequence(n.Name) {
+			return b.sequenceCall(n)
+		}
 		return b.anyCall(n)
 	case *parser.Default:
 		return nil, dberr.New(dberr.SyntaxError, "DEFAULT is not allowed in this context")

@@ -60,7 +60,7 @@ func (b *builder) createTable(s *parser.CreateTable) (Node, error) {
 			}
 		}
 	}
-	n := &DDL{stages: []stage{fixed(CreateTable{def})}}
+	n := &DDL{stages: append([]stage{fixed(CreateTable{def})}, defaultStages(s.Name, s.Columns...)...)}
 	for _, key := range s.ForeignKeys {
 		n.stages = append(n.stages, onTable(s.Name, key, (*builder).addForeignKey))
 	}

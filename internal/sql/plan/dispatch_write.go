@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/sql/parser"
 )
 
@@ -32,6 +31,6 @@ func (b *builder) write(s parser.Statement) (Node, error) {
 	case *parser.Truncate:
 		return immediately(b.truncate(s))
 	default:
-		return nil, dberr.New(dberr.InternalError, "a %T has no plan", s)
+		return b.objectStatement(s)
 	}
 }

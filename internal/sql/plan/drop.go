@@ -10,20 +10,19 @@ import (
 )
 
 func (b *builder) drop(s *parser.Drop) (Node, error) {
-	kind, aKind, missing := "table", "a table", dberr.UndefinedTable
-	if s.Index {
-		kind, aKind, missing = "index", "an index", dberr.UndefinedObject
+	missing := dberr.UndefinedTable
+	if s.Kind == parser.IndexKind {
+		missing = dberr.UndefinedObject
 	}
 	var names []string
 	for _, name := range s.Names {
-		_, err := b.st.Table(name.Text)
-		switch isTable := err == nil; {
-		case !b.exists(name.Text):
+		switch kind := b.kindOf(name.Text); {
+		case kind == "":
 			if !s.IfExists {
-				return nil, errorAt(name, missing, "%s %q does not exist", kind, name.Text)
+				return nil, errorAt(name, missing, "%s %q does not exist", s.Kind, name.Text)
 			}
-		case isTable == s.Index || !b.st.Exists(name.Text):
-			return nil, errorAt(name, dberr.WrongObjectType, "%q is not %s", name.Text, aKind)
+		case kind != s.Kind:
+			return nil, errNotA(s.Kind, name)
 		case !slices.Contains(names, name.Text):
 			names = append(names, name.Text)
 		}
@@ -31,10 +30,14 @@ func (b *builder) drop(s *parser.Drop) (Node, error) {
 	n := new(DDL)
 	for _, name := range names {
 		n.stages = append(n.stages, func(b *builder) ([]Step, error) {
-			if s.Index {
+			switch s.Kind {
+			case parser.IndexKind:
 				return b.dropIndex(name, s.Cascade)
+			case parser.TableKind:
+				return b.dropTable(name, names, s.Cascade)
+			default:
+				return b.dropObject(name, names, s.Cascade)
 			}
-			return b.dropTable(name, names, s.Cascade)
 		})
 	}
 	return n, nil
@@ -46,7 +49,11 @@ func (b *builder) dropTable(name string, all []string, cascade bool) ([]Step, er
 	if err != nil {
 		return nil, err
 	}
-	var steps []Step
+	d := b.dropping(cascade, all...)
+	if err := d.table(name); err != nil {
+		return nil, err
+	}
+	steps := d.steps
 	for _, key := range t.Def.ReferencedBy {
 		if !cascade && !slices.Contains(all, key.Child) {
 			return nil, errDepended("table "+parser.QuoteIdent(name), key)
@@ -60,9 +67,7 @@ func (b *builder) dropTable(name string, all []string, cascade bool) ([]Step, er
 }
 
 func errDepended(object string, key *schema.ForeignKey) error {
-	return dberr.New(dberr.DependentObjectsExist,
-		"cannot drop %s because other objects depend on it: constraint %s on table %s does; CASCADE drops that too",
-		object, parser.QuoteIdent(key.Name), parser.QuoteIdent(key.Child))
+	return errDependent(object, fmt.Sprintf("constraint %s on table %s", parser.QuoteIdent(key.Name), parser.QuoteIdent(key.Child)))
 }
 
 func findIndex(def *schema.Table, name string) *schema.Index {
@@ -103,11 +108,11 @@ func unlinkUnserved(def *schema.Table, x *schema.Index, object string, cascade b
 	return steps, nil
 }
 
-func (*builder) dropPart(def *schema.Table, a *parser.DropPart) ([]Step, error) {
+func (b *builder) dropPart(def *schema.Table, a *parser.DropPart) ([]Step, error) {
 	if a.Constraint {
 		return dropConstraint(def, a)
 	}
-	return dropColumn(def, a)
+	return b.dropColumn(def, a)
 }
 
 func dropConstraint(def *schema.Table, a *parser.DropPart) ([]Step, error) {
@@ -129,7 +134,7 @@ func dropConstraint(def *schema.Table, a *parser.DropPart) ([]Step, error) {
 	}
 }
 
-func dropColumn(def *schema.Table, a *parser.DropPart) ([]Step, error) {
+func (b *builder) dropColumn(def *schema.Table, a *parser.DropPart) ([]Step, error) {
 	id, err := findColumn(def, a.Name)
 	switch {
 	case err != nil && a.IfExists:
@@ -139,12 +144,16 @@ func dropColumn(def *schema.Table, a *parser.DropPart) ([]Step, error) {
 	case !slices.ContainsFunc(def.Columns, func(c schema.Column) bool { return !c.Dropped && c.Name != a.Name.Text }):
 		return nil, unsupportedAt(a.Name, "a table without columns")
 	}
-	var steps []Step
+	d := b.dropping(a.Cascade)
+	if err := d.column(def, id); err != nil {
+		return nil, err
+	}
+	steps := d.steps
 	for _, key := range slices.Concat(def.ForeignKeys, def.ReferencedBy) {
 		refers := key.Child == def.Name && slices.Contains(key.Columns, id)
 		referred := key.Parent == def.Name && slices.Contains(key.ParentColumns, id)
 		if referred && !refers && !a.Cascade {
-			return nil, errDepended(fmt.Sprintf("column %s of table %s", parser.QuoteIdent(a.Name.Text), parser.QuoteIdent(def.Name)), key)
+			return nil, errDepended(describeColumn(def, id), key)
 		} else if refers || referred {
 			steps = append(steps, unlinkChild(key), unlinkParent(key))
 		}
@@ -187,7 +196,9 @@ func (b *builder) truncate(s *parser.Truncate) (steps []Step, _ error) {
 					key.Child, key.Parent)
 			}
 		}
-		steps = append(steps, Truncate{t.Def.Name})
+		if steps = append(steps, Truncate{t.Def.Name}); s.Restart {
+			steps = append(steps, b.restartIdentity(t.Def.Name)...)
+		}
 	}
 	return steps, nil
 }

@@ -19,6 +19,7 @@ func (b *builder) insert(s *parser.Insert) (Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	rows.overriding = s.Overriding
 	n := &Insert{columns: t.all(), Table: t}
 	if n.Checks, err = BindChecks(b.st, t.Def, nil); err != nil {
 		return nil, err
@@ -37,10 +38,11 @@ func (b *builder) insert(s *parser.Insert) (Node, error) {
 // rowShape makes whole rows of a table from the values that an INSERT gives.
 type rowShape struct {
 	*builder
-	table    *Table
-	named    []parser.Name
-	ids      []schema.ColumnID // Where each given value goes.
-	defaults []*expr.Expr      // By ID, once needed.
+	table      *Table
+	named      []parser.Name
+	overriding parser.Overriding
+	ids        []schema.ColumnID // Where each given value goes.
+	defaults   []*expr.Expr      // By ID, once needed.
 }
 
 func newRowShape(b *builder, t *Table, named []parser.Name) (*rowShape, error) {
@@ -67,7 +69,7 @@ func (r *rowShape) complete(given []*expr.Expr) (_ []*expr.Expr, err error) {
 	row := make([]*expr.Expr, len(r.defaults))
 	for i, e := range given {
 		if id := r.ids[i]; e != nil {
-			if row[id], err = assign(e, r.table.Def.Columns[id]); err != nil {
+			if row[id], err = inserted(e, r.table.Def.Columns[id], r.overriding); err != nil {
 				return nil, err
 			}
 		}

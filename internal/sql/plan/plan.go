@@ -30,11 +30,14 @@ import (
 
 // Plan is a planned statement.
 type Plan struct {
-	Root Node // Its output is the statement's result.
+	Root  Node // Its output is the statement's result.
+	Draws bool // It moves a sequence, which only a writer may.
 
-	tables []*engine.Table
-	once   bool // The plan rests on which names are free, as DDL does.
-	copies int  // Of common tables.
+	tables   []*engine.Table
+	objects  []*engine.Object
+	mentions []mention
+	once     bool // The plan rests on which names are free, as DDL does.
+	copies   int  // Of common tables.
 }
 
 // Build plans a query, a write or DDL, for arguments of the given kinds.
@@ -56,6 +59,11 @@ func (p *Plan) Current(st *engine.Statement) bool {
 			return false
 		}
 	}
+	for _, planned := range p.objects {
+		if st.Object(planned.Name) != planned {
+			return false
+		}
+	}
 	return !p.once
 }
 
@@ -63,6 +71,7 @@ type builder struct {
 	st     *engine.Statement
 	params []types.Kind
 	plan   *Plan
+	view   *viewScope
 
 	outer      *enclosing // Nil outside a subquery.
 	correlated bool       // The query reads a column of one around it.

@@ -61,7 +61,8 @@ type relation struct {
 	name    string
 	columns []*expr.Column // What * stands for.
 	hidden  []*expr.Column
-	table   *Table // Nil unless it is stored.
+	table   *Table             // Nil unless it is stored.
+	onRead  func(*expr.Column) // If set, hears of the columns that are read in its scope.
 
 	lastRound bool // It is a recursive query, named inside itself.
 
@@ -147,6 +148,9 @@ func (s scope) has(ref *parser.ColumnRef) bool {
 // read returns a new expression for the value of a column.
 func (s scope) read(c *expr.Column) *expr.Expr {
 	for _, r := range s {
+		if r.onRead != nil {
+			r.onRead(c)
+		}
 		if e := r.computed[c]; e != nil {
 			copied := *e
 			return &copied

@@ -21,10 +21,7 @@ func (b *builder) from(source parser.Source) (Node, scope, error) {
 		if t := b.common.find(s.Text); t != nil {
 			return b.commonScan(t, s)
 		}
-		if v := views.Named(s.Text); v != nil && s.Period == nil {
-			return systemView(v, s)
-		}
-		return b.scan(s)
+		return b.named(s)
 	case *parser.Join:
 		return b.aliasedJoin(s)
 	case *parser.Derived:
@@ -66,6 +63,9 @@ func (b *builder) stored(name parser.Name) (*engine.Table, error) {
 }
 
 func (b *builder) table(s *parser.Table) (*Table, scope, error) {
+	if o := b.st.Object(s.Text); o != nil && o.View != nil {
+		return nil, nil, unsupportedAt(s, "writing to a view, or locking its rows,")
+	}
 	stored, err := b.stored(s.Name)
 	if err != nil {
 		return nil, nil, err

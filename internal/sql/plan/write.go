@@ -121,6 +121,9 @@ func (b *builder) update(s *parser.Update) (Node, error) {
 
 func (b *binder) assignment(t *Table, item parser.Assignment) (a Assignment, err error) {
 	id, err := t.assignable(item.Column)
+	if err == nil {
+		err = checkUpdatable(t.Def.Columns[id], item.Value)
+	}
 	if err != nil {
 		return a, err
 	}
