@@ -138,7 +138,7 @@ func Compile(e *Expr, layout []*Column, env *Env) Evaluator {
 	for i, arg := range e.Args {
 		args[i] = Compile(arg, layout, env)
 	}
-	if strict := e.Op == OpCompare || e.Op == OpCall && !e.Func.seesNulls; strict && slices.ContainsFunc(args, isNullConst) {
+	if nullFrom(e, args, isNullConst) {
 		return &Scalar{expr: Const(e.Type, types.Value{}), env: env} // As in PostgreSQL, the others cannot fail.
 	}
 	if env.nodes++; e.Op == OpCall && e.Func.usesSession {

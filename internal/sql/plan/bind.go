@@ -34,6 +34,15 @@ func (b *binder) condition(node parser.Expr, clause string) (*expr.Expr, error) 
 	return expr.Condition(e, clause)
 }
 
+// filter binds a condition on rows, to which NULL is as good as false.
+func (b *binder) filter(node parser.Expr, clause string) (*expr.Expr, error) {
+	e, err := b.condition(node, clause)
+	if err == nil && e != nil && e.NeverHolds() {
+		return expr.Const(e.Type, types.BoolValue(false)), nil
+	}
+	return e, err
+}
+
 func (b *binder) list(nodes []parser.Expr) (_ []*expr.Expr, err error) {
 	exprs := make([]*expr.Expr, len(nodes))
 	for i, node := range nodes {

@@ -54,7 +54,7 @@ func (b *builder) join(s *parser.Join) (Node, scope, error) {
 		}
 	}
 	in := slices.Concat(leftScope, rightScope)
-	on, err := b.binder(in, "JOIN conditions").condition(s.On, "JOIN/ON")
+	on, err := b.binder(in, "JOIN conditions").filter(s.On, "JOIN/ON")
 	if s = natural(s, leftScope, rightScope); s.Using != nil {
 		in, on, err = using(s, leftScope, rightScope)
 	}

@@ -100,7 +100,7 @@ func (q *query) bind(b *builder, wanted []types.Type) (err error) {
 	if q.targets, err = results.targets(q.Targets, wanted); err != nil {
 		return err
 	}
-	if q.where, err = b.binder(q.scope, "WHERE").condition(q.Where, "WHERE"); err != nil {
+	if q.where, err = b.binder(q.scope, "WHERE").filter(q.Where, "WHERE"); err != nil {
 		return err
 	}
 	if q.having, err = results.condition(q.Having, "HAVING"); err != nil {

@@ -79,7 +79,7 @@ func (b *builder) target(table *parser.Table, where parser.Expr) (Target, scope,
 	if err != nil {
 		return Target{}, nil, err
 	}
-	condition, err := b.binder(in, "WHERE").condition(where, "WHERE")
+	condition, err := b.binder(in, "WHERE").filter(where, "WHERE")
 	if err != nil {
 		return Target{}, nil, err
 	}
