@@ -97,6 +97,11 @@ func (s *Slot) Release() {
 // Own reports whether this transaction has already changed or held the record.
 func (s *Slot) Own() bool { return s.header.writer.open() && s.header.writer.lane() == s.lane.id }
 
+// WrittenBy reports whether the statement of a view has changed the record, and not just held it.
+func (s *Slot) WrittenBy(view View) bool {
+	return s.Own() && !s.is(flagHeld) && s.header.writer.statement() >= view.statement
+}
+
 // Newer reports whether another transaction changed the record after the view.
 func (s *Slot) Newer(view View) bool {
 	return !s.header.writer.open() && types.Stamp(s.header.writer) > view.stamp

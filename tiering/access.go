@@ -32,6 +32,7 @@ type Access struct {
 	archived                                     archiveBuffers
 	inserted                                     []Change
 	key, oldPayload, payload, oldEntry, newEntry []byte
+	holderKey, holderEntry                       []byte
 }
 
 // Counts says how reads were served.

@@ -141,12 +141,25 @@ func (st Statement) Put(t *Table, key []byte, changes []Change) error {
 
 // Update changes a row that the statement has read.
 func (st Statement) Update(t *Table, key []byte, changes []Change) (Outcome, error) {
+	return st.update(t, key, changes, false)
+}
+
+// UpdateOnce is Update, except that a row which the statement has written is Gone.
+func (st Statement) UpdateOnce(t *Table, key []byte, changes []Change) (Outcome, error) {
+	return st.update(t, key, changes, true)
+}
+
+func (st Statement) update(t *Table, key []byte, changes []Change, once bool) (Outcome, error) {
 	if err := checkChanges(t, changes); err != nil {
 		return Gone, err
 	}
 	slot, outcome, err := st.lockSeen(t, key)
 	if slot == nil {
 		return outcome, err
+	}
+	if once && slot.WrittenBy(st.View) {
+		slot.Release()
+		return Gone, nil
 	}
 	if slices.ContainsFunc(changes, func(c Change) bool { return slices.Contains(t.Def.PrimaryKey, c.Column) }) {
 		return Done, st.rekey(t, slot, key, changes)

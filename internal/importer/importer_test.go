@@ -291,6 +291,14 @@ func TestDefaultsAreNotSilentlyNull(t *testing.T) {
 	}
 }
 
+func TestChecksAreEnforced(t *testing.T) {
+	f := newFixture(t)
+	f.query("CREATE TABLE t (a int CHECK (a > 0))")
+	if _, err := f.load(f.write("a.csv", "a\n1\n0\n"), ""); dberr.CodeOf(err) != dberr.CheckViolation || !strings.Contains(err.Error(), "line 3") {
+		t.Errorf("got %v", err)
+	}
+}
+
 // Whatever the bytes, an import fails with a code or loads as many rows as it says.
 func TestArbitraryText(t *testing.T) {
 	pieces := []string{",", ",", ";", "\t", "\n", "\n", "\r", `"`, " ", "a", "1", "-", ".", "e", "NA", "sep=", "2024-01-31", "\xff\xfe"}

@@ -74,6 +74,8 @@ func describe(statement parser.Statement) (command string, writes bool) {
 		return "DELETE", true
 	case *parser.CreateTable:
 		return "CREATE TABLE", true
+	case *parser.CreateTableAs:
+		return "CREATE TABLE AS", true
 	case *parser.Copy:
 		return "COPY", true
 	case *parser.AlterTable:
@@ -189,6 +191,11 @@ func (p *Prepared) write(ctx context.Context, args []Arg) (*Result, error) {
 		}
 		return err
 	})
+	if err == nil {
+		if _, filled := p.plan.Root.(*plan.CreateTableAs); filled {
+			r.command = "SELECT" // As PostgreSQL has it.
+		}
+	}
 	if err != nil || r.columns == nil {
 		r.finish()
 	}

@@ -13,6 +13,12 @@ func (r *run) buildWrite(node plan.Node) operator {
 		return newLock(r, n)
 	case *plan.Insert:
 		return newInsert(r, n)
+	case *plan.Upsert:
+		return newUpsert(r, n)
+	case *plan.Pack:
+		return newPack(r, n)
+	case *plan.CreateTableAs:
+		return newCreateTableAs(r, n)
 	case *plan.Update:
 		return newUpdate(r, n)
 	case *plan.Delete:

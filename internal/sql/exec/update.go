@@ -27,32 +27,44 @@ type update struct {
 type assignment struct {
 	value, start, count expr.Evaluator
 	overlay             engine.Overlay
+	width               int // As in [plan.Assignment].
+	parts               []types.Value
 }
 
 func newUpdate(r *run, n *plan.Update) operator {
+	u := newUpdateAction(r, n.Table, &n.Changes, n.Input.Output(), n.Output())
+	return u.links.enforcedAfter(newTarget(r, &n.Target, u, types.BatchRows))
+}
+
+func newUpdateAction(r *run, t *plan.Table, c *plan.Changes, layout, output []*expr.Column) *update {
 	compile := func(e *expr.Expr) expr.Evaluator {
 		if e == nil {
 			return nil
 		}
-		return expr.Compile(e, n.Input.Output(), &r.Env)
+		return expr.Compile(e, layout, &r.Env)
 	}
 	u := &update{
-		run: r, table: n.Table.Table, tier: slices.Index(n.Output(), n.Table.Tier),
-		old: newOldRow(n.Table, n.Constrained(), n.Input.Output()), links: newLinkLog(r, n.Table.Def, n.Links), checker: newChecker(r, n.Checks),
+		run: r, table: t.Table, tier: slices.Index(output, t.Tier),
+		old: newOldRow(t, c.Constrained(), layout), links: newLinkLog(r, t.Def, c.Links), checker: newChecker(r, c.Checks),
 	}
 	var assigned []*expr.Column
-	for _, a := range n.Set {
-		u.set = append(u.set, assignment{value: compile(a.Value), start: compile(a.Start), count: compile(a.Count)})
-		u.changes = append(u.changes, engine.Change{Column: n.Table.ID(a.Column)})
+	for _, a := range c.Set {
+		u.set = append(u.set, assignment{value: compile(a.Value), start: compile(a.Start), count: compile(a.Count), width: a.Width})
+		u.changes = append(u.changes, engine.Change{Column: t.ID(a.Column)})
 		assigned = append(assigned, a.Column)
 	}
-	u.sources = positions(n.Output(), assigned)
-	return u.links.enforcedAfter(newTarget(r, &n.Target, u, types.BatchRows))
+	u.sources = positions(output, assigned)
+	return u
 }
 
 func (u *update) apply(key []byte, row expr.Rows) (outcome engine.Outcome, err error) {
 	for i := range u.set {
-		if err := u.set[i].compute(&u.changes[i], row); err != nil {
+		if a := &u.set[i]; a.width > 0 {
+			err = a.computeAll(u.changes[i:i+a.width], row)
+		} else if a.value != nil {
+			err = a.compute(&u.changes[i], row)
+		}
+		if err != nil {
 			return outcome, err
 		}
 	}
@@ -60,7 +72,7 @@ func (u *update) apply(key []byte, row expr.Rows) (outcome engine.Outcome, err e
 	if err := u.checker.testChanges(old, u.changes); err != nil {
 		return outcome, err
 	}
-	if outcome, err = u.statement.Update(u.table, key, u.changes); err == nil && outcome == engine.Done {
+	if outcome, err = u.statement.UpdateOnce(u.table, key, u.changes); err == nil && outcome == engine.Done {
 		err = u.links.noteChanges(old, u.changes)
 	}
 	return outcome, err
@@ -93,6 +105,18 @@ func (a *assignment) compute(change *engine.Change, row expr.Rows) (err error) {
 	a.overlay = engine.Overlay{Offset: start.Int - 1, Count: count.Int}
 	change.Overlay = &a.overlay
 	return expr.CheckOverlay(a.overlay.Offset, a.overlay.Count)
+}
+
+// computeAll spreads a packed row over several changes. Without a row, all are NULL.
+func (a *assignment) computeAll(changes []engine.Change, row expr.Rows) error {
+	packed, err := valueOf(a.value, row)
+	a.parts = unpack(a.parts, packed.Bytes)
+	for i := range changes {
+		if changes[i].Value = (types.Value{}); packed.Valid {
+			changes[i].Value = a.parts[i]
+		}
+	}
+	return err
 }
 
 func valueOf(e expr.Evaluator, row expr.Rows) (types.Value, error) {

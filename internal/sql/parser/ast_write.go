@@ -7,31 +7,38 @@ import (
 
 // Insert has either Rows or a Query. DEFAULT VALUES is one empty row.
 type Insert struct {
+	With       *With
 	Table      *Table
 	Columns    []Name
 	Overriding Overriding
 	Rows       [][]Expr
 	Query      *Select
+	OnConflict *OnConflict
 	Returning  []Target
 }
 
 // Update is an UPDATE.
 type Update struct {
+	With      *With
 	Table     *Table
 	Set       []Assignment
+	From      Source // May be nil.
 	Where     Expr
 	Returning []Target
 }
 
-// Assignment is an item of SET.
+// Assignment is an item of SET. It has either Values or a Query.
 type Assignment struct {
-	Column Name
-	Value  Expr
+	Columns []Name
+	Values  []Expr
+	Query   *Select
 }
 
 // Delete is a DELETE.
 type Delete struct {
+	With      *With
 	Table     *Table
+	Using     Source // May be nil.
 	Where     Expr
 	Returning []Target
 }

@@ -7,7 +7,10 @@ import (
 
 func (p *parser) createTable() Statement {
 	s := &CreateTable{IfNotExists: p.accept("if", "not", "exists"), Name: p.objectName()}
-	p.refuseWords("CREATE TABLE ... ", "as", "of", "partition")
+	if p.atCreateTableAs() {
+		return p.createTableAs(s.Name, s.IfNotExists)
+	}
+	p.refuseWords("CREATE TABLE ... ", "of", "partition")
 	p.expect("(")
 	p.refuseIf("a table without columns", ")")
 	for more := true; more; more = p.accept(",") {

@@ -4,14 +4,8 @@ import "strings"
 
 func (p *parser) statement() Statement {
 	switch {
-	case p.tok.isAny("select", "with", "values", "table", "("):
-		return p.query()
-	case p.accept("insert"):
-		return p.insert()
-	case p.accept("update"):
-		return p.update()
-	case p.accept("delete"):
-		return p.delete()
+	case p.tok.isAny(queryStarts...), p.tok.isAny("insert", "update", "delete"):
+		return p.queryOrWrite()
 	case p.accept("create"):
 		return p.create()
 	case p.accept("drop"):

@@ -121,7 +121,9 @@ func (n *Update) describe(d *describer) {
 func (d *describer) assignments(set []Assignment) {
 	d.list("Set", texts(set, func(a Assignment) string {
 		name, value := parser.QuoteIdent(a.Column.Name), d.text(a.Value)
-		if a.Start != nil {
+		if a.Value == nil {
+			value = "its next column"
+		} else if a.Start != nil {
 			value = "overlay in place of " + value + " from " + d.text(a.Start)
 		}
 		if a.Count != nil {

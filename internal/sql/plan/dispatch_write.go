@@ -10,11 +10,11 @@ func (b *builder) write(s parser.Statement) (Node, error) {
 	case *parser.Explain:
 		return b.explain(s)
 	case *parser.Insert:
-		return b.insert(s)
+		return planWith(b, s.With, s, b.insert)
 	case *parser.Update:
-		return b.update(s)
+		return planWith(b, s.With, s, b.update)
 	case *parser.Delete:
-		return b.delete(s)
+		return planWith(b, s.With, s, b.delete)
 	case *parser.Copy:
 		return b.copyFrom(s)
 	}
@@ -22,6 +22,8 @@ func (b *builder) write(s parser.Statement) (Node, error) {
 	switch s := s.(type) {
 	case *parser.CreateTable:
 		return b.createTable(s)
+	case *parser.CreateTableAs:
+		return b.createTableAs(s)
 	case *parser.AlterTable:
 		return b.alterTable(s)
 	case *parser.CreateIndex:
@@ -33,4 +35,13 @@ func (b *builder) write(s parser.Statement) (Node, error) {
 	default:
 		return b.objectStatement(s)
 	}
+}
+
+// planWith plans a write with the names of its WITH clause, which may be nil, in scope.
+func planWith[S parser.Statement](b *builder, clause *parser.With, s S, plan func(S) (Node, error)) (n Node, err error) {
+	err = b.with(clause, func() (err error) {
+		n, err = plan(s)
+		return err
+	})
+	return n, err
 }

@@ -32,7 +32,13 @@ func (b *builder) insert(s *parser.Insert) (Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	return b.returning(n, &n.columns, in, s.Returning)
+	var write Node = n
+	if s.OnConflict != nil {
+		if write, err = b.upsert(n, in, s.OnConflict); err != nil {
+			return nil, err
+		}
+	}
+	return b.returning(write, &n.columns, in, s.Returning)
 }
 
 // rowShape makes whole rows of a table from the values that an INSERT gives.

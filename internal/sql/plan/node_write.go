@@ -24,8 +24,9 @@ func (n *Insert) prune(needed []*expr.Column) {
 // Target is the rows that a statement is about to change or lock.
 type Target struct {
 	columns
-	Table *Table
-	Input Node // It has only columns of the table, and the key among them.
+	Table  *Table
+	Input  Node // It has the table's key.
+	Joined bool // The input has other tables' columns too, and may bring a row more than once.
 	// Where is the whole condition, or nil. Under READ COMMITTED it is checked again
 	// on a row that has changed since it was read.
 	Where *expr.Expr
@@ -44,9 +45,13 @@ func (t *Table) Columns(ids []schema.ColumnID) (found []*expr.Column) {
 	return found
 }
 
-// pruneInput keeps the columns that are read, the key and what constraints need.
-func (n *Target) pruneInput(read []*expr.Column, constrained []schema.ColumnID) {
-	for _, c := range append(n.Table.Columns(constrained), n.Table.Key) {
+// Has reports whether c is a column of t.
+func (t *Table) Has(c *expr.Column) bool { return c == t.Key || t.ID(c) != schema.KeyColumn }
+
+// pruneInput keeps the columns that are read, the key, and what a second check of Where
+// could not read from the table.
+func (n *Target) pruneInput(read []*expr.Column) {
+	for _, c := range append(slices.DeleteFunc(readBy(nil, n.Where), n.Table.Has), n.Table.Key) {
 		read = readBy(read, c.Ref())
 	}
 	n.Input.prune(read)
@@ -63,42 +68,16 @@ type Delete struct {
 
 func (n *Delete) prune(needed []*expr.Column) {
 	n.keep(needed)
-	n.pruneInput(needed, n.Links.Columns)
+	n.pruneInput(slices.Concat(needed, n.Table.Columns(n.Links.Columns)))
 }
 
 // Update changes its target.
 type Update struct {
 	Target
-	Set    []Assignment
-	Links  Links
-	Checks Checks
-}
-
-// Constrained returns the columns whose old values the links and the checks need.
-func (n *Update) Constrained() []schema.ColumnID {
-	return slices.Concat(n.Links.Columns, n.Checks.Columns)
-}
-
-// Assignment gives a column a new value.
-type Assignment struct {
-	Column *expr.Column
-	Value  *expr.Expr
-	// With a Start, the assignment is overlay(Column placing Value from Start for
-	// Count), and does not read the column. Count may be nil.
-	Start, Count *expr.Expr
+	Changes
 }
 
 func (n *Update) prune(needed []*expr.Column) {
 	n.keep(needed)
-	read := slices.DeleteFunc(slices.Clone(needed), func(c *expr.Column) bool {
-		return c == n.Table.Tier || slices.ContainsFunc(n.Set, func(a Assignment) bool { return a.Column == c })
-	})
-	for i := range n.Set {
-		a := &n.Set[i]
-		if !slices.Contains(needed, a.Column) && !slices.Contains(n.Constrained(), n.Table.ID(a.Column)) {
-			a.patchInPlace(n.Table)
-		}
-		read = readBy(read, a.Value, a.Start, a.Count)
-	}
-	n.pruneInput(read, n.Constrained())
+	n.pruneInput(n.reads(n.Table, needed))
 }

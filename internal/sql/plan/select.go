@@ -237,7 +237,7 @@ func (q *query) lock(rows Node, t *Table) Node {
 		p := passOn(rows, t.all().output)
 		rows = &Sort{columns: t.all(), Input: p, Keys: q.sortKeys(p)}
 	}
-	return &Lock{Target{t.all(), t, rows, q.where}}
+	return &Lock{Target{columns: t.all(), Table: t, Input: rows, Where: q.where}}
 }
 
 func (q *query) limit(rows Node) Node {

@@ -73,21 +73,35 @@ func (b *builder) bindDefault(node parser.Expr, c schema.Column) (*expr.Expr, er
 	return assign(e, c)
 }
 
-// target plans the rows that UPDATE or DELETE changes.
-func (b *builder) target(table *parser.Table, where parser.Expr) (Target, scope, error) {
+// target plans the rows that UPDATE or DELETE changes, joined with those of a source, which may be nil.
+func (b *builder) target(table *parser.Table, source parser.Source, where parser.Expr) (Target, scope, error) {
 	t, in, err := b.table(table)
 	if err != nil {
 		return Target{}, nil, err
 	}
-	condition, err := b.binder(in, "WHERE").filter(where, "WHERE")
-	if err != nil {
+	var rows Node = &Scan{columns: t.all(), Table: t}
+	if source != nil {
+		other, joined, err := b.from(source)
+		if err != nil {
+			return Target{}, nil, err
+		} else if joined.find(in[0].name) != nil {
+			return Target{}, nil, errorAt(source, dberr.DuplicateAlias, "table name %q specified more than once", in[0].name)
+		}
+		p := new(product)
+		p.add(rows)
+		p.add(other)
+		rows, in = p, append(in, joined...)
+	}
+	n := Target{columns: columns{slices.Clone(rows.Output())}, Table: t, Joined: source != nil}
+	if n.Where, err = b.binder(in, "WHERE").filter(where, "WHERE"); err != nil {
 		return Target{}, nil, err
 	}
-	return Target{columns: t.all(), Table: t, Input: restrict(&Scan{columns: t.all(), Table: t}, condition), Where: condition}, in, nil
+	n.Input = restrict(rows, n.Where)
+	return n, in, nil
 }
 
 func (b *builder) delete(s *parser.Delete) (Node, error) {
-	target, in, err := b.target(s.Table, s.Where)
+	target, in, err := b.target(s.Table, s.Using, s.Where)
 	if err != nil {
 		return nil, err
 	}
@@ -96,54 +110,18 @@ func (b *builder) delete(s *parser.Delete) (Node, error) {
 }
 
 func (b *builder) update(s *parser.Update) (Node, error) {
-	target, in, err := b.target(s.Table, s.Where)
+	target, in, err := b.target(s.Table, s.From, s.Where)
 	if err != nil {
 		return nil, err
 	}
 	n := &Update{Target: target}
-	var assigned []schema.ColumnID
-	for _, item := range s.Set {
-		a, err := b.binder(in, "UPDATE").assignment(n.Table, item)
-		if err != nil {
-			return nil, err
-		}
-		if slices.ContainsFunc(n.Set, func(other Assignment) bool { return other.Column == a.Column }) {
-			return nil, errorAt(item.Column, dberr.SyntaxError, "multiple assignments to same column %q", item.Column.Text)
-		}
-		n.Set, assigned = append(n.Set, a), append(assigned, n.Table.ID(a.Column))
-	}
-	n.Links = UpdateLinks(n.Table.Def, assigned)
-	if n.Checks, err = BindChecks(b.st, n.Table.Def, assigned); err != nil {
+	if n.Changes, err = b.changes(n.Table, in, s.Set); err != nil {
 		return nil, err
 	}
+	// Uniqueness is checked row by row, so whether SET id = id - 1 succeeds depends on
+	// the order of the rows. That must not depend on where they lie.
+	if n.shiftsKey(n.Table) {
+		n.Input = &Sort{columns: columns{n.Input.Output()}, Input: n.Input, Keys: []SortKey{{Column: n.Table.Key}}}
+	}
 	return b.returning(n, &n.columns, in, s.Returning)
-}
-
-func (b *binder) assignment(t *Table, item parser.Assignment) (a Assignment, err error) {
-	id, err := t.assignable(item.Column)
-	if err == nil {
-		err = checkUpdatable(t.Def.Columns[id], item.Value)
-	}
-	if err != nil {
-		return a, err
-	}
-	a.Column = t.declared[id]
-	if _, isDefault := item.Value.(*parser.Default); isDefault {
-		a.Value, err = b.defaultOf(t.Def.Columns[id])
-	} else if a.Value, err = b.bind(item.Value); err == nil {
-		a.Value, err = assign(a.Value, t.Def.Columns[id])
-	}
-	return a, err
-}
-
-// patchInPlace recognises c = overlay(c placing ...) on a bytea that is in no key.
-func (a *Assignment) patchInPlace(t *Table) {
-	id, args := t.ID(a.Column), a.Value.Args
-	if !a.Value.Calls("overlay") || args[0].Column != a.Column || a.Column.Type.Kind != types.Bytea ||
-		slices.Contains(t.Def.PrimaryKey, id) || slices.ContainsFunc(t.Def.Indexes, func(x *schema.Index) bool { return x.Covers(id) }) {
-		return
-	}
-	if a.Value, a.Start = args[1], args[2]; len(args) > 3 {
-		a.Count = args[3]
-	}
 }
