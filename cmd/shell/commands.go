@@ -27,9 +27,11 @@ func commands() []command {
 	return []command{
 		{name: `\?`, summary: "list these commands", run: (*shell).help},
 		{name: `\q`, summary: "quit", run: func(*shell, context.Context, []word) error { return errQuit }},
-		{name: `\d`, arguments: "[NAME]", summary: "describe a table or an index, or list the tables", maxArgs: 1, run: (*shell).describe},
+		{name: `\d`, arguments: "[NAME]", summary: "describe a table, view, index or sequence, or list the tables", maxArgs: 1, run: (*shell).describe},
 		{name: `\dt`, summary: "list the tables", run: (*shell).listTables},
 		{name: `\di`, summary: "list the indexes", run: (*shell).listIndexes},
+		{name: `\dv`, summary: "list the views", run: (*shell).listViews},
+		{name: `\ds`, summary: "list the sequences", run: (*shell).listSequences},
 		{name: `\stats`, summary: "show the engine's counters", run: (*shell).listStats},
 		{name: `\advise`, summary: "say what the tuner saw and did, and what a larger budget would buy", run: (*shell).advise},
 		{
@@ -45,6 +47,8 @@ func commands() []command {
 		{name: `\echo`, arguments: "[TEXT]", summary: "write a line to standard output", maxArgs: math.MaxInt, run: (*shell).echo},
 		{name: `\x`, arguments: "[on|off]", summary: "show each row as a record", maxArgs: 1, run: (*shell).setExpanded},
 		{name: `\timing`, arguments: "[on|off]", summary: "say how long each statement takes", maxArgs: 1, run: (*shell).setTiming},
+		{name: `\restrict`, arguments: "KEY", summary: "refuse other commands, as a dump asks", minArgs: 1, maxArgs: 1, run: (*shell).restrict},
+		{name: unrestrict, arguments: "KEY", summary: "allow them again", minArgs: 1, maxArgs: 1, run: (*shell).unrestrict},
 	}
 }
 

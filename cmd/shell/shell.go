@@ -37,8 +37,9 @@ type shell struct {
 	interactive bool
 	keepGoing   bool
 	timing      bool
-	depth       int  // Of scripts that run scripts.
-	failed      bool // Some statement or command has failed.
+	restriction string // While there is one, the key that allows commands again.
+	depth       int    // Of scripts that run scripts.
+	failed      bool   // Some statement or command has failed.
 }
 
 func newShell(db *engine.Engine, c *config) *shell {
@@ -66,8 +67,9 @@ func (sh *shell) close() error {
 // errQuit or errStopped.
 func (sh *shell) execute(ctx context.Context, u unit) error {
 	start, timed := time.Now(), sh.timing
+	restricted := sh.checkRestriction(u)
 	u, err := asStatement(u)
-	switch err = cmp.Or(ctx.Err(), err); {
+	switch err = cmp.Or(ctx.Err(), restricted, err); {
 	case err != nil:
 	case u.command:
 		var c *command

@@ -173,8 +173,9 @@ type Alias struct {
 // Table is a table or view by name.
 type Table struct {
 	Name
-	Alias  Alias
-	Period *Period // Nil for the present.
+	Alias     Alias
+	Period    *Period // Nil for the present.
+	Qualified bool    // It has its schema before it, so it is no common table.
 }
 
 // Period is FOR SYSTEM_TIME: AS OF From, BETWEEN From AND To, or with neither, ALL.

@@ -110,6 +110,10 @@ func (p *parser) wordPrecedence() precedence {
 		}
 	case "collate":
 		return precCollate
+	case "operator":
+		if p.peek().is("(") {
+			return precOther
+		}
 	}
 	return precNone
 }
@@ -161,7 +165,7 @@ func (p *parser) infix(left Expr, prec precedence) Expr {
 		}
 		return p.cast(p.next().pos, left)
 	}
-	op := p.next()
+	op := p.operator()
 	if op.is("!=") {
 		op.text = "<>"
 	} else if op.is("?") && p.tok.isAny("|", "&") {

@@ -66,14 +66,21 @@ func (p *parser) source() Source {
 	} else if !lateral && p.accept("(") {
 		return p.parenthesizedJoin()
 	}
-	p.refuseWords("", "only")
+	p.accept("only") // No table has descendants.
+	if p.peek().is(".") && p.tok.is(catalogSchema) {
+		return p.catalogFunction()
+	}
+	qualified := p.peek().is(".")
 	name := p.objectName()
 	if lateral || p.tok.is("(") {
 		call := p.call(name)
 		p.refuseIf("WITH ORDINALITY", "with")
 		return &TableFunc{call, p.sourceAlias()}
 	}
-	t := p.mention(&Table{Name: name, Period: p.period()})
+	t := &Table{Name: name, Qualified: qualified, Period: p.period()}
+	if !qualified {
+		p.mention(t)
+	}
 	if t.Alias = p.sourceAlias(); t.Period == nil {
 		t.Period = p.period()
 	}

@@ -57,6 +57,33 @@ func (p *parser) qualified(first Name, second string) Expr {
 	return &ColumnRef{first.Pos, second, p.label()}
 }
 
+// catalogFunction reads an item of FROM that is in pg_catalog.
+func (p *parser) catalogFunction() Source {
+	pos := p.tok.pos
+	name := p.builtinName()
+	if !p.tok.is("(") {
+		p.failAt(pos, dberr.Unsupported("a table of pg_catalog"))
+	}
+	return &TableFunc{p.call(name), p.sourceAlias()}
+}
+
+// operator reads an infix operator, which may be written OPERATOR(schema.op).
+func (p *parser) operator() token {
+	if !p.accept("operator", "(") {
+		return p.next()
+	}
+	if !p.accept(catalogSchema, ".") && p.tok.isName() {
+		p.checkSchema(p.name())
+		p.expect(".")
+	}
+	if p.tok.kind != tokenOperator {
+		p.unexpected()
+	}
+	op := p.next()
+	p.expect(")")
+	return op
+}
+
 // ParseRelation reads a relation's name from a string, as a cast to regclass does.
 func ParseRelation(text string) (string, error) {
 	p := newParser(text)

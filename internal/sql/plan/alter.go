@@ -29,7 +29,7 @@ func (b *builder) alterTable(s *parser.AlterTable) (Node, error) {
 		case *parser.Add:
 			add := &addition{Add: a}
 			columns = append(columns, onTable(s.Name, add, (*builder).addColumn))
-			for _, settle := range defaultStages(s.Name, a.Columns...) {
+			for _, settle := range append(defaultStages(s.Name, a.Columns...), onTable(s.Name, a, (*builder).fillGenerated)) {
 				columns = append(columns, add.unlessSkipped(settle))
 			}
 			for _, key := range a.Keys {
@@ -61,7 +61,7 @@ func (b *builder) alterTable(s *parser.AlterTable) (Node, error) {
 		}
 	}
 	if retyped != nil {
-		drops = append(drops, onTable(s.Name, retyped, (*builder).setTypes))
+		drops = append(drops, onTable(s.Name, retyped, (*builder).retypeDependents), onTable(s.Name, retyped, (*builder).setTypes))
 	}
 	return &DDL{stages: slices.Concat(drops, columns, keys, rest)}, nil
 }
@@ -96,7 +96,7 @@ func (b *builder) addColumn(def *schema.Table, a *addition) ([]Step, error) {
 	} else if value != nil && !value.IsScalar() {
 		return []Step{addComputedColumn(def, column, value)}, nil
 	} else if c.Generator != nil {
-		return nil, unsupportedAt(c.Name, "adding a serial or an identity column")
+		column.NotNull = false // Until it has been filled.
 	}
 	return []Step{AddColumn{def.Name, column, value}}, nil
 }

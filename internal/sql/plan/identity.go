@@ -50,6 +50,40 @@ func (b *builder) addGenerator(def *schema.Table, id schema.ColumnID, g parser.G
 	})), err
 }
 
+// fillGenerated numbers the rows of a table that has just gained a serial or an identity.
+func (b *builder) fillGenerated(def *schema.Table, a *parser.Add) ([]Step, error) {
+	if len(a.Columns) == 0 || a.Columns[0].Generator == nil {
+		return nil, nil
+	}
+	id, _ := def.Find(a.Columns[0].Name.Text)
+	value, err := b.defaultOf(def.Columns[id])
+	return []Step{Rewrite{
+		Table: def.Name, Change: func(def *schema.Table) { def.Columns[id].NotNull = true },
+		Values: map[schema.ColumnID]*expr.Expr{id: value},
+	}}, err
+}
+
+// retypeDependents refuses a new type for a column that a view reads, and passes it on
+// to the column's identity.
+func (b *builder) retypeDependents(def *schema.Table, actions []*parser.SetType) (steps []Step, _ error) {
+	for _, a := range actions {
+		id, err := findColumn(def, a.Column)
+		if err != nil {
+			return nil, err
+		} else if views := b.readers(def.Name, id); len(views) > 0 {
+			return nil, errorAt(a.Column, dberr.FeatureNotSupported, "cannot alter type of a column used by a view: %s reads it", parser.QuoteIdent(views[0].Name))
+		}
+		if o := b.identityOf(def, id); o != nil {
+			changed, err := b.defineSequence(o.Name, o.Clone(), parser.SequenceOptions{Kind: &a.Type.Kind})
+			if err != nil {
+				return nil, err
+			}
+			steps = append(steps, changed...)
+		}
+	}
+	return steps, nil
+}
+
 // ownedBy returns the sequences that belong to the columns of a table.
 func (b *builder) ownedBy(table string) []*engine.Object {
 	return slices.DeleteFunc(b.st.Objects(), func(o *engine.Object) bool { return o.Sequence == nil || o.Sequence.Table != table })

@@ -40,9 +40,15 @@ func (b *builder) renameIndex(from, to string) []Step {
 	for _, t := range b.st.Tables() {
 		if findIndex(t.Def, from) != nil {
 			return []Step{Rename{t.Def.Name, func(def *schema.Table) { findIndex(def, from).Name = to }}}
+		} else if t.Def.KeyName == from {
+			return []Step{renamePrimaryKey(t.Def, to)}
 		}
 	}
 	return nil
+}
+
+func renamePrimaryKey(def *schema.Table, to string) Step {
+	return Redefine{def.Name, func(def *schema.Table) { def.KeyName = to }}
 }
 
 func (b *builder) renameTable(from, to string) ([]Step, error) {
@@ -100,13 +106,22 @@ func (b *builder) renameInDefaults(from, to string) (steps []Step, _ error) {
 
 func (b *builder) renameConstraint(def *schema.Table, a *parser.RenameConstraint) ([]Step, error) {
 	from, to := a.From.Text, a.To.Text
-	switch key := findForeignKey(def, from); {
+	switch key, check := findForeignKey(def, from), findCheck(def, from); {
 	case !hasConstraint(def, from):
 		return nil, errorAt(a.From, dberr.UndefinedObject, "constraint %q for table %q does not exist", from, def.Name)
-	case key == nil && b.exists(to):
+	case key == nil && check == nil && b.exists(to):
 		return nil, nameTaken(a.To, false)
 	case hasConstraint(def, to):
-		return nil, errorAt(a.To, dberr.DuplicateObject, "constraint %q for relation %q already exists", to, def.Name)
+		return nil, checkConstraintName(def, to, a.To)
+	case check != nil:
+		renamed := new(*check)
+		renamed.Name = to
+		return []Step{
+			dropChecks(def, func(c *schema.Check) bool { return c == check }),
+			Redefine{def.Name, func(def *schema.Table) { attachCheck(def, renamed) }},
+		}, nil
+	case namesPrimaryKey(def, from):
+		return []Step{renamePrimaryKey(def, to)}, nil
 	case key != nil:
 		change := func(k *schema.ForeignKey) {
 			if k.Child == key.Child && k.Name == from {

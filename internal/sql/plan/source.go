@@ -18,7 +18,7 @@ func oneEmptyRow() Node { return &Values{Rows: [][]*expr.Expr{nil}} }
 func (b *builder) from(source parser.Source) (Node, scope, error) {
 	switch s := source.(type) {
 	case *parser.Table:
-		if t := b.common.find(s.Text); t != nil {
+		if t := b.common.find(s.Text); t != nil && !s.Qualified {
 			return b.commonScan(t, s)
 		}
 		return b.named(s)
@@ -136,7 +136,7 @@ func (b *builder) source(s *parser.Select) (Node, scope, error) {
 	case *parser.Table:
 		if source.Period != nil {
 			return nil, nil, errorAt(s.ForUpdate, dberr.FeatureNotSupported, "FOR UPDATE is not allowed with FOR SYSTEM_TIME")
-		} else if views.Named(source.Text) != nil || b.common.find(source.Text) != nil {
+		} else if views.Named(source.Text) != nil || b.common.find(source.Text) != nil && !source.Qualified {
 			break
 		}
 		t, in, err := b.table(source)

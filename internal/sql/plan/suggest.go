@@ -35,6 +35,9 @@ func (b *builder) relationNames() []string {
 	for _, t := range b.st.Tables() {
 		names = append(names, t.Def.Name)
 	}
+	for _, o := range b.st.Objects() {
+		names = append(names, o.Name)
+	}
 	return names
 }
 
