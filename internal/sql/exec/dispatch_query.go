@@ -20,6 +20,8 @@ func (r *run) buildCompound(node plan.Node) operator {
 		return newZip(r, n)
 	case *plan.DistinctOn:
 		return newDistinctOn(r, n)
+	case *plan.Window:
+		return newWindow(r, n)
 	default:
 		return nil
 	}

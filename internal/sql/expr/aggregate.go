@@ -18,6 +18,8 @@ import (
 type Accumulator interface {
 	// Grow raises the number of groups.
 	Grow(groups int)
+	// Reset lowers it to none.
+	Reset()
 	// Add adds row i of arg to group groups[i]. For count(*), arg has no rows.
 	Add(groups []uint32, arg *types.Column) error
 	// Merge adds group i of another accumulator of the same aggregate to group groups[i].
@@ -55,6 +57,8 @@ type perGroup[T any] struct{ states []T }
 func (p *perGroup[T]) Grow(groups int) {
 	p.states = append(p.states, make([]T, groups-len(p.states))...)
 }
+
+func (p *perGroup[T]) Reset() { p.states = p.states[:0] }
 
 func (p *perGroup[T]) Size() int { return cap(p.states) * int(unsafe.Sizeof(*new(T))) }
 
@@ -273,9 +277,10 @@ func (a *decimalSum) Result(group int) (types.Value, error) {
 // extreme is min or max.
 type extreme struct {
 	perGroup[types.Value]
-	typ   types.Type
-	sign  int // Of the comparison that makes a value the new extreme.
-	bytes int
+	typ    types.Type
+	sign   int // Of the comparison that makes a value the new extreme.
+	merged types.Column
+	bytes  int
 }
 
 func newExtreme(sign int) func(types.Type) Accumulator {
@@ -318,14 +323,16 @@ func (a *extreme) addBytes(groups []uint32, arg *types.Column) {
 }
 
 func (a *extreme) Merge(groups []uint32, other Accumulator) error {
-	var parts types.Column
+	parts := &a.merged
 	parts.Reset(a.typ.Class())
 	for _, v := range other.(*extreme).states {
 		parts.Append(v)
 	}
-	return a.Add(groups, &parts)
+	return a.Add(groups, parts)
 }
 
 func (a *extreme) Result(group int) (types.Value, error) { return a.states[group], nil }
+
+func (a *extreme) Reset() { a.states, a.bytes = a.states[:0], 0 }
 
 func (a *extreme) Size() int { return a.perGroup.Size() + a.bytes }

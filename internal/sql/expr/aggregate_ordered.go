@@ -17,6 +17,8 @@ func (p *piles) set(group uint32, pile []byte) {
 	p.states[group] = pile
 }
 
+func (p *piles) Reset() { p.states, p.bytes = p.states[:0], 0 }
+
 func (p *piles) Size() int { return p.perGroup.Size() + p.bytes }
 
 // ordered is an aggregate with ORDER BY. It keeps every record, and hands a

@@ -76,4 +76,6 @@ func (a *vectorSum) Result(group int) (types.Value, error) {
 	return types.Value{Valid: total.n > 0, Bytes: a.stored}, nil
 }
 
+func (a *vectorSum) Reset() { a.states, a.elements = a.states[:0], 0 }
+
 func (a *vectorSum) Size() int { return a.perGroup.Size() + 8*a.elements }

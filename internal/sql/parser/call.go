@@ -44,7 +44,7 @@ func (p *parser) call(name Name) *Call {
 		c.Filter = p.expr()
 		p.expect(")")
 	}
-	p.refuseIf("a window function", "over")
+	c.Over = p.over()
 	return c
 }
 

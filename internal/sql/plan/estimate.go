@@ -37,6 +37,8 @@ func estimate(node Node) float64 {
 		return min(rows, constantOr(n.Count, rows))
 	case *Values:
 		return float64(len(n.Rows))
+	case interface{ estimate() float64 }:
+		return n.estimate()
 	default:
 		return unknownRows
 	}

@@ -38,9 +38,14 @@ func (b *builder) function(s *parser.TableFunc) (Node, scope, error) {
 
 // anyCall binds a call, which may be one that only a plan node can compute.
 func (b *binder) anyCall(n *parser.Call) (*expr.Expr, error) {
-	if n.Name != seriesName {
+	switch {
+	case n.Name != seriesName && n.Over != nil:
+		return b.windowCall(n)
+	case expr.IsWindowFunction(n.Name):
+		return nil, dberr.New(dberr.WrongObjectType, "window function %s requires an OVER clause", n.Name)
+	case n.Name != seriesName:
 		return b.call(n)
-	} else if b.query == nil {
+	case b.query == nil:
 		return nil, dberr.New(dberr.FeatureNotSupported, "set-returning functions are not allowed in %s", cmp.Or(b.noAggregates, "this place"))
 	}
 	return b.series(n)
@@ -65,7 +70,7 @@ func (q *query) checkSeries() error {
 
 // series binds generate_series as an OpSeries.
 func (b *binder) series(n *parser.Call) (*expr.Expr, error) {
-	if n.Star || n.Distinct || n.Over != nil {
+	if n.Star || n.Distinct || n.Over != nil || n.Filter != nil || n.OrderBy != nil {
 		return nil, dberr.New(dberr.WrongObjectType, "%s is neither an aggregate nor a window function", n.Name)
 	}
 	args, err := b.list(n.Args)

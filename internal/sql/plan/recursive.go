@@ -106,7 +106,9 @@ func (b *builder) rounds(t *commonTable, union *parser.SetOperation) (_ Node, er
 		rows, _, err := combine(union, append(starts, step))
 		return rows, err
 	}
-	err = b.fitStep(n, step)
+	if err = b.fitStep(n, step); err == nil && n.Distinct {
+		err = expr.CheckComparable(step.results...)
+	}
 	n.Step = step.as(output)
 	return n, err
 }

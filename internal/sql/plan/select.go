@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -22,6 +23,8 @@ type query struct {
 	orderBy       []*expr.Expr
 	distinctOn    int // How many of those are the keys of DISTINCT ON.
 	count, offset *expr.Expr
+	windows       map[string]window // Of the WINDOW clause.
+	windowCalls   []*windowCall
 }
 
 // query plans any query. See [binder.targets] for wanted.
@@ -54,12 +57,12 @@ func (q *query) check() error {
 	if call := q.findInResults(isAggregate); call != nil && slices.ContainsFunc(q.scope, func(r *relation) bool { return r.lastRound }) {
 		return call.Errorf(dberr.InvalidRecursion, "aggregate functions are not allowed in a recursive query's recursive term")
 	}
-	return q.checkSeries()
+	return cmp.Or(q.checkWindows(), q.checkSeries())
 }
 
 // isRowwise reports whether each row of FROM makes one result, from that row alone.
 func (q *query) isRowwise() bool {
-	return !q.isGrouped() && q.findInResults(func(e *expr.Expr) bool { return isSeries(e) || e.Op == expr.OpWindow }) == nil
+	return !q.isGrouped() && q.findInResults(func(e *expr.Expr) bool { return isSeries(e) || isWindow(e) }) == nil
 }
 
 // over plans the clauses that follow WHERE.
@@ -73,6 +76,9 @@ func (q *query) over(rows Node) (_ Node, err error) {
 	}
 	if q.isGrouped() {
 		rows, err = q.group(rows)
+	}
+	if err == nil {
+		rows, err = q.computeWindows(rows)
 	}
 	if err == nil {
 		rows, err = q.expandSeries(rows)
@@ -97,6 +103,9 @@ func (q *query) bind(b *builder, wanted []types.Type) (err error) {
 	}
 	results := b.binder(q.scope, "")
 	results.query = q
+	if err := q.bindWindows(results); err != nil {
+		return err
+	}
 	if q.targets, err = results.targets(q.Targets, wanted); err != nil {
 		return err
 	}

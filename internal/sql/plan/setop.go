@@ -84,6 +84,11 @@ func combine(s *parser.SetOperation, operands []operand) (_ Node, output []*expr
 	if output, err = unifyOperands(s.Operator, operands); err != nil {
 		return nil, nil, err
 	}
+	if s.Operator != parser.Union || !s.All {
+		if err := expr.CheckComparable(operands[0].results...); err != nil {
+			return nil, nil, err
+		}
+	}
 	var result operand
 	switch s.Operator {
 	case parser.Union:

@@ -17,6 +17,9 @@ const maxCopies = 256
 type Shared struct {
 	Name  string
 	Input Node
+
+	described bool
+	rows      float64 // The estimate, once it has been made.
 }
 
 // SharedScan yields the rows of a shared query.
@@ -53,7 +56,7 @@ func firstPositions(n int) []int {
 
 func newShared(name string, rows Node) *Shared {
 	rows.prune(rows.Output())
-	return &Shared{name, rows}
+	return &Shared{Name: name, Input: rows}
 }
 
 func (s *Shared) scan(args []*expr.Expr) *SharedScan {
