@@ -2,6 +2,7 @@ package tiering
 
 import (
 	"bytes"
+	"cmp"
 	"container/heap"
 
 	"github.com/firndb/firn/internal/types"
@@ -72,9 +73,11 @@ func (o *orderedScan) compare(a, b []byte) int {
 	return bytes.Compare(a, b)
 }
 
+func (s *Scanner) firstChunk() int { return min(cmp.Or(s.FirstRows, firstChunk), firstChunk) }
+
 func (s *Scanner) stepInOrder() (*types.Batch, error) {
 	if s.ordered == nil {
-		s.ordered = &orderedScan{Scanner: s, size: firstChunk}
+		s.ordered = &orderedScan{Scanner: s, size: s.firstChunk()}
 		if err := s.ordered.start(); err != nil {
 			return nil, err
 		}
@@ -199,7 +202,7 @@ func (o *orderedScan) setBound(s *source) {
 
 // fill reads a source's next chunk, which may be empty.
 func (o *orderedScan) fill(s *source) (err error) {
-	s.size = max(firstChunk, min(s.size*chunkGrowth, types.BatchRows, mergeRows/max(1, o.reading)))
+	s.size = max(o.firstChunk(), min(s.size*chunkGrowth, types.BatchRows, mergeRows/max(1, o.reading)))
 	s.batch.Len, s.rows, s.at = 0, s.rows[:0], 0
 	s.keys.Reset(types.ClassBytes)
 	switch {

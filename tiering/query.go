@@ -16,6 +16,9 @@ type Scan struct {
 	Match   *Match // Only without an Index.
 	Where   []Condition
 
+	// FirstRows, if not zero, is how few rows of an ordered scan may be all that is read.
+	FirstRows int
+
 	transient   bool // As in [lsm.Reader].
 	pinsAreCold bool // The tier column says where a row lives, whatever copies it has.
 	wholeTable  bool // A serializable transaction notes the table as read, and no row.

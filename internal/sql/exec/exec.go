@@ -151,6 +151,8 @@ func (r *run) operatorFor(node plan.Node) operator {
 		return newExplain(r, n)
 	case *plan.Scan:
 		return buildScan(r, n)
+	case *plan.LooseScan:
+		return newLooseScan(r, n)
 	case *plan.Join:
 		return newJoin(r, n)
 	case *plan.Values:

@@ -30,6 +30,8 @@ func (p *profile) rowsFetched(o, parent *plan.Outline) (examined, needed int64, 
 			}
 		}
 		return f.examined(), min(needed, f.examined()), true
+	case *plan.LooseScan:
+		return f.examined(), min(f.rows.Load(), f.examined()), true
 	case *plan.Join:
 		return examined, min(f.needed, examined), true
 	case *plan.Aggregate:

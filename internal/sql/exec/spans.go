@@ -34,7 +34,7 @@ func (s *spans) extend(prefix []byte, part int, v types.Value) []byte {
 	if s.index == nil {
 		return row.AppendKeyPart(key, s.table, part, v)
 	}
-	return row.AppendIndexPart(key, s.parts[part].typ, s.descending(part), v)
+	return row.AppendIndexPart(key, s.table.TypeOf(s.index.Columns[part].Column), s.descending(part), v)
 }
 
 // after returns the least key above all whose first parts are those in key, or nil.

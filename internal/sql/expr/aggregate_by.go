@@ -46,3 +46,16 @@ func (a *extremeBy) Result(group int) (types.Value, error) {
 	v, _ := cutField(a.states[group], a.fields[0])
 	return v, nil
 }
+
+// Ranking returns what an aggregate with the given argument picks a row by, and whether it
+// picks the greatest. It returns nil for one that needs more than that row.
+func (e *Expr) Ranking(arg *Expr) (by *Expr, greatest bool) {
+	call := *e
+	call.Args = []*Expr{arg}
+	switch name, operands := e.Func.spelling(), call.Operands(); {
+	case len(operands) == 1 && (name == "min" || name == "max"), len(operands) == 2 && (name == "min_by" || name == "max_by"):
+		return operands[len(operands)-1], name == "max" || name == "max_by"
+	default:
+		return nil, false
+	}
+}

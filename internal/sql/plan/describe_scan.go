@@ -10,6 +10,8 @@ import (
 	"github.com/firndb/firn/internal/sql/parser"
 )
 
+var orderNames = map[engine.Order]string{engine.Forward: "forward", engine.Backward: "backward"}
+
 func (n *Scan) describe(d *describer) {
 	switch table, a := d.table(n.Table), n.Access; {
 	case a != nil && a.IsPoint():
@@ -23,7 +25,7 @@ func (n *Scan) describe(d *describer) {
 	default:
 		d.Title = "Scan on " + table
 	}
-	d.detail("Order", map[engine.Order]string{engine.Forward: "forward", engine.Backward: "backward"}[n.Order])
+	d.detail("Order", orderNames[n.Order])
 	n.describeConditions(d)
 }
 

@@ -17,6 +17,7 @@ type DistinctOn struct {
 
 func (n *DistinctOn) prune(needed []*expr.Column) {
 	n.keep(needed)
+	n.loosen()
 	n.Input.prune(slices.Concat(needed, n.Keys))
 }
 

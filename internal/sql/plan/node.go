@@ -179,7 +179,10 @@ type Aggregate struct {
 	Calls []*expr.Expr // Each is an OpAggregate of at most one column of the input.
 }
 
-func (n *Aggregate) prune([]*expr.Column) { n.Input.prune(n.Input.Output()) }
+func (n *Aggregate) prune([]*expr.Column) {
+	n.loosen()
+	n.Input.prune(n.Input.Output())
+}
 
 // Sort orders its input.
 type Sort struct {
