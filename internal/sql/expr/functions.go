@@ -200,6 +200,7 @@ func (t table) addTimes() {
 		t.add("extract", appending(extract), numeric, text, k)
 	}
 	t.add("extract", appending(extract), numeric, text, date)
+	t.add("date_trunc", rowwise(dateTrunc), timestampTZ, text, timestampTZ, text)
 }
 
 func (t table) addVectors() {

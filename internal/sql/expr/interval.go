@@ -1,7 +1,6 @@
 package expr
 
 import (
-	"strings"
 	"time"
 
 	"github.com/firndb/firn/internal/types"
@@ -21,6 +20,7 @@ func (t table) addIntervals() {
 	t.add("*", multiplyInterval(0), interval, interval, float8)
 	t.add("*", multiplyInterval(1), interval, float8, interval)
 	t.add("/", durations(divideInterval), interval, interval, float8)
+	t.add("date_trunc", durations(truncateInterval), interval, text, interval)
 	t.add("extract", appending(extract), numeric, text, interval)
 	t.add("date_part", rowwise(datePart), float8, text, interval)
 }
@@ -84,32 +84,4 @@ func divideInterval(args []types.Value) (types.Duration, error) {
 		return types.Duration{}, types.ErrDivisionByZero
 	}
 	return types.DecodeDuration(args[0].Bytes).Scaled(func(f float64) float64 { return f / args[1].Float() })
-}
-
-// intervalField is [timeField] for an interval.
-func intervalField(args []types.Value) (n int64, millionths bool, err error) {
-	const minute, quarterDay = 60e6, types.MicrosPerDay / 4
-	switch d, unit := types.DecodeDuration(args[1].Bytes), strings.ToLower(string(args[0].Bytes)); unit {
-	case "year":
-		return d.Months / 12, false, nil
-	case "month":
-		return d.Months % 12, false, nil
-	case "day":
-		return d.Days, false, nil
-	case "hour":
-		return d.Micros / (60 * minute), false, nil
-	case "minute":
-		return d.Micros / minute % 60, false, nil
-	case "second":
-		return d.Micros % minute, true, nil
-	case "epoch":
-		quarters := d.Months/12*1461 + 4*(d.Months%12*30+d.Days) // A year has 365.25 days.
-		if quarters*quarterDay/quarterDay != quarters {
-			return 0, false, types.ErrIntervalRange
-		}
-		d, err = d.Plus(types.Duration{Micros: quarters * quarterDay})
-		return d.Micros, true, err
-	default:
-		return 0, false, errUnit(unit, interval)
-	}
 }

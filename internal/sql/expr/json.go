@@ -29,6 +29,7 @@ func (t table) addJSON() {
 	t.add("||", building(jsonbConcat), jsonb, jsonb, jsonb)
 	t.add("-", building(jsonbWithoutKey), jsonb, jsonb, text)
 	t.add("-", building(jsonbWithoutElement), jsonb, jsonb, integer)
+	t.add("jsonb_set", identity, jsonb, jsonb, jsonb, boolean) // An empty path changes nothing.
 	t.add("jsonb_set", building(jsonbSet), jsonb, jsonb, jsonb, boolean, text).variadic = true
 	t.add("jsonb_pretty", appending(jsonbPretty), text, jsonb)
 }

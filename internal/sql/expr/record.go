@@ -3,6 +3,7 @@ package expr
 import (
 	"encoding/binary"
 
+	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -25,6 +26,17 @@ func appendRecord(c *call, dst []byte, args []types.Value) ([]byte, error) {
 		default:
 			dst = binary.LittleEndian.AppendUint64(append(dst, 8+1), uint64(v.Int))
 		}
+	}
+	return dst, nil
+}
+
+// RowKey names the function that makes one value of several, such that equal rows
+// give equal bytes. It is NULL if any of them is.
+const RowKey = "ROW"
+
+func appendRowKey(c *call, dst []byte, args []types.Value) ([]byte, error) {
+	for i, v := range args {
+		dst = row.AppendIndexPart(dst, c.argType(i), false, v)
 	}
 	return dst, nil
 }

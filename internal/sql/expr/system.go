@@ -8,6 +8,7 @@ import (
 )
 
 func (t table) addSystem() {
+	t.add(RowKey, appending(appendRowKey), bytea, anyKind).variadic = true
 	t.add("version", appending(version), text)
 	t.add("gen_random_uuid", appending(randomUUID), types.UUID).volatile = true
 	t.add("num_nulls", countArgs(false), integer, anyKind).takesAll()

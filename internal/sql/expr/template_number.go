@@ -44,7 +44,7 @@ func pictureOf(pieces []piece) (pic picture, _ error) {
 			if pic.sign != "" {
 				return pic, dberr.New(dberr.SyntaxError, "a template may have only one sign")
 			}
-			pic.sign, pic.signLeads = p.pattern, place == 0
+			pic.sign, pic.signLeads = p.pattern, place == 0 && !pic.hasPoint
 		}
 	}
 	return pic, nil
@@ -74,7 +74,7 @@ func (c *call) roundedText(v types.Value, scale int) (_ []byte, err error) {
 // places returns a character for each digit of the picture, or a space for one that does not show.
 func (pic *picture) places(dst, number []byte) []byte {
 	whole, fraction, _ := bytes.Cut(number, []byte("."))
-	if string(whole) == "0" && (pic.whole == 0 || pic.hasPoint && (!pic.fill || len(bytes.Trim(fraction, "0")) > 0 || pic.lastZero >= pic.whole)) {
+	if string(whole) == "0" && pic.whole > 0 && pic.hasPoint && (!pic.fill || len(bytes.Trim(fraction, "0")) > 0 || pic.lastZero >= pic.whole) {
 		whole = nil
 	}
 	if len(whole) > pic.whole {

@@ -30,7 +30,7 @@ func timeFromChar(c *call, args []types.Value) (types.Value, error) {
 		if p.pattern == "" {
 			s.pass(p.written)
 		} else if s.rest = bytes.TrimLeft(s.rest, " \t\r\n"); len(s.rest) > 0 {
-			err = s.read(p.pattern, !p.fill && i+1 < len(pieces) && pieces[i+1].pattern != "")
+			err = s.read(p.pattern, !p.fill && i+1 < len(pieces) && pieces[i+1].pattern != "" && pieces[i+1].pattern != "TH")
 		}
 	}
 	if err != nil {

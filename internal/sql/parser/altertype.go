@@ -13,7 +13,9 @@ func (*SetType) alteration() {}
 
 func (p *parser) setType(column Name) Alteration {
 	a := &SetType{Column: column, Type: p.typeName()}
-	p.refuseWords("", "collate")
+	if p.accept("collate") {
+		p.collationOf(a.Type)
+	}
 	a.Using = p.clause("using")
 	return a
 }

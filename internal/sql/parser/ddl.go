@@ -56,6 +56,8 @@ func (p *parser) columnDef(s *Elements) {
 			p.columnDefault(&c)
 		case p.accept("generated"):
 			p.columnIdentity(&c)
+		case p.accept("collate"):
+			p.collationOf(c.Type)
 		case p.keyKind(&key):
 			key.Columns = []Name{c.Name}
 			s.Keys = append(s.Keys, key)
@@ -65,7 +67,7 @@ func (p *parser) columnDef(s *Elements) {
 		case p.tok.is("references"):
 			s.ForeignKeys = append(s.ForeignKeys, p.references(key, []Name{c.Name}))
 		default:
-			p.refuseWords("", "collate", "compression")
+			p.refuseWords("", "compression")
 			if key.Name != "" {
 				p.unexpected()
 			} else if nullable && c.NotNull {
@@ -213,7 +215,9 @@ func (p *parser) indexColumn(hasClass bool) IndexColumn {
 		p.refuse("an index on an expression")
 	}
 	name, class := p.name(), Name{}
-	p.refuseWords("", "collate")
+	if p.accept("collate") {
+		p.collation()
+	}
 	if p.tok.isName() && !p.tok.is("nulls") {
 		if !hasClass {
 			p.refuse("an operator class")

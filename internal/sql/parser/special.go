@@ -116,6 +116,13 @@ func (p *parser) collation() {
 	}
 }
 
+func (p *parser) collationOf(t types.Type) {
+	if t.Kind.Category() != types.CategoryString {
+		p.failAt(p.tok.pos, dberr.New(dberr.DatatypeMismatch, "collations are not supported by type %s", t.Kind))
+	}
+	p.collation()
+}
+
 // currentTime reads CURRENT_TIMESTAMP or its like, which may have a precision.
 func (p *parser) currentTime() Expr {
 	t := p.next()

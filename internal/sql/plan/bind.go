@@ -87,6 +87,8 @@ func (b *binder) build(node parser.Expr) (*expr.Expr, error) {
 		return nil, dberr.Unsupported("an array as a value")
 	case *parser.In:
 		return b.in(n)
+	case outerOperand:
+		return b.outerOperand(n)
 	case *parser.Quantified:
 		return b.quantified(n)
 	case *parser.Logic:

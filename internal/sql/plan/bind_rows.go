@@ -95,7 +95,7 @@ func (b *binder) eachItem(n *parser.Quantified, items []parser.Expr) (*expr.Expr
 
 func (b *binder) quantified(n *parser.Quantified) (*expr.Expr, error) {
 	if n.Query != nil {
-		return b.eachRow(n)
+		return b.quantifiedQuery(n)
 	}
 	switch items, err := elements(n.Array); {
 	case err != nil:
@@ -112,46 +112,4 @@ func (b *binder) quantified(n *parser.Quantified) (*expr.Expr, error) {
 	default:
 		return b.in(&parser.In{Pos: n.Pos, Arg: n.Arg, List: items})
 	}
-}
-
-// eachRow binds ANY of a query, which is true if a row passes the test, and
-// else NULL if the test is NULL for one. ALL is that no row fails it.
-func (b *binder) eachRow(n *parser.Quantified) (*expr.Expr, error) {
-	row, isRow := n.Arg.(*parser.Row)
-	width := 1
-	if isRow {
-		width = len(row.Items)
-	}
-	if err := b.checkWidth(n.Query, width); err != nil {
-		return nil, err
-	}
-	// No identifier can hold a NUL, so these names hide none that the operand uses.
-	source, columns := &parser.Derived{Pos: n.Pos, Query: n.Query, Alias: parser.Alias{Name: "\x00"}}, &parser.Row{Pos: n.Pos}
-	for i := range width {
-		name := "\x00" + strconv.Itoa(i)
-		source.Alias.Columns = append(source.Alias.Columns, parser.Name{Pos: n.Pos, Text: name})
-		columns.Items = append(columns.Items, &parser.ColumnRef{Pos: n.Pos, Column: name})
-	}
-	test, null := operator(n.Pos, n.Operator, n.Arg, columns), &parser.Literal{Pos: n.Pos}
-	if !isRow {
-		test = operator(n.Pos, n.Operator, n.Arg, columns.Items[0])
-	}
-	exists := func(where parser.Expr) parser.Expr {
-		return &parser.Subquery{Pos: n.Pos, Exists: true, Query: &parser.Select{Targets: []parser.Target{{Expr: null}}, From: source, Where: where}}
-	}
-	unknown := chain(n.Pos, false, null, exists(operator(n.Pos, "IS NULL", test)))
-	if n.All {
-		return b.spelledOut(doubling, operator(n.Pos, "NOT", chain(n.Pos, true, exists(operator(n.Pos, "NOT", test)), unknown)))
-	}
-	return b.spelledOut(doubling, chain(n.Pos, true, exists(test), unknown))
-}
-
-func (b *binder) checkWidth(query *parser.Select, width int) error {
-	inner := *b.builder
-	inner.outer, inner.repetition = &enclosing{binder: b}, b.repetition+doubling
-	rows, err := inner.nested(query)
-	if err == nil && len(rows.Output()) != width {
-		return dberr.New(dberr.SyntaxError, "subquery has %d columns, but is compared with %d", len(rows.Output()), width)
-	}
-	return err
 }

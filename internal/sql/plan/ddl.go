@@ -150,6 +150,8 @@ func addKeyColumn(x *schema.Index, def *schema.Table, c parser.IndexColumn) erro
 		return errNoColumn(def, c.Name, "column %q does not exist")
 	case def.TypeOf(id).Kind == types.Vector:
 		return unsupportedAt(c.Name, "a vector in a key, or in an index without USING hnsw,")
+	case !def.TypeOf(id).Kind.IsComparable():
+		return errorAt(c.Name, dberr.UndefinedObject, "type %s has no order, so it cannot be in a key or an index: use jsonb", def.TypeOf(id))
 	case len(x.Columns) == maxKeyColumns:
 		return errorAt(c.Name, dberr.TooManyColumns, "cannot use more than %d columns in an index", maxKeyColumns)
 	}

@@ -64,11 +64,30 @@ func (j *jsonWriter) appendValue(line []byte, t types.Type, v types.Value) []byt
 		return strconv.AppendBool(line, v.Int != 0)
 	}
 	j.scratch = t.AppendText(j.scratch[:0], v)
+	if t.Kind == types.JSON || t.Kind == types.JSONB {
+		return appendDocument(line, j.scratch)
+	}
 	// JSON has no NaN or Infinity, the only numbers that end in a letter.
 	if t.Kind == types.Vector || isNumber(t) && j.scratch[len(j.scratch)-1] <= '9' {
 		return append(line, j.scratch...)
 	}
 	return appendJSONString(line, j.scratch)
+}
+
+// appendDocument puts valid JSON on one line. Outside its strings the only control
+// characters are white space, and inside them it can hold none below a space.
+func appendDocument(line, text []byte) []byte {
+	for _, r := range string(text) {
+		switch {
+		case r < ' ':
+			line = append(line, ' ')
+		case r > '~' && isControl(r):
+			line = fmt.Appendf(line, `\u%04x`, r)
+		default:
+			line = utf8.AppendRune(line, r)
+		}
+	}
+	return line
 }
 
 func appendJSONString(line, text []byte) []byte {

@@ -150,6 +150,14 @@ func TestJSONTypes(t *testing.T) {
 	}
 }
 
+func TestJSONNestsDocuments(t *testing.T) {
+	columns := []Column{columnOf("j", types.JSON), columnOf("b", types.JSONB)}
+	got := rendered(t, Options{Format: JSON}, columns, []string{"[1,\n2]", `{"a":"\u009b"}`})
+	if want := `[{"j":[1, 2],"b":{"a": "\u009b"}}]` + "\n"; got != want {
+		t.Errorf("got  %swant %s", got, want)
+	}
+}
+
 func TestEveryFormatStreams(t *testing.T) {
 	columns := []Column{columnOf("a", types.Text)}
 	batch := batchOf(t, columns, []string{strings.Repeat("x", 64<<10)})
