@@ -52,6 +52,7 @@ type run struct {
 	repeated bool // They start again for each row of an outer query.
 
 	searches map[*plan.Search]*search // Each is built by the operator that steers it.
+	provided map[plan.Node]operator   // Likewise.
 }
 
 func newRun(s *shared) *run {
@@ -154,7 +155,11 @@ func (r *run) operatorFor(node plan.Node) operator {
 	case *plan.LooseScan:
 		return newLooseScan(r, n)
 	case *plan.Join:
-		return newJoin(r, n)
+		return buildJoin(r, n)
+	case *plan.Rounds:
+		return newRounds(r, n)
+	case *plan.Lookup, *plan.Portion:
+		return r.provided[n]
 	case *plan.Values:
 		return newValues(r, n)
 	case *plan.Series:

@@ -14,19 +14,22 @@ import (
 // scan reads a table. It works out what to ask of the engine anew for each run.
 type scan struct {
 	*run
-	table   *engine.Table
-	request engine.Scan
-	gate    *expr.Scalar
-	spans   *spans // Nil for the whole table.
-	match   *match
-	where   []*valueSet // By condition of the request.
-	period  *period     // Nil unless versions are read.
-	scanner *engine.Scanner
+	table    *engine.Table
+	request  engine.Scan
+	gate     *expr.Scalar
+	spans    *spans // Nil for the whole table.
+	match    *match
+	optional []schema.ColumnID // The columns of the spans, if they may be tested instead.
+	where    []*valueSet       // By condition of the request.
+	period   *period           // Nil unless versions are read.
+	scanner  *engine.Scanner
 }
 
 func buildScan(r *run, n *plan.Scan) operator {
 	if n.Access != nil && n.Access.IsPoint() && n.Gate == nil && !readsVersions(n) {
 		return newGet(r, n)
+	} else if n.Hashed != nil {
+		return newHashedScan(r, n)
 	}
 	return newScan(r, n)
 }
@@ -42,6 +45,9 @@ func newScan(r *run, n *plan.Scan) *scan {
 	s := &scan{run: r, table: t.Table, gate: r.scalar(n.Gate), request: engine.Scan{Columns: t.IDs(n.Output()), Order: n.Order}}
 	if n.Access != nil {
 		s.request.Index, s.spans = n.Access.Index, newSpans(r, t.Def, n.Access)
+		for i := 0; n.Access.Optional && i < len(n.Access.Parts); i++ {
+			s.optional = append(s.optional, t.ID(n.Access.Parts[i].Column))
+		}
 	}
 	if n.Match != nil {
 		s.request.Match, s.match = new(engine.Match), newMatch(r, t.Def, n.Match)
@@ -106,10 +112,26 @@ func (s *scan) prepare() (possible bool, err error) {
 		}
 		s.request.Where[i].Ranges, s.request.Where[i].Null = set.ranges, set.null
 	}
+	if s.optional != nil {
+		s.weighIndex()
+	}
 	if s.match != nil {
 		*s.request.Match, err = s.match.compute()
 	}
 	return err == nil, err
+}
+
+// weighIndex asks for a plain scan if, with the values of this run, the index finds too many rows.
+func (s *scan) weighIndex() {
+	q := &s.request
+	q.Index, q.Where = s.spans.index, q.Where[:len(s.where)]
+	if s.statement.Statistics(s.table).IndexPays(q.Index, q.Spans, q.Columns) {
+		return
+	}
+	q.Index, q.Spans = nil, nil
+	for i, set := range s.spans.parts {
+		q.Where = append(q.Where, engine.Condition{Column: s.optional[i], Ranges: set.ranges, Null: set.null})
+	}
 }
 
 func (s *scan) next() (*types.Batch, error) {

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/firndb/firn/internal/engine"
@@ -16,6 +17,8 @@ type Access struct {
 	Index *schema.Index // Nil for the primary key.
 	// Parts restrict the leading columns. All but the last are single values.
 	Parts []Restriction
+	// Optional lets a run test the parts on every row, if the index would find too many.
+	Optional bool
 
 	score  int  // A guess at selectivity, from the shape alone.
 	unique bool // Each combination of values finds at most one row.
@@ -163,7 +166,7 @@ func matchAll(all []*Match) *Match {
 
 // absorb has the scan answer what conjuncts it can, and returns the others.
 func (n *Scan) absorb(conjuncts []*expr.Expr) (rest []*expr.Expr) {
-	n.absorbed = take(&conjuncts, (*expr.Expr).IsScalar)
+	n.whole, n.absorbed = n.output, take(&conjuncts, (*expr.Expr).IsScalar)
 	n.Gate = expr.And(n.absorbed...)
 	claims := claimsOf(conjuncts)
 	all := slices.Clone(claims)
@@ -196,7 +199,7 @@ func (n *Scan) chooseKeys() {
 	if len(n.output) == 0 {
 		least = wideScore
 	}
-	all := append(n.Table.takeAccesses(&n.Where, least), n.matches...)
+	all := append(n.worthwhile(n.Table.takeAccesses(&n.Where, least)), n.matches...)
 	primary := slices.IndexFunc(all, func(m *Match) bool { return m.Access != nil && m.Access.Index == nil })
 	if primary >= 0 {
 		n.Access = all[primary].Access
@@ -204,21 +207,52 @@ func (n *Scan) chooseKeys() {
 	}
 	if len(all) == 1 && n.Access == nil && all[0].Access != nil {
 		n.Access = all[0].Access
+		n.Access.Optional = len(n.output) > 0 && !n.Access.unique && n.Period == nil
 	} else if len(all) > 0 {
 		n.Match = matchAll(all)
 	}
 }
 
+// worthwhile puts several accesses in order, the narrowest first. Beside that one, a
+// range of an index that has most rows costs more to gather than to test.
+func (n *Scan) worthwhile(all []*Match) []*Match {
+	if len(all) < 2 {
+		return all
+	}
+	shares := map[*Match]float64{}
+	for _, m := range all {
+		shares[m] = n.Table.shareOfAccess(m.Access)
+	}
+	slices.SortStableFunc(all, func(a, b *Match) int { return cmp.Compare(shares[a], shares[b]) })
+	first := all[0]
+	return slices.DeleteFunc(all, func(m *Match) bool {
+		a := m.Access
+		tested := m != first && len(n.output) > 0 && a.Index != nil && a.Parts[len(a.Parts)-1].Set.points() == 0 && shares[m] > otherShare
+		if tested {
+			n.Where = append(n.Where, a.Parts...)
+		}
+		return tested
+	})
+}
+
+// endsEarly reports whether walking one key is expected to come upon the wanted rows
+// long before another key would have yielded all of its own, for a sort.
+func (n *Scan) endsEarly(walked, other *Access, wanted float64) bool {
+	const margin = 8
+	t := n.Table
+	return !other.unique && margin*wanted/Estimate(n)*t.shareOfAccess(walked) < t.shareOfAccess(other)
+}
+
 // provideOrder has the scan yield its rows in an order, if a key has that order and
-// no other key would find fewer rows.
-func (n *Scan) provideOrder(keys []SortKey) bool {
+// no other key would give the first few for less.
+func (n *Scan) provideOrder(keys []SortKey, wanted float64) bool {
 	if n.Access != nil || n.Period != nil || n.matches != nil {
 		return false
 	}
 	best := n.Table.bestAccess(n.Where)
 	for _, k := range n.Table.keys() {
 		a := n.Table.access(k, n.Where)
-		if order := n.direction(k, keys); order != engine.Unordered && (a.score == best.score || best.score == wideScore) {
+		if order := n.direction(k, keys); order != engine.Unordered && (a.score == best.score || best.score == wideScore || n.endsEarly(a, best, wanted)) {
 			n.Access, n.Order = a, order
 			n.Where.remove(a)
 			return true

@@ -90,6 +90,8 @@ func (n *Join) describe(d *describer) {
 	d.input(right.Input)
 	if d.Title = "Hash "; len(left.Keys) == 0 {
 		d.Title = "Nested Loop "
+	} else if n.Lookup != nil {
+		d.Title = "Index "
 	}
 	d.Title += map[[2]bool]string{{true, false}: "Left ", {false, true}: "Right ", {true, true}: "Full "}[[2]bool{left.Keep, right.Keep}] + "Join"
 	keys := texts(left.Keys, d.column)

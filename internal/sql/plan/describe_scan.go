@@ -27,6 +27,9 @@ func (n *Scan) describe(d *describer) {
 	}
 	d.detail("Order", orderNames[n.Order])
 	n.describeConditions(d)
+	if n.Hashed != nil {
+		d.list("Hashed if repeated", texts(n.Hashed.Keys, d.column))
+	}
 }
 
 func (n *Scan) describeConditions(d *describer) {

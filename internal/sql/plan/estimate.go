@@ -7,17 +7,17 @@ import (
 	"github.com/firndb/firn/internal/sql/expr"
 )
 
-// unknownRows is the guess for a node that nothing tells about.
-const unknownRows = 1000
+const (
+	unknownRows = 1000 // The guess for a node that nothing tells about.
+	mostRows    = 1e30 // It keeps the product of many tables finite.
+)
 
 // Estimate returns about how many rows a node yields, which is at least one. It asks
 // the tables through the statement that made the plan, while that lasts.
-func Estimate(n Node) float64 { return max(estimate(n), 1) }
+func Estimate(n Node) float64 { return min(max(estimate(n), 1), mostRows) }
 
 func estimate(node Node) float64 {
 	switch n := node.(type) {
-	case *Scan:
-		return n.estimate()
 	case *Filter:
 		return Estimate(n.Input) * guessShare(n.Condition)
 	case *Project:
@@ -28,8 +28,6 @@ func estimate(node Node) float64 {
 		return Estimate(n.Input)
 	case *Search:
 		return min(Estimate(n.Scan), leastRows)
-	case *Join:
-		return n.estimate()
 	case *Aggregate:
 		return estimateGroups(n.Input, n.Input.Output()[:n.Keys])
 	case *Limit:
@@ -37,6 +35,14 @@ func estimate(node Node) float64 {
 		return min(rows, constantOr(n.Count, rows))
 	case *Values:
 		return float64(len(n.Rows))
+	case *Lookup:
+		return Estimate(n.All)
+	case *Portion:
+		return n.rows
+	case *Rounds:
+		return Estimate(n.Input)
+	case *Series:
+		return (constantOr(n.Stop, unknownRows)-constantOr(n.Start, 1))/cmp.Or(constantOr(n.Step, 1), 1) + 1
 	case interface{ estimate() float64 }:
 		return n.estimate()
 	default:
@@ -46,7 +52,7 @@ func estimate(node Node) float64 {
 
 // constantOr returns the value of an integer constant, or a guess for anything else.
 func constantOr(e *expr.Expr, guess float64) float64 {
-	if e == nil || e.Op != expr.OpConst || !e.Value.Valid {
+	if e == nil || e.Op != expr.OpConst || !e.Value.Valid || !e.Type.Kind.IsInteger() {
 		return guess
 	}
 	return float64(e.Value.Int)
@@ -66,7 +72,7 @@ func (n *Join) estimate() float64 {
 	rows := left * right
 	share := 1.0
 	for k, key := range n.Sides[0].Keys {
-		share = min(share, matchShare(distinct(n.Sides[0].Input, key), distinct(n.Sides[1].Input, n.Sides[1].Keys[k]), left, right))
+		share = min(share, matchShare(n.Sides[0].Input, key, left, n.Sides[1].Input, n.Sides[1].Keys[k], right))
 	}
 	if rows *= share; n.Condition != nil {
 		rows *= guessShare(n.Condition)
@@ -82,8 +88,8 @@ func (n *Join) estimate() float64 {
 
 // matchShare returns the share of pairs that an equality passes. Where neither side's
 // number of values is known, the smaller side is taken to have a key.
-func matchShare(leftValues, rightValues, leftRows, rightRows float64) float64 {
-	return 1 / cmp.Or(max(leftValues, rightValues), min(leftRows, rightRows))
+func matchShare(left Node, leftKey *expr.Column, leftRows float64, right Node, rightKey *expr.Column, rightRows float64) float64 {
+	return 1 / cmp.Or(max(distinct(left, leftKey), distinct(right, rightKey)), min(leftRows, rightRows))
 }
 
 func estimateGroups(input Node, keys []*expr.Column) float64 {
@@ -127,6 +133,19 @@ func origin(node Node, c *expr.Column) (_ *Scan, stored *expr.Column, padded boo
 		case *Join:
 			i := sideWith(n.Sides, c)
 			node, padded = n.Sides[i].Input, padded || n.Sides[1-i].Keep
+		case *Lookup:
+			node = n.All
+		case *Portion:
+			node = n.Input
+		case *outerJoin:
+			i := sideWith(n.sides, c)
+			node, padded = n.sides[i].Input, padded || n.sides[1-i].Keep
+		case *product:
+			i := slices.IndexFunc(n.inputs, func(input Node) bool { return slices.Contains(input.Output(), c) })
+			if i < 0 {
+				return nil, nil, false
+			}
+			node = n.inputs[i]
 		default:
 			c = nil
 		}

@@ -52,10 +52,12 @@ type Scan struct {
 	Order  engine.Order // Of the key of Access.
 	Match  *Match
 	Where  restrictions
+	Hashed *Hashed // Nil unless it may come to that.
 
-	matches  []*Match     // For conditions with OR. They become part of Match.
-	absorbed []*expr.Expr // The conditions that it answers.
-	rows     float64      // Its estimate, or zero until that is asked for.
+	matches  []*Match       // For conditions with OR. They become part of Match.
+	whole    []*expr.Column // Its output before any pruning. Nil until it has its conditions.
+	absorbed []*expr.Expr   // The conditions that it answers.
+	rows     float64        // Its estimate, or zero until that is asked for.
 }
 
 // Period is FOR SYSTEM_TIME.
@@ -67,6 +69,7 @@ type Period struct {
 func (n *Scan) prune(needed []*expr.Column) {
 	if n.keep(needed); n.Access == nil && n.Match == nil {
 		n.chooseKeys()
+		n.chooseHashing()
 	}
 }
 
@@ -76,6 +79,9 @@ type Join struct {
 	columns
 	Sides     [2]JoinSide
 	Condition *expr.Expr // May be nil.
+	Lookup    *Lookup    // Nil, or somewhere in the second side.
+
+	written *outerJoin // What it was made from, be it an inner join.
 }
 
 // JoinSide is an input of a join.
@@ -86,7 +92,9 @@ type JoinSide struct {
 }
 
 func (n *Join) prune(needed []*expr.Column) {
-	n.keep(needed)
+	if n.keep(needed); n.Lookup == nil {
+		n.chooseLookup()
+	}
 	for _, side := range n.Sides {
 		side.Input.prune(append(readBy(needed, n.Condition), side.Keys...))
 	}

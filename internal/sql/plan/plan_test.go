@@ -76,6 +76,8 @@ func describe(node Node) string {
 		return fmt.Sprintf("%s for %d", path, len(n.Output())-1)
 	case *Join:
 		return fmt.Sprintf("(%s) join/%d (%s)", describe(n.Sides[0].Input), len(n.Sides[0].Keys), describe(n.Sides[1].Input))
+	case *Lookup:
+		return "lookup " + describe(n.All)
 	case *Update:
 		return describe(n.Input)
 	case *Filter:
@@ -154,8 +156,8 @@ func TestAccessPathsAndColumns(t *testing.T) {
 		"SELECT a FROM t ORDER BY c, d LIMIT 1":                                 "all [a c d], sort",
 		"SELECT a FROM t ORDER BY c NULLS FIRST LIMIT 1":                        "all [a c], sort",
 		"SELECT a FROM t WHERE c = 1 ORDER BY u LIMIT 1":                        "cd/1 [a u], sort",
-		"SELECT 1 FROM t x, t y, t z WHERE y.d = z.d AND x.c = z.a AND y.c = 1": "((all [c]) join/1 (all [a d])) join/1 (cd/1 [d])",
-		"SELECT 1 FROM t x LEFT JOIN t y ON y.c = 1 WHERE x.a = 1 AND y.a = 1":  "(key/1 []) join/0 (cd/1 [a]), filter 1",
+		"SELECT 1 FROM t x, t y, t z WHERE y.d = z.d AND x.c = z.a AND y.c = 1": "((all [c]) join/1 (lookup all [a d])) join/1 (lookup cd/1 [d])",
+		"SELECT 1 FROM t x LEFT JOIN t y ON y.c = 1 WHERE x.a = 1 AND y.a = 1":  "(key/1 []) join/0 (key/1 match cd/1 [])",
 		"UPDATE t SET c = 1, u = b RETURNING c, d, _tier":                       "all [b d]",
 		"UPDATE t SET blob = overlay(blob PLACING $2 FROM c)":                   "all [c]",
 		"UPDATE t SET blob = overlay(blob PLACING $2 FROM 1) RETURNING blob":    "all [blob]",
@@ -183,9 +185,9 @@ func TestSearches(t *testing.T) {
 		"SELECT 1 - ($2 <=> e) FROM v ORDER BY cosine_distance($2, e), id LIMIT 3": "all [id e], search for 1, nearest",
 		"SELECT id FROM v WHERE a = 1 AND id % 2 = 0 ORDER BY e <-> $2 LIMIT 3":    "by_a/1 [id e], filter 1, search near for 1, nearest",
 		"SELECT id FROM v WHERE e <-> $2 < 1 ORDER BY e <-> $2 LIMIT 3":            "all [id e], search near in a radius for 1, nearest",
-		"SELECT a FROM v WHERE a IN (SELECT id FROM u) ORDER BY e <-> $2 LIMIT 3":  "all [a e], search near for 1, filter 1, nearest",
+		"SELECT a FROM v WHERE a IN (SELECT id FROM u) ORDER BY e <-> $2 LIMIT 3":  "(all [a e], search near for 1) join/1 (all [id]), nearest",
 		"SELECT id FROM v LEFT JOIN u USING (id) ORDER BY e <-> $2 LIMIT 3":        "(all [id e], search near for 1) join/1 (all [id]), nearest",
-		"SELECT id FROM u LEFT JOIN v USING (id) ORDER BY e <-> $2 LIMIT 3":        "(all [id]) join/1 (all [id e]), sort",
+		"SELECT id FROM u LEFT JOIN v USING (id) ORDER BY e <-> $2 LIMIT 3":        "(all [id]) join/1 (lookup all [id e]), sort",
 		"SELECT id FROM v ORDER BY e <-> $2":                                       "all [id e], sort",
 		"SELECT id FROM v ORDER BY e <-> $2 DESC NULLS LAST LIMIT 3":               "all [id e], sort",
 		"SELECT id FROM v ORDER BY free <-> $2 LIMIT 3":                            "all [id free], sort",

@@ -8,8 +8,40 @@ import (
 
 // restrict returns the rows of n that satisfy a condition, which may be nil. It
 // moves each conjunct as far down as it can go, and so settles how the tables of
-// a FROM clause are joined and read. Every such clause passes through it once.
-func restrict(n Node, condition *expr.Expr) Node { return pushDown(n, conjunctsOf(condition)) }
+// a FROM clause are joined and read. Every such clause passes through it.
+func restrict(n Node, condition *expr.Expr) Node {
+	conjuncts := conjunctsOf(condition)
+	// Where the query runs many times, a subquery remembers its answers, and a join would not.
+	if slices.ContainsFunc(conjuncts, readsOuter) || runsRepeatedly(n) {
+		return pushDown(n, conjuncts)
+	}
+	tests := take(&conjuncts, func(c *expr.Expr) bool { return !c.IsScalar() && c.Find(isSubqueryOfArgs) != nil })
+	rows := pushDown(n, conjuncts)
+	take(&tests, func(c *expr.Expr) bool {
+		joined := decorrelate(rows, c)
+		if joined != nil {
+			rows = joined
+		}
+		return joined != nil
+	})
+	if len(tests) > 0 {
+		return pushDown(rows, tests)
+	}
+	return rows
+}
+
+// runsRepeatedly reports whether a FROM clause is tied to an outer query or to a recursion.
+func runsRepeatedly(node Node) bool {
+	switch n := node.(type) {
+	case *product:
+		return slices.ContainsFunc(n.conjuncts, readsOuter) || slices.ContainsFunc(n.inputs, runsRepeatedly)
+	case *outerJoin:
+		return slices.ContainsFunc(n.on, readsOuter) || runsRepeatedly(n.sides[0].Input) || runsRepeatedly(n.sides[1].Input)
+	default:
+		_, recurs := n.(*LastRound)
+		return recurs
+	}
+}
 
 func conjunctsOf(condition *expr.Expr) []*expr.Expr {
 	if condition == nil {
@@ -19,16 +51,25 @@ func conjunctsOf(condition *expr.Expr) []*expr.Expr {
 }
 
 func pushDown(node Node, conjuncts []*expr.Expr) Node {
+	node = reopen(node, &conjuncts)
+	if n, ok := node.(*outerJoin); ok {
+		node = n.tightened(conjuncts)
+	}
 	switch n := node.(type) {
 	case *Scan:
-		conjuncts = n.absorb(conjuncts)
+		if n.whole == nil {
+			conjuncts = n.absorb(conjuncts)
+		}
 	case *product:
-		conjuncts = slices.Concat(n.conjuncts, conjuncts)
 		node = n.order(&conjuncts)
 	case *lateralJoined:
 		node = n.settle(&conjuncts)
 	case *outerJoin:
 		node = n.settle(&conjuncts)
+	case *Portion:
+		n.Input, conjuncts = pushDown(n.Input, conjuncts), nil
+	case permeable:
+		node = n.passDown(&conjuncts)
 	}
 	// A subquery costs more than anything else, so it sees only the rows that are left.
 	cheap := take(&conjuncts, func(c *expr.Expr) bool { return !c.HasSubquery() })
@@ -65,73 +106,9 @@ func within(nodes ...Node) func(*expr.Expr) bool {
 	}
 }
 
-// settle takes the conjuncts of WHERE about a side that is never filled with
-// NULLs, and those of ON about a side whose unmatched rows are dropped anyway.
-func (n *outerJoin) settle(where *[]*expr.Expr) Node {
-	for i := range n.sides {
-		side := &n.sides[i]
-		var below []*expr.Expr
-		if !n.sides[1-i].Keep {
-			below = take(where, within(side.Input))
-		} else if !side.Keep {
-			below = take(&n.on, within(side.Input))
-		}
-		side.Input = pushDown(side.Input, below)
-	}
-	return newJoin(n.sides, n.on)
-}
-
-// order joins the inputs that conditions connect, and only then forms the cross
-// product of what is left. It takes the conjuncts that it uses.
-func (p *product) order(conjuncts *[]*expr.Expr) Node {
-	for i, input := range p.inputs {
-		p.inputs[i] = pushDown(input, take(conjuncts, within(input)))
-	}
-	join := func(left, right Node) Node {
-		return newJoin([2]JoinSide{{Input: left}, {Input: right}}, take(conjuncts, within(left, right)))
-	}
-	var all Node
-	for len(p.inputs) > 0 {
-		group := p.remove(0)
-		for i := p.connected(group, *conjuncts); i >= 0; i = p.connected(group, *conjuncts) {
-			group = join(group, p.remove(i))
-		}
-		if all != nil {
-			group = join(all, group)
-		}
-		all = group
-	}
-	return all
-}
-
-func (p *product) remove(i int) Node {
-	n := p.inputs[i]
-	p.inputs = slices.Delete(p.inputs, i, i+1)
-	return n
-}
-
-// connected returns the input to join to a group next, or -1: the first that an
-// equality ties to it, or else the first that any condition does.
-func (p *product) connected(group Node, conjuncts []*expr.Expr) int {
-	found := -1
-	for i, input := range p.inputs {
-		both := within(group, input)
-		for _, c := range conjuncts {
-			if !both(c) {
-				continue
-			} else if _, ok := keyPair(c, group, input); ok {
-				return i
-			} else if found < 0 {
-				found = i
-			}
-		}
-	}
-	return found
-}
-
 // keyPair returns the operands of an equality between two inputs, in their order.
 func keyPair(c *expr.Expr, left, right Node) (pair [2]*expr.Expr, ok bool) {
-	if c.Op != expr.OpCompare || c.Accept != expr.Equal || c.Args[0].IsScalar() || c.Args[1].IsScalar() {
+	if !isEquality(c) || c.Args[0].IsScalar() || c.Args[1].IsScalar() {
 		return pair, false
 	}
 	if pair = [2]*expr.Expr(c.Args); !within(left)(pair[0]) {
@@ -143,6 +120,7 @@ func keyPair(c *expr.Expr, left, right Node) (pair [2]*expr.Expr, ok bool) {
 func newJoin(sides [2]JoinSide, conjuncts []*expr.Expr) Node {
 	left, right := sides[0].Input, sides[1].Input
 	n := &Join{columns: columns{slices.Concat(left.Output(), right.Output())}, Sides: sides}
+	n.written = &outerJoin{n.columns, sides, slices.Clone(conjuncts)}
 	take(&conjuncts, func(c *expr.Expr) bool {
 		pair, ok := keyPair(c, left, right)
 		if ok {

@@ -73,6 +73,7 @@ func (q *query) over(rows Node) (_ Node, err error) {
 		} else if q.scanInOrder(rows) {
 			q.orderBy = nil
 		}
+		rows = q.joinInOrder(rows)
 	}
 	if q.isGrouped() {
 		rows, err = q.group(rows)
@@ -210,7 +211,7 @@ func (q *query) scanInOrder(rows Node) bool {
 	for i, e := range q.orderBy {
 		keys = append(keys, SortKey{e.Bare().Column, q.OrderBy[i].Descending, q.OrderBy[i].NullsFirst})
 	}
-	return ok && scan.provideOrder(keys)
+	return ok && scan.provideOrder(keys, q.wanted())
 }
 
 // arrange computes the results, and then applies DISTINCT and ORDER BY to them.

@@ -156,6 +156,14 @@ func (t *Table) shareOfRange(c *expr.Column, r engine.Range) float64 {
 	}
 }
 
+func (t *Table) shareOfAccess(a *Access) float64 {
+	share := 1.0
+	for _, part := range a.Parts {
+		share *= t.share(part.Column, part.Set)
+	}
+	return share
+}
+
 // shareOfClaims takes conditions on different columns to be independent.
 func (t *Table) shareOfClaims(claims []claim) float64 {
 	rs := t.restrictions(&claims)

@@ -1,0 +1,105 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/firndb/firn/internal/sql/expr"
+)
+
+// permeable is a node of a derived table, a view or a set operation that some conditions can pass.
+type permeable interface {
+	// passDown takes those, and returns a node that has them below it. The receiver stays as it is.
+	passDown(conjuncts *[]*expr.Expr) Node
+}
+
+// substitute returns e with the nodes replaced for which with returns another.
+func substitute(e *expr.Expr, with func(*expr.Expr) *expr.Expr) *expr.Expr {
+	e, _ = e.Replace(func(e *expr.Expr) (*expr.Expr, error) { return with(e), nil }) // Only this function could fail.
+	return e
+}
+
+// inline returns e as an expression of the projection's input.
+func (n *Project) inline(e *expr.Expr) *expr.Expr {
+	return substitute(e, func(e *expr.Expr) *expr.Expr {
+		if i := slices.Index(n.output, e.Column); i >= 0 {
+			return n.Exprs[i]
+		}
+		return nil
+	})
+}
+
+// maxInlinedNodes stops a condition from doubling at each of many derived tables.
+const maxInlinedNodes = 256
+
+// isMovable reports whether a condition means the same, and costs little, wherever
+// and however often it is computed.
+func isMovable(e *expr.Expr) bool { return !e.HasSubquery() && !isVolatile(e) }
+
+func isVolatile(e *expr.Expr) bool { return e.Find((*expr.Expr).IsVolatile) != nil }
+
+func nodesIn(e *expr.Expr) (n int) {
+	for _, arg := range e.Args {
+		n += nodesIn(arg)
+	}
+	return n + 1
+}
+
+// passDown takes the conjuncts that can be tested before the columns are computed.
+func (n *Project) passDown(conjuncts *[]*expr.Expr) Node {
+	var below []*expr.Expr
+	take(conjuncts, func(c *expr.Expr) bool {
+		inlined := n.inline(c)
+		ok := isMovable(inlined) && nodesIn(inlined) <= max(maxInlinedNodes, 2*nodesIn(c))
+		if ok {
+			below = append(below, inlined)
+		}
+		return ok
+	})
+	if below == nil {
+		return n
+	}
+	return &Project{columns{slices.Clone(n.output)}, pushDown(n.Input, below), slices.Clone(n.Exprs)}
+}
+
+// passDown takes the conjuncts that keep or drop whole groups.
+func (n *Aggregate) passDown(conjuncts *[]*expr.Expr) Node {
+	input, ok := n.Input.(*Project)
+	if !ok || n.Keys == 0 {
+		return n
+	}
+	ofKeys := within(&columns{input.output[:n.Keys]})
+	below := take(conjuncts, func(c *expr.Expr) bool { return ofKeys(c) && isMovable(c) })
+	if below == nil {
+		return n
+	}
+	narrowed := *n
+	narrowed.Input = input.passDown(&below)
+	*conjuncts = slices.Concat(below, *conjuncts)
+	return &narrowed
+}
+
+// passDown takes the conjuncts that are about the rows before they are sorted. A sort
+// that serves a limit or anything else is below that, and is not asked.
+func (n *Sort) passDown(conjuncts *[]*expr.Expr) Node {
+	below := take(conjuncts, isMovable)
+	if below == nil {
+		return n
+	}
+	narrowed := *n
+	narrowed.Input = pushDown(n.Input, below)
+	return &narrowed
+}
+
+// passDown gives the conjuncts to every branch, and takes those that all of them do.
+func (n *Append) passDown(conjuncts *[]*expr.Expr) Node {
+	narrowed, refused := &Append{columns: n.columns}, map[*expr.Expr]bool{}
+	for _, input := range n.Inputs {
+		rest := slices.Clone(*conjuncts)
+		narrowed.Inputs = append(narrowed.Inputs, input.passDown(&rest).(*Project))
+		for _, c := range rest {
+			refused[c] = true
+		}
+	}
+	take(conjuncts, func(c *expr.Expr) bool { return !refused[c] })
+	return narrowed
+}
