@@ -19,6 +19,10 @@ func TestWriteBehindARival(t *testing.T) {
 		skip      = "INSERT INTO t VALUES (%s, 1) ON CONFLICT %s DO NOTHING RETURNING id"
 		increment = "UPDATE t SET n = n + 10"
 	)
+	db := openDB(t)
+	waiter := db.connect()
+	db.exec("CREATE TABLE t (id int PRIMARY KEY, code text UNIQUE, n int)")
+	db.exec("CREATE TABLE s AS SELECT 1 AS id, 2 AS v FROM generate_series(1, 2)")
 	for _, c := range []struct{ first, end, second, latest, snapshot string }{
 		{insert, "COMMIT", byKey, "2 | 6", "40001"},
 		{insert, "ROLLBACK", byKey, "2 | 1", "2 | 1"},
@@ -37,20 +41,18 @@ func TestWriteBehindARival(t *testing.T) {
 	} {
 		for _, setup := range []string{"VACUUM", "VACUUM FREEZE"} {
 			for level, want := range map[string]string{"READ COMMITTED": c.latest, "REPEATABLE READ": c.snapshot} {
-				db := openDB(t)
-				db.exec("CREATE TABLE t (id int PRIMARY KEY, code text UNIQUE, n int)")
-				db.exec("CREATE TABLE s AS SELECT 1 AS id, 2 AS v FROM generate_series(1, 2)")
+				db.exec("TRUNCATE t")
 				db.exec("INSERT INTO t VALUES (1, 'a', 1)")
 				db.exec(setup)
 				db.exec("BEGIN")
 				db.exec(c.first)
-				waiter := db.connect()
 				waiter.exec("BEGIN ISOLATION LEVEL " + level)
 				finish := waiter.blocked(c.second)
 				db.exec(c.end)
 				if got := finish(); got != want {
 					t.Errorf("%s, %s: %s, behind %s; %s: got %q, want %q", setup, level, c.second, c.first, c.end, got, want)
 				}
+				waiter.exec("ROLLBACK")
 			}
 		}
 	}

@@ -3,6 +3,7 @@ package plan
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
@@ -84,7 +85,7 @@ func rowScope(def *schema.Table) (declared []*expr.Column, _ scope) {
 
 // bindOverRow binds an expression that may read one row, and neither parameters nor tables.
 func (b *builder) bindOverRow(node parser.Expr, in scope, what string) (*expr.Expr, error) {
-	e, err := (&builder{st: b.st, plan: b.plan}).binder(in, what+"s").bind(node)
+	e, err := (&builder{st: b.st, plan: b.plan, mentioned: b.mentioned}).binder(in, what+"s").bind(node)
 	if err == nil && e.HasSubquery() {
 		return nil, errorAt(node, dberr.FeatureNotSupported, "cannot use subquery in %s", what)
 	}
@@ -95,6 +96,8 @@ func (b *builder) bindCheck(node parser.Expr, in scope) (*expr.Expr, error) {
 	e, err := b.bindOverRow(node, in, "check constraint")
 	if err != nil {
 		return nil, err
+	} else if e.UsesSession() { // An import has no session.
+		return nil, unsupportedAt(node, "a function on sequences or settings in a check constraint")
 	}
 	return expr.Condition(e, "CHECK")
 }
@@ -102,14 +105,14 @@ func (b *builder) bindCheck(node parser.Expr, in scope) (*expr.Expr, error) {
 // newCheck returns the constraint that s would add to def.
 func (b *builder) newCheck(def *schema.Table, s parser.Check) (*schema.Check, error) {
 	declared, in := rowScope(def)
-	e, err := b.bindCheck(s.Condition, in)
-	if err != nil {
+	mentioned := map[int]*expr.Column{}
+	if _, err := (&builder{st: b.st, plan: b.plan, mentioned: mentioned}).bindCheck(s.Condition, in); err != nil {
 		return nil, err
 	}
 	c, from := &schema.Check{Name: s.Name}, 0
-	for _, ref := range columnRefs(e) {
-		at := ref.Position - 1 - s.Start
-		c.Text, c.Columns = append(c.Text, s.Text[from:at]), append(c.Columns, schema.ColumnID(slices.Index(declared, ref.Column)))
+	for _, offset := range slices.Sorted(maps.Keys(mentioned)) {
+		at := offset - s.Start
+		c.Text, c.Columns = append(c.Text, s.Text[from:at]), append(c.Columns, schema.ColumnID(slices.Index(declared, mentioned[offset])))
 		from = parser.NameEnd(s.Text, at)
 	}
 	c.Text = append(c.Text, s.Text[from:])
@@ -117,7 +120,7 @@ func (b *builder) newCheck(def *schema.Table, s parser.Check) (*schema.Check, er
 	switch {
 	case c.Name != "":
 		return c, checkConstraintName(def, c.Name, s)
-	case len(e.AppendColumns(nil)) == 1:
+	case len(slices.Compact(slices.Clone(c.Columns))) == 1:
 		c.Name = b.freeName(def, c.Columns[:1], "check")
 	default:
 		c.Name = b.freeName(def, nil, "check")
@@ -136,18 +139,6 @@ func separate(pieces []string) {
 			pieces[i] += " "
 		}
 	}
-}
-
-// columnRefs returns one node for each place where the text of e names a column, in order.
-func columnRefs(e *expr.Expr) (refs []*expr.Expr) {
-	e.Find(func(e *expr.Expr) bool {
-		if isColumn(e) && e.Position > 0 {
-			refs = append(refs, e)
-		}
-		return false
-	})
-	slices.SortFunc(refs, func(a, b *expr.Expr) int { return a.Position - b.Position })
-	return slices.CompactFunc(refs, func(a, b *expr.Expr) bool { return a.Position == b.Position })
 }
 
 // attachCheck keeps the checks in the order of their names, in which PostgreSQL tests them.

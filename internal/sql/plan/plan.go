@@ -68,10 +68,11 @@ func (p *Plan) Current(st *engine.Statement) bool {
 }
 
 type builder struct {
-	st     *engine.Statement
-	params []types.Kind
-	plan   *Plan
-	view   *viewScope
+	st        *engine.Statement
+	params    []types.Kind
+	plan      *Plan
+	view      *viewScope
+	mentioned map[int]*expr.Column // If set, it takes each column that is named, by the name's offset.
 
 	outer      *enclosing // Nil outside a subquery.
 	correlated bool       // The query reads a column of one around it.

@@ -93,6 +93,8 @@ func (b *binder) column(ref *parser.ColumnRef) (*expr.Expr, error) {
 	c, err := b.scope.column(ref)
 	if err != nil {
 		return nil, b.suggestInScope(err, ref)
+	} else if b.mentioned != nil {
+		b.mentioned[ref.Offset()] = c
 	}
 	return b.scope.read(c), nil
 }
