@@ -2,7 +2,6 @@ package exec
 
 import (
 	"math"
-	"unsafe"
 
 	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/plan"
@@ -32,10 +31,12 @@ type partition struct {
 	closed         bool // No others are.
 }
 
-type rowMark struct {
-	group  int // Rows that the order does not tell apart are peers, and have the same.
-	starts bool
-}
+// rowMark is twice the number of a row's group, plus one if it starts a partition.
+// The rows of a group are peers: the order does not tell them apart.
+type rowMark int
+
+func (m rowMark) group() int   { return int(m >> 1) }
+func (m rowMark) starts() bool { return m&1 != 0 }
 
 func newPartition(r *run, n *plan.Window) *partition {
 	layout := n.Input.Output()
@@ -71,12 +72,16 @@ func (p *partition) load() bool {
 			if starts || peers[i] {
 				p.group++
 			}
-			p.marks = append(p.marks, rowMark{p.group, starts})
+			mark := rowMark(2 * p.group)
+			if starts {
+				mark++
+			}
+			p.marks = append(p.marks, mark)
 		}
 		for rows := expr.Range(0, b.Len); len(rows) > 0 && p.err == nil; {
 			n := fitting(b, rows)
 			appendRows(&p.rows, b, rows[:n])
-			size := p.rows.size() + p.spare.size() + cap(p.marks)*int(unsafe.Sizeof(rowMark{}))
+			size := p.rows.size() + p.spare.size() + 8*cap(p.marks)
 			rows, p.err = rows[n:], p.hold(&p.held, size, windowOperation)
 		}
 	}
@@ -111,7 +116,7 @@ func (p *partition) reach(row int) bool {
 	for row >= p.known && !p.closed {
 		p.closed = p.known == p.loaded() && !p.load()
 		for loaded := p.loaded(); !p.closed && p.known < loaded; {
-			if p.closed = p.marks[p.known-p.base].starts; !p.closed {
+			if p.closed = p.marks[p.known-p.base].starts(); !p.closed {
 				p.known++
 			}
 		}
@@ -125,7 +130,7 @@ func (p *partition) end() int {
 	return p.known
 }
 
-func (p *partition) groupOf(row int) int { return p.marks[row-p.base].group }
+func (p *partition) groupOf(row int) int { return p.marks[row-p.base].group() }
 
 func (p *partition) valueAt(column, row int) types.Value {
 	return p.rows.Columns[column].Value(row - p.base)

@@ -74,7 +74,7 @@ func (w *window) next() (*types.Batch, error) {
 
 // compute appends the results for the current row, and returns their bytes.
 func (w *window) compute() (bytes int, _ error) {
-	if w.marks[w.current-w.base].starts {
+	if w.marks[w.current-w.base].starts() {
 		w.enter()
 		for _, f := range w.functions {
 			f.begin()
