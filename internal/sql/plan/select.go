@@ -57,7 +57,11 @@ func (q *query) check() error {
 	if call := q.findInResults(isAggregate); call != nil && slices.ContainsFunc(q.scope, func(r *relation) bool { return r.lastRound }) {
 		return call.Errorf(dberr.InvalidRecursion, "aggregate functions are not allowed in a recursive query's recursive term")
 	}
-	return cmp.Or(q.checkWindows(), q.checkSeries())
+	keys := slices.Concat(q.groupBy, q.orderBy)
+	if q.Distinct && q.DistinctOn == nil {
+		keys = append(keys, q.targets.exprs...)
+	}
+	return cmp.Or(expr.CheckComparable(keys...), q.checkWindows(), q.checkSeries())
 }
 
 // isRowwise reports whether each row of FROM makes one result, from that row alone.
