@@ -7,7 +7,7 @@
 //	LOCK    held by the process that has it open
 //	pages   the hot tier
 //	log/    what has happened since the last checkpoint
-//	tmp/    what index builds spill
+//	tmp/    what sorts and hashes spill
 //	cold/   the cold tier, unless it is elsewhere
 package engine
 
@@ -29,7 +29,8 @@ import (
 
 // Engine is an open database. It is safe for concurrent use.
 type Engine struct {
-	options Options
+	options  Options
+	inMemory bool
 
 	lock  io.Closer
 	pool  *bufpool.Pool

@@ -36,7 +36,8 @@ const (
 // Open opens the database in a directory, and creates it if there is none. An
 // empty dir gives a new database in memory.
 func Open(dir string, o Options) (*Engine, error) {
-	if dir == "" {
+	inMemory := dir == ""
+	if inMemory {
 		if o.Cold != "" || o.ReadOnly {
 			return nil, dberr.New(dberr.InvalidParameterValue, "a database in memory cannot be read-only or have a cold directory")
 		}
@@ -56,7 +57,7 @@ func Open(dir string, o Options) (*Engine, error) {
 		return nil, err
 	}
 
-	op := opener{Engine: &Engine{options: o, tuner: newTuner(&o)}, fs: o.FS, dir: dir}
+	op := opener{Engine: &Engine{options: o, inMemory: inMemory, tuner: newTuner(&o)}, fs: o.FS, dir: dir}
 	if err := op.takeLock(); err != nil {
 		return nil, dberr.From(err)
 	}

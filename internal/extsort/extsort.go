@@ -42,8 +42,9 @@ func New(fs disk.FS, dir string, pool *workmem.Pool) *Sorter {
 }
 
 // reserve reports whether the sorter may hold size bytes. It gets as near as it can.
+// A load fills several sorters at once, so each leaves most of the pool to others.
 func (s *Sorter) reserve(size int64) bool {
-	for s.memory < size && s.grant.TryReserve(s.memory+frameSize) {
+	for s.memory < size && s.memory+frameSize <= s.grant.Pool.Limit()/4 && s.grant.TryReserve(s.memory+frameSize) {
 		s.memory += frameSize
 	}
 	return s.memory >= size

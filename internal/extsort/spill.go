@@ -127,5 +127,5 @@ func (r *spillReader) read(n int) ([]byte, error) {
 }
 
 func (r *spillReader) damaged() error {
-	return dberr.Corrupt("the temporary file %s is damaged near offset %d", r.path, r.offset)
+	return errDamaged(r.path, r.offset)
 }

@@ -185,19 +185,9 @@ func TestCancellationStopsEndlessWork(t *testing.T) {
 
 func TestWorkingMemoryIsBounded(t *testing.T) {
 	db := openWith(t, "", engine.Options{Memory: 16 << 20})
-	db.exec("CREATE TABLE t (a text)")
 	const many = " FROM generate_series(1, 1000000) i"
-	for _, text := range []string{
-		"SELECT i" + many + " ORDER BY -i",
-		"SELECT repeat('x', 1000000)" + many + " ORDER BY i",
-		"SELECT DISTINCT i" + many,
-		"SELECT count(DISTINCT i)" + many,
-		"SELECT max(repeat('x', 1000000))" + many + " GROUP BY i",
-		"INSERT INTO t SELECT i" + many + " RETURNING repeat(a, 1000)",
-	} {
-		db.wantError(dberr.OutOfMemory, text)
-	}
-	db.want("0", "SELECT count(*) FROM t")
+	// A group stays in memory once it is there.
+	db.wantError(dberr.OutOfMemory, "SELECT max(repeat('x', i / 5000 * 1000)) FROM generate_series(1, 1000000) i GROUP BY i % 5000")
 	db.want("1000000", "SELECT i"+many+" ORDER BY -i LIMIT 1")
 	db.want("500000; 500000", "SELECT count(*)"+many+" GROUP BY i % 2")
 	if used := db.engine.WorkMemory().Used(); used != 0 {

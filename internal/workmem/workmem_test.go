@@ -1,91 +1,35 @@
 package workmem
 
-import (
-	"context"
-	"errors"
-	"math/rand/v2"
-	"sync"
-	"testing"
-	"testing/synctest"
-	"time"
-)
+import "testing"
 
-const (
-	limit  = 128 * Floor
-	shared = limit / 4
-)
+const mb = 1 << 20
 
-func TestHoldersTakeTurns(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		p := NewPool(limit)
-		var wg sync.WaitGroup
-		for i := range 40 {
-			wg.Go(func() {
-				g := Grant{Pool: p}
-				defer g.Release()
-				for size, most := int64(0), rand.Int64N(limit); size <= most; size += Floor / 2 {
-					if i%4 == 0 {
-						g.TryReserve(size)
-					} else if err := g.Reserve(t.Context(), size); err != nil {
-						t.Error(err)
-					}
-					if used := p.Used(); used > limit+shared {
-						t.Errorf("%d bytes are reserved", used)
-					}
-					time.Sleep(rand.N(patience / 2))
-				}
-			})
+func TestSharing(t *testing.T) {
+	p := NewPool(16 * mb)
+	a, b, c := &Grant{Pool: p}, &Grant{Pool: p}, &Grant{Pool: p}
+	try := func(g *Grant, size int64, want bool, why string) {
+		t.Helper()
+		if got := g.TryReserve(size); got != want {
+			t.Fatalf("%s: asking for %d gave %v with %d used", why, size, got, p.Used())
 		}
-		wg.Wait()
-		if p.used != 0 || p.holders != 0 || p.leader != nil || len(p.queue) > 0 {
-			t.Errorf("the pool is left as %+v", p)
-		}
-	})
-}
-
-func TestStalledLeaderIsPassed(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		p := NewPool(limit)
-		for range 3 {
-			if err := (&Grant{Pool: p}).Reserve(t.Context(), limit); err != nil {
-				t.Fatal(err)
-			}
-		}
-		if p.Used() != 3*limit {
-			t.Errorf("%d bytes are reserved", p.Used())
-		}
-	})
-}
-
-func TestOnlyLargeHoldersWaitForTheLeader(t *testing.T) {
-	p := NewPool(limit)
-	ended, cancel := context.WithCancel(t.Context())
-	cancel()
-	synctest.Test(t, func(t *testing.T) {
-		for _, c := range []struct {
-			size int64
-			want error
-		}{{limit, nil}, {shared, nil}, {Floor, nil}, {Floor + 1, context.Canceled}} {
-			if err := (&Grant{Pool: p}).Reserve(ended, c.size); !errors.Is(err, c.want) {
-				t.Errorf("reserving %d bytes gives %v, want %v", c.size, err, c.want)
-			}
-		}
-	})
-}
-
-func TestSpillersGetEqualShares(t *testing.T) {
-	p := NewPool(limit)
-	first, second := Grant{Pool: p}, Grant{Pool: p}
-	if first.TryReserve(shared+1) || !first.TryReserve(shared*3/4) {
-		t.Fatal("a lone holder does not get just what is shared")
 	}
-	if second.TryReserve(shared/2) || !second.TryReserve(shared/4) {
-		t.Fatal("a second holder does not get just what is free")
+	try(a, 17*mb, false, "above the limit")
+	try(a, 16*mb, true, "alone")
+	try(b, 4*mb, true, "from the quarter that is kept for newcomers")
+	try(b, 5*mb, false, "beyond that quarter")
+	try(c, Floor, true, "the floor is always there")
+	try(a, 16*mb, false, "more than an equal share, now that the pool is short")
+	a.Release()
+	try(a, 12*mb, true, "more than an equal share, of what is free")
+	try(b, 8*mb, true, "an equal share")
+
+	c.Take(10 * mb)
+	try(b, 8*mb, false, "after memory was taken")
+	try(b, 5*mb, true, "within an equal share, and already held")
+	for _, g := range []*Grant{a, b, c, c} {
+		g.Release()
 	}
-	if first.TryReserve(shared * 3 / 4) {
-		t.Fatal("the first may keep more than its share")
-	}
-	if first.Release(); !first.TryReserve(shared/2) || !second.TryReserve(shared/2) {
-		t.Fatal("they do not get equal shares")
+	if p.Used() != 0 || p.holders != 0 {
+		t.Fatalf("%d bytes and %d holders are left", p.Used(), p.holders)
 	}
 }

@@ -9,7 +9,8 @@ import (
 )
 
 // aggregate is GROUP BY, aggregates and DISTINCT. It first finds the group of
-// every row of a batch, and then each call makes one pass over its argument.
+// every row of a batch, and then each call makes one pass over its argument. What it
+// does when memory runs out is in [overflow].
 type aggregate struct {
 	*run
 	input  operator
@@ -17,8 +18,11 @@ type aggregate struct {
 	groups *groups // Nil without keys.
 	calls  []aggregateCall
 	part   view
-	held   int
 	filled bool
+
+	size    int
+	partial bool // It is a worker's, and its owner watches its size.
+	overflow
 
 	sent    int
 	indexes []uint32
@@ -41,6 +45,7 @@ var (
 func newAggregate(r *run, n *plan.Aggregate, input operator) *aggregate {
 	layout := n.Input.Output()
 	a := &aggregate{run: r, input: input, keys: n.Keys, part: newView(layout, layout), out: newBuffer(n.Output())}
+	a.overflow = overflow{space: r.newWorkspace(), layout: layout, kept: newView(layout, layout)}
 	if n.Keys > 0 {
 		a.groups = newGroups(layout[:n.Keys])
 	}
@@ -63,7 +68,13 @@ func (a *aggregate) open() error {
 }
 
 func (a *aggregate) reset() {
-	a.held, a.filled, a.sent = 0, false, 0
+	a.free()
+	a.held = 0
+	a.startPass()
+}
+
+func (a *aggregate) startPass() {
+	a.size, a.filled, a.full, a.sent = 0, false, false, 0
 	if a.groups != nil {
 		a.groups.reset()
 	}
@@ -85,12 +96,20 @@ func (a *aggregate) count() int {
 
 func (a *aggregate) next() (*types.Batch, error) {
 	if !a.filled {
-		if err := a.fill(); err != nil {
+		if err := a.pass(a.input); err != nil {
 			return nil, err
 		}
-		a.filled = true
 	}
-	a.indexes = nextRows(a.indexes, a.sent, a.count())
+	if a.sent == a.count() {
+		if more, err := a.nextPass(); !more || err != nil {
+			return nil, err
+		}
+	}
+	end := a.count()
+	if a.groups != nil {
+		end = min(end, a.sent+a.groups.keys.step())
+	}
+	a.indexes = nextRows(a.indexes, a.sent, end)
 	a.sent += len(a.indexes)
 	a.out.reset()
 	a.out.Len = len(a.indexes)
@@ -109,19 +128,6 @@ func (a *aggregate) next() (*types.Batch, error) {
 	return a.out.batch(), a.canceled()
 }
 
-// fill absorbs the rest of the input.
-func (a *aggregate) fill() error {
-	for {
-		b, err := a.input.next()
-		if b == nil || err != nil {
-			return err
-		}
-		if err := a.absorb(b); err != nil {
-			return err
-		}
-	}
-}
-
 func (a *aggregate) absorb(b *types.Batch) (err error) {
 	for rows := expr.Range(0, b.Len); len(rows) > 0 && err == nil; {
 		n := fitting(b, rows)
@@ -130,17 +136,26 @@ func (a *aggregate) absorb(b *types.Batch) (err error) {
 	return err
 }
 
-func (a *aggregate) add(b *types.Batch) error {
+func (a *aggregate) add(b *types.Batch) (err error) {
 	ids := soleGroup[:b.Len]
-	if a.groups != nil {
+	if a.groups != nil && !a.full {
 		ids = a.groups.assign(b.Columns[:a.keys], b.Len)
+	} else if a.groups != nil {
+		if b, ids, err = a.divert(b); b == nil {
+			return err
+		}
 	}
 	for _, call := range a.calls {
 		ids, arg := ids, &noArgument
 		if call.arg >= 0 {
 			arg = &b.Columns[call.arg]
 		}
-		if call.distinct != nil {
+		if call.distinct != nil && a.full {
+			if err := call.distinct.postpone(a.space, ids, arg); err != nil {
+				return err
+			}
+			continue
+		} else if call.distinct != nil {
 			ids, arg = call.distinct.unseen(ids, arg)
 		}
 		call.accumulator.Grow(a.count())
@@ -153,6 +168,7 @@ func (a *aggregate) add(b *types.Batch) error {
 
 // merge adds the groups of another aggregate of the same node, which has no DISTINCT calls.
 func (a *aggregate) merge(part *aggregate) error {
+	a.full = false // Nothing has been spilled yet, so the groups may still grow.
 	a.indexes = expr.Resize(a.indexes, part.count())
 	for i := range a.indexes {
 		if a.indexes[i] = 0; a.groups != nil {
@@ -168,8 +184,7 @@ func (a *aggregate) merge(part *aggregate) error {
 	return a.account()
 }
 
-func (a *aggregate) account() error {
-	size := 0
+func (a *aggregate) measure() (size int) {
 	if a.groups != nil {
 		size = a.groups.size()
 	}
@@ -178,7 +193,7 @@ func (a *aggregate) account() error {
 			size += call.distinct.seen.size()
 		}
 	}
-	return a.hold(&a.held, size, "GROUP BY or DISTINCT")
+	return size
 }
 
 // distinctValues lets each value into each group of an aggregate once.
@@ -188,6 +203,9 @@ type distinctValues struct {
 	rows   []uint16
 	ids    []uint32
 	values types.Column
+
+	later  *rowStore  // Pairs that came when memory was full. Nil if there are none.
+	unique *aggregate // It drops those that are repeated.
 }
 
 func newDistinctValues(arg *expr.Column) *distinctValues {
@@ -196,13 +214,17 @@ func newDistinctValues(arg *expr.Column) *distinctValues {
 	return d
 }
 
-func (d *distinctValues) unseen(ids []uint32, arg *types.Column) ([]uint32, *types.Column) {
+func (d *distinctValues) pair(ids []uint32, arg *types.Column) {
 	groups := expr.Resize(d.pairs[0].Ints, len(ids))
 	for i, id := range ids {
 		groups[i] = int64(id)
 	}
 	d.pairs[0].Ints, d.pairs[1] = groups, *arg
 	d.rows, d.ids = d.rows[:0], d.ids[:0]
+}
+
+func (d *distinctValues) unseen(ids []uint32, arg *types.Column) ([]uint32, *types.Column) {
+	d.pair(ids, arg)
 	fresh := uint32(d.seen.keys.Len)
 	for i, pair := range d.seen.assign(d.pairs[:], len(ids)) {
 		if pair == fresh {

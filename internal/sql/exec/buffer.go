@@ -46,6 +46,14 @@ func (b *buffer) used() int { return 8*b.Len*(len(b.Columns)+1) + batchBytes(&b.
 // maxAppendBytes is how far a buffer may grow before its size is checked again.
 const maxAppendBytes = 1 << 20
 
+// outBytes is about the most that an operator copies from its buffers into one batch.
+const outBytes = 128 << 10
+
+// step returns how many of b's rows make such a batch.
+func (b *buffer) step() int {
+	return min(types.BatchRows, 1+outBytes*b.Len/(1+batchBytes(&b.Batch)))
+}
+
 // fitting returns how many of the first rows to append at once. A dictionary lets
 // a small batch stand for a great many bytes.
 func fitting(b *types.Batch, rows []uint16) int {

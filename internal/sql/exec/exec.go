@@ -8,6 +8,7 @@ package exec
 import (
 	"context"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -37,8 +38,11 @@ type shared struct {
 	profile    *profile     // Nil except under EXPLAIN.
 	spilled    atomic.Int64 // The bytes written to temporary files so far.
 	workMemory int
-	allMemory  atomic.Int64  // Held by sorts, hashes and buffered results.
+	allMemory  atomic.Int64  // Held by what cannot spill.
 	grant      workmem.Grant // Covers the most that allMemory has been in this run.
+
+	mu         sync.Mutex // Workers build their operators as they start.
+	workspaces []*workspace
 
 	sharedRows map[*plan.Shared]*sharedRows
 	recursions map[*plan.Recursive]*recursive
@@ -83,10 +87,10 @@ const (
 	maxReusedBytes = 256 << 10
 )
 
-func (r *run) canceled() error { return dberr.From(r.ctx.Err()) }
+func (s *shared) canceled() error { return dberr.From(s.ctx.Err()) }
 
-// hold notes that an operator, which held *held bytes, now holds size. It may wait
-// for other statements to give memory back.
+// hold notes that an operator, which held *held bytes, now holds size that it
+// cannot spill. What can spill is counted by a [workspace].
 func (r *run) hold(held *int, size int, operation string) error {
 	more := size - *held
 	r.memory, *held = r.memory+more, size
@@ -96,7 +100,8 @@ func (r *run) hold(held *int, size int, operation string) error {
 			"%s needs more than the %d KiB of working memory that a statement may use: narrow the query or raise the memory budget",
 			operation, r.workMemory>>10)
 	}
-	return r.grant.Reserve(r.ctx, all)
+	r.grant.Take(all)
+	return nil
 }
 
 // Query runs one plan, any number of times but not twice at once.
@@ -111,7 +116,7 @@ type Query struct {
 func New(p *plan.Plan, e *engine.Engine) *Query {
 	q := &Query{run: newRun(&shared{engine: e, grant: workmem.Grant{Pool: e.WorkMemory()}})}
 	q.root = q.build(p.Root)
-	q.results = replay{run: q.run, rows: newBuffer(p.Root.Output()), out: newBuffer(p.Root.Output())}
+	q.results = replay{rowCursor: q.newStore(p.Root.Output()).newCursor()}
 	return q
 }
 
@@ -140,7 +145,12 @@ func (q *Query) Complete() (rows int64, err error) {
 func (q *Query) Finish() (reusable bool) {
 	q.ctx, q.statement = nil, nil
 	q.grant.Release()
-	return q.Produced+int(q.allMemory.Load()) <= maxReusedBytes
+	reusable = q.Produced+int(q.allMemory.Load()) <= maxReusedBytes
+	for _, w := range q.workspaces {
+		reusable = reusable && !w.inUse()
+		w.reset()
+	}
+	return reusable
 }
 
 // build returns the operator for a node, with those for its inputs.

@@ -52,7 +52,9 @@ func (e *explain) next() (*types.Batch, error) {
 func (e *explain) report() error {
 	start := time.Now()
 	if e.node.Analyze {
-		if err := discard(e.input); err != nil {
+		if err := e.input.open(); err != nil {
+			return err
+		} else if err := drain(e.input, func(*types.Batch) error { return nil }); err != nil {
 			return err
 		}
 	}
@@ -65,18 +67,6 @@ func (e *explain) report() error {
 		e.line("", "Execution time: "+milliseconds(took))
 	}
 	return nil
-}
-
-func discard(input operator) error {
-	for err := input.open(); ; {
-		var b *types.Batch
-		if err == nil {
-			b, err = input.next()
-		}
-		if b == nil || err != nil {
-			return err
-		}
-	}
 }
 
 func milliseconds(d time.Duration) string { return fmt.Sprintf("%.3f ms", d.Seconds()*1000) }

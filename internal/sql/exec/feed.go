@@ -60,3 +60,16 @@ func (r *run) selectAll(passed []uint16, condition *expr.Predicate, b *types.Bat
 	}
 	return passed, nil
 }
+
+// drain calls fn with each further batch of an operator.
+func drain(input interface{ next() (*types.Batch, error) }, fn func(*types.Batch) error) error {
+	for {
+		b, err := input.next()
+		if b == nil || err != nil {
+			return err
+		}
+		if err := fn(b); err != nil {
+			return err
+		}
+	}
+}

@@ -12,12 +12,14 @@ import (
 // nested loop.
 //
 // It needs no estimate of which input is smaller: it reads from whichever it holds
-// less of until one ends. That one is hashed, and the other streams past it.
+// less of until one ends. That one is hashed, and the other streams past it. If
+// memory runs out first, it becomes many smaller joins: see [joinSpill].
 type join struct {
 	*run
 	sides     [2]joinSide
 	condition *expr.Predicate
-	held      int
+	space     *workspace
+	spill     *joinSpill // Nil while all is in memory.
 
 	build, probe *joinSide // Nil until an input has ended.
 	table        joinTable
@@ -38,6 +40,8 @@ type join struct {
 // joinSide is an input, and its columns in the pairs.
 type joinSide struct {
 	input     operator
+	source    operator // input, or a part of it that was spilled.
+	layout    []*expr.Column
 	keep      bool
 	keyAt     []int
 	keys      []types.Column
@@ -52,7 +56,7 @@ type joinSide struct {
 }
 
 func newJoin(r *run, n *plan.Join) *join {
-	j, layout := &join{run: r}, n.Output()
+	j, layout := &join{run: r, space: r.newWorkspace()}, n.Output()
 	if n.Condition != nil {
 		layout = n.Condition.AppendColumns(slices.Clone(layout))
 		j.condition = expr.NewPredicate(n.Condition, layout, &r.Env)
@@ -61,7 +65,7 @@ func newJoin(r *run, n *plan.Join) *join {
 		input := side.Input.Output()
 		used := slices.DeleteFunc(slices.Clone(input), func(c *expr.Column) bool { return !slices.Contains(layout, c) })
 		j.sides[i] = joinSide{
-			input: r.build(side.Input), keep: side.Keep,
+			input: r.build(side.Input), layout: input, keep: side.Keep,
 			keyAt: positions(side.Keys, input), keys: make([]types.Column, len(side.Keys)),
 			from: positions(used, input), to: positions(used, layout),
 			gathered: make([]types.Column, len(used)), copied: newBuffer(used),
@@ -74,11 +78,12 @@ func newJoin(r *run, n *plan.Join) *join {
 }
 
 func (j *join) open() error {
-	j.build, j.batch, j.held, j.swept = nil, nil, 0, 0
+	j.free()
+	j.build, j.batch, j.swept = nil, nil, 0
 	for i := range j.sides {
 		s := &j.sides[i]
 		s.rows.reset()
-		s.ended, s.sent = false, 0
+		s.source, s.ended, s.sent = s.input, false, 0
 		if err := s.input.open(); err != nil {
 			return err
 		}
@@ -86,42 +91,70 @@ func (j *join) open() error {
 	return nil
 }
 
-func (j *join) account() error {
-	return j.hold(&j.held, j.sides[0].rows.size()+j.sides[1].rows.size()+j.table.size(), "a join")
+// free gives up all that is too large to keep.
+func (j *join) free() {
+	if j.spill = nil; j.space.inUse() {
+		j.dropBuffers()
+		j.space.reset()
+	}
 }
 
-// start reads until an input ends, and hashes that one.
-func (j *join) start() error {
+func (j *join) dropBuffers() {
+	for i := range j.sides {
+		s := &j.sides[i]
+		s.rows, s.sent = newBuffer(s.layout), 0
+	}
+	j.table = joinTable{keys: newGroups(j.table.keys.columns)}
+	j.space.grant.Release()
+}
+
+// fits reports whether there is room for the rows held, and for hashing some of them.
+func (j *join) fits(hashed int) bool {
+	const bytesPerHashedRow = 40
+	return j.space.fits(j.sides[0].rows.size() + j.sides[1].rows.size() + hashed*bytesPerHashedRow)
+}
+
+// hash makes one side the build side.
+func (j *join) hash(build, probe *joinSide) {
+	j.build, j.probe, j.swept, probe.ended = build, probe, 0, false
+	j.table.fill(build.keysOf(&build.rows.Batch), &build.rows)
+	j.space.grant.Take(int64(build.rows.size() + probe.rows.size() + j.table.size()))
+}
+
+// start reads until an input ends, and hashes that one. It reports whether the join
+// may have any rows.
+func (j *join) start() (bool, error) {
 	for {
 		s, other := &j.sides[1], &j.sides[0]
 		if other.rows.used() < s.rows.used() {
 			s, other = other, s
 		}
+		// One large batch of the other side is no reason to give up on a small one.
+		if !j.fits(s.rows.Len) && s.rows.used() > frameBytes {
+			return j.startSpilling(s, nil)
+		}
 		b, err := s.input.next()
-		if err != nil {
-			return err
-		} else if b == nil {
-			s.ended, j.build, j.probe = true, s, other
-			j.table.fill(s.keysOf(&s.rows.Batch), &s.rows)
-			return j.account()
+		if b == nil || err != nil {
+			j.hash(s, other)
+			return s.rows.Len > 0 || other.keep, err
 		}
 		for rows := expr.Range(0, b.Len); len(rows) > 0; {
 			n := fitting(b, rows)
-			appendRows(&s.rows, b, rows[:n])
-			if rows, err = rows[n:], j.account(); err != nil {
-				return err
+			if appendRows(&s.rows, b, rows[:n]); n < len(rows) && !j.fits(0) {
+				rest := newView(s.layout, s.layout)
+				return j.startSpilling(s, rest.of(b, rows[n:]))
 			}
+			rows = rows[n:]
 		}
 	}
 }
 
 func (j *join) next() (out *types.Batch, err error) {
+	more := true
 	if j.build == nil {
-		if err = j.start(); err != nil || j.build.rows.Len == 0 && !j.probe.keep {
-			return nil, err
-		}
+		more, err = j.start()
 	}
-	for out == nil && err == nil {
+	for more && out == nil && err == nil {
 		switch {
 		case j.batch != nil && j.row < j.batch.Len:
 			out, err = j.matches()
@@ -130,10 +163,13 @@ func (j *join) next() (out *types.Batch, err error) {
 		case !j.probe.ended:
 			err = j.nextProbes()
 		default:
-			return j.unmatchedBuilt(), j.canceled()
+			if out, err = j.unmatchedBuilt(), j.canceled(); out == nil && err == nil {
+				more, err = j.nextPass()
+			}
 		}
 	}
-	if err != nil {
+	if out == nil || err != nil {
+		j.free()
 		return nil, err
 	}
 	return out, nil
@@ -201,6 +237,9 @@ func (j *join) check() (_ []uint16, err error) {
 func (j *join) emit(pairs []uint16) *types.Batch { return j.produced(j.out.of(&j.pairs, pairs)) }
 
 func (j *join) unmatchedProbes() *types.Batch {
+	if j.spill != nil && j.probe.keep {
+		j.spill.carryOver(j.matched)
+	}
 	j.probeRows = j.probeRows[:0]
 	for row := 0; j.probe.keep && row < len(j.matched); row++ {
 		if !j.matched[row] {
@@ -235,11 +274,11 @@ func (j *join) unmatchedBuilt() *types.Batch {
 // next returns the rows that were read ahead, and then the rest of the input.
 func (s *joinSide) next() (*types.Batch, error) {
 	if s.sent == s.rows.Len {
-		b, err := s.input.next()
+		b, err := s.source.next()
 		s.ended = b == nil
 		return b, err
 	}
-	s.indexes = nextRows(s.indexes, s.sent, s.rows.Len)
+	s.indexes = nextRows(s.indexes, s.sent, min(s.sent+s.rows.step(), s.rows.Len))
 	s.sent += len(s.indexes)
 	s.sentBatch.reset()
 	appendRows(&s.sentBatch, &s.rows.Batch, s.indexes)

@@ -13,6 +13,7 @@ import (
 // gather is the input of an aggregate over a scan, run on every core. It yields no
 // rows. Each worker filters, projects and aggregates its own batches, and its
 // groups are merged into the total at the end, or sooner if they grow large.
+// Once the total has to spill, the workers hand it their rows instead, one at a time.
 type gather struct {
 	*run
 	node    *plan.Aggregate
@@ -22,6 +23,10 @@ type gather struct {
 
 	mu    sync.Mutex // Guards total while the workers run.
 	total *aggregate
+
+	// phase is shared while a worker has a batch, and owned to set direct.
+	phase  sync.RWMutex
+	direct bool // No worker has groups of its own any more.
 }
 
 type worker struct {
@@ -89,22 +94,22 @@ func (*gather) open() error { return nil }
 func (g *gather) next() (*types.Batch, error) {
 	if g.scanned != nil {
 		g.scanned.loops++
-		defer g.profile.turnTo(g.profile.turnTo(g.scanned))
+		defer g.profile.endParallel(g.profile.turnTo(g.scanned))
 	}
 	if possible, err := g.scan.prepare(); !possible {
 		return nil, err
 	}
+	g.direct = false
 	g.Now() // The workers must agree on it.
 	err := g.statement.ScanParallel(g.scan.table, g.scan.request, g.absorb)
 	for _, w := range g.workers {
 		if w == nil || !w.started {
 			continue
 		}
-		if err == nil {
+		if g.Produced += w.Produced + w.size; err == nil && !g.direct {
 			err = g.total.merge(w.aggregate)
 		}
-		g.Produced += w.Produced + w.memory
-		w.release()
+		w.free()
 		w.started = false
 	}
 	return nil, err
@@ -114,19 +119,48 @@ func (g *gather) absorb(number int, b *types.Batch) error {
 	if b.Len == 0 {
 		return nil
 	}
+	full, err := g.work(number, b)
+	if !full || err != nil {
+		return err
+	}
+	// A group must be wholly in the total's memory, or wholly in its file.
+	g.phase.Lock()
+	defer g.phase.Unlock()
+	for _, w := range g.workers {
+		if w != nil && w.started && !g.direct && err == nil {
+			err = g.total.merge(w.aggregate)
+			w.reset()
+		}
+	}
+	g.direct = true
+	return err
+}
+
+// work has a worker take a batch, and reports whether that made the total full.
+func (g *gather) work(number int, b *types.Batch) (full bool, _ error) {
+	g.phase.RLock()
+	defer g.phase.RUnlock()
 	w := g.worker(number)
 	w.source.batch = w.produced(b)
 	if err := w.input.open(); err != nil {
-		return err
+		return false, err
+	} else if g.direct {
+		return false, drain(w.input, g.addToTotal)
 	}
-	if err := w.fill(); err != nil || w.held <= g.workMemory/(8*len(g.workers)) {
-		return err
+	if err := drain(w.input, w.absorb); err != nil || w.size <= g.workMemory/(8*len(g.workers)) && w.space.fits(w.size) {
+		return false, err
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	defer w.reset()
-	w.release()
-	return g.total.merge(w.aggregate)
+	err := g.total.merge(w.aggregate)
+	return g.total.full, err
+}
+
+func (g *gather) addToTotal(b *types.Batch) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.total.absorb(b)
 }
 
 func (g *gather) worker(number int) *worker {
@@ -135,7 +169,7 @@ func (g *gather) worker(number int) *worker {
 		r := newRun(g.shared)
 		w = new(worker)
 		w.aggregate = newAggregate(r, g.node, r.buildOver(g.node.Input, &w.source))
-		g.workers[number] = w
+		w.partial, g.workers[number] = true, w
 	}
 	if !w.started {
 		w.started = true

@@ -88,6 +88,13 @@ func (p *profile) turnTo(next *figures) (previous *figures) {
 	return previous
 }
 
+// endParallel ends the turn of a parallel scan. What was spilled in it is the aggregate's.
+func (p *profile) endParallel(aggregate *figures) {
+	scan := p.turnTo(aggregate)
+	aggregate.work[spilledBytes] += scan.work[spilledBytes]
+	scan.work[spilledBytes] = 0
+}
+
 // needed notes that some rows of the current operator's inputs are part of its result.
 func (r *run) needed(rows int) {
 	if r.profile != nil {

@@ -16,23 +16,18 @@ type recursive struct {
 	current     operator
 	rounds      int64 // Of all runs, so that no two have the same number.
 
-	last, found *round
+	last, found *rowStore
 	seen        *groups // Nil for UNION ALL.
 	seenHeld    int
 	fresh       []uint16
 	out         view
 }
 
-type round struct {
-	rows buffer
-	held int
-}
-
 func newRecursive(r *run, n *plan.Recursive) *recursive {
 	output := n.Output()
 	c := &recursive{
 		run: r, start: r.build(n.Start), stepRun: newNested(r, true), args: newArguments(r, n.Args),
-		last: &round{rows: newBuffer(output)}, found: &round{rows: newBuffer(output)}, out: newView(output, output),
+		last: r.newStore(output), found: r.newStore(output), out: newView(output, output),
 	}
 	if n.Distinct {
 		c.seen = newGroups(output)
@@ -46,8 +41,8 @@ func newRecursive(r *run, n *plan.Recursive) *recursive {
 }
 
 func (c *recursive) open() error {
-	c.current, c.last.held, c.found.held, c.seenHeld = c.start, 0, 0, 0
-	if c.found.rows.reset(); c.seen != nil {
+	c.current, c.seenHeld = c.start, 0
+	if c.found.reset(); c.seen != nil {
 		c.seen.reset()
 	}
 	if err := c.args.compute(); err != nil {
@@ -60,7 +55,7 @@ func (c *recursive) next() (*types.Batch, error) {
 	for {
 		b, err := c.current.next()
 		switch {
-		case err != nil, b == nil && c.found.rows.Len == 0:
+		case err != nil, b == nil && c.found.rows == 0:
 			return nil, err
 		case b == nil:
 			err = c.nextRound()
@@ -75,7 +70,7 @@ func (c *recursive) next() (*types.Batch, error) {
 
 func (c *recursive) nextRound() error {
 	c.current, c.last, c.found = c.step, c.found, c.last
-	c.found.rows.reset()
+	c.found.reset()
 	c.rounds++
 	c.args.values[0] = types.IntValue(c.rounds)
 	c.stepRun.restart(c.run, c.args.values)
@@ -87,7 +82,6 @@ func (c *recursive) nextRound() error {
 
 // admit keeps the new rows of a batch for the next round, and returns them if there are any.
 func (c *recursive) admit(b *types.Batch) (*types.Batch, error) {
-	const operation = "a recursive query"
 	rows := expr.Range(0, b.Len)
 	if c.seen != nil {
 		c.fresh = c.fresh[:0]
@@ -98,11 +92,11 @@ func (c *recursive) admit(b *types.Batch) (*types.Batch, error) {
 			}
 		}
 		rows = c.fresh
-		if err := c.hold(&c.seenHeld, c.seen.size(), operation); err != nil || len(rows) == 0 {
+		if err := c.hold(&c.seenHeld, c.seen.size(), "a recursive UNION"); err != nil || len(rows) == 0 {
 			return nil, err
 		}
 	}
-	if err := c.keepRows(&c.found.rows, b, rows, &c.found.held, operation); err != nil {
+	if err := storeRows(c.found, b, rows); err != nil {
 		return nil, err
 	}
 	return c.out.of(b, rows), nil
@@ -110,26 +104,23 @@ func (c *recursive) admit(b *types.Batch) (*types.Batch, error) {
 
 // lastRound reads the rows that the round before found.
 type lastRound struct {
-	of      *recursive
-	sent    int
-	indexes []uint32
-	out     buffer
+	of     *recursive
+	cursor *rowCursor
 }
 
 func newLastRound(r *run, n *plan.LastRound) *lastRound {
-	return &lastRound{of: r.recursions[n.Of], out: newBuffer(n.Output())}
+	of := r.recursions[n.Of]
+	return &lastRound{of, of.last.newCursor()}
 }
 
 func (l *lastRound) open() error {
-	l.sent = 0
-	return nil
+	l.cursor.store = l.of.last
+	return l.cursor.open()
 }
 
 func (l *lastRound) next() (*types.Batch, error) {
-	rows := &l.of.last.rows
-	l.indexes = nextRows(l.indexes, l.sent, rows.Len)
-	l.sent += len(l.indexes)
-	l.out.reset()
-	appendRows(&l.out, &rows.Batch, l.indexes)
-	return l.out.batch(), l.of.canceled()
+	if err := l.of.canceled(); err != nil {
+		return nil, err
+	}
+	return l.cursor.next()
 }

@@ -58,19 +58,17 @@ type sharedRows struct {
 	args  []types.Value // Those that the rows are for.
 	valid bool
 	ended bool
-	rows  buffer
-	held  int
+	rows  *rowStore
 }
 
 // sharedScan is one reader of them.
 type sharedScan struct {
 	*run
-	source  *sharedRows
-	args    arguments
-	from    []int
-	sent    int
-	indexes []uint32
-	out     buffer
+	source *sharedRows
+	args   arguments
+	from   []int
+	cursor *rowCursor
+	out    types.Batch
 }
 
 func newSharedScan(r *run, n *plan.SharedScan) *sharedScan {
@@ -79,14 +77,17 @@ func newSharedScan(r *run, n *plan.SharedScan) *sharedScan {
 	}
 	s := r.sharedRows[n.Shared]
 	if s == nil {
-		s = &sharedRows{nested: newNested(r, len(n.Args) > 0), args: make([]types.Value, len(n.Args)), rows: newBuffer(n.Shared.Input.Output())}
+		s = &sharedRows{nested: newNested(r, len(n.Args) > 0), args: make([]types.Value, len(n.Args)), rows: r.newStore(n.Shared.Input.Output())}
 		s.input, r.sharedRows[n.Shared] = s.build(n.Shared.Input), s
 	}
-	return &sharedScan{run: r, source: s, args: newArguments(r, n.Args), from: n.From, out: newBuffer(n.Output())}
+	return &sharedScan{
+		run: r, source: s, args: newArguments(r, n.Args), from: n.From,
+		cursor: s.rows.newCursor(), out: types.Batch{Columns: make([]types.Column, len(n.From))},
+	}
 }
 
 func (s *sharedScan) open() error {
-	s.sent = 0
+	s.cursor.rewind()
 	if err := s.args.compute(); err != nil {
 		return err
 	}
@@ -108,7 +109,7 @@ func (s *sharedRows) prepare(reader *run, args []types.Value) error {
 	s.restart(reader, s.args)
 	s.rows.reset()
 	err := s.input.open()
-	s.valid, s.ended, s.held = err == nil, false, 0
+	s.valid, s.ended = err == nil, false
 	return err
 }
 
@@ -117,33 +118,22 @@ func (s *sharedRows) more() error {
 	if s.valid, s.ended = err == nil, b == nil; b == nil || err != nil {
 		return err
 	}
-	return s.keepRows(&s.rows, b, expr.Range(0, b.Len), &s.held, "a WITH query")
-}
-
-// keepRows appends rows of a batch to a buffer, and accounts for that.
-func (r *run) keepRows(to *buffer, b *types.Batch, rows []uint16, held *int, operation string) (err error) {
-	for len(rows) > 0 && err == nil {
-		n := fitting(b, rows)
-		appendRows(to, b, rows[:n])
-		rows, err = rows[n:], r.hold(held, to.size(), operation)
-	}
-	return err
+	return s.rows.add(b)
 }
 
 func (s *sharedScan) next() (*types.Batch, error) {
-	rows := &s.source.rows
-	if s.sent == rows.Len && !s.source.ended {
+	if s.cursor.row == s.source.rows.rows && !s.source.ended {
 		if err := s.source.more(); err != nil {
 			return nil, err
 		}
 	}
-	s.indexes = nextRows(s.indexes, s.sent, rows.Len)
-	s.sent += len(s.indexes)
-	s.out.reset()
-	s.out.Len = len(s.indexes)
-	for i, from := range s.from {
-		appendValues(&s.out.Columns[i], &rows.Columns[from], s.indexes)
+	b, err := s.cursor.next()
+	if b == nil {
+		return nil, err
 	}
-	s.produced(&s.out.Batch)
-	return s.out.batch(), s.canceled()
+	for i, from := range s.from {
+		s.out.Columns[i] = b.Columns[from]
+	}
+	s.out.Len = b.Len
+	return s.produced(&s.out), s.canceled()
 }

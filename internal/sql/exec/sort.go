@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
-	"unsafe"
 
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/sql/expr"
@@ -13,7 +12,7 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// allRows is more rows than working memory can hold.
+// allRows is more rows than a buffer can hold.
 const allRows = math.MaxInt32 / 2
 
 // sorter is ORDER BY. It is stable.
@@ -22,18 +21,25 @@ const allRows = math.MaxInt32 / 2
 // can. Most comparisons need nothing else. Under a limit of k, the k-th best head
 // so far is a cutoff that turns nearly all later rows away before they are copied,
 // and the buffer is cut back to k rows whenever it doubles.
+//
+// A buffer that outgrows working memory is spilled as a sorted run, and the runs are
+// merged at the end.
 type sorter struct {
 	*run
-	input  operator
-	keys   []sortKey
-	from   []int // The position of each output column in the input.
-	wanted int
+	input          operator
+	layout, output []*expr.Column
+	keys           []sortKey
+	from           []int // The position of each output column in the input.
+	wanted         int
 
 	rows, spare buffer
 	order       []sortEntry
 	cutoff      uint64
-	held        int
 	sorted      bool
+
+	space  *workspace
+	runs   []*rowStore
+	merged *merger // Nil unless the rows come from runs.
 
 	heads, ranked []uint64
 	candidates    []uint16
@@ -53,12 +59,18 @@ type sortEntry struct {
 }
 
 func newSorter(r *run, n *plan.Sort) *sorter {
-	layout := n.Input.Output()
+	s := r.sorterOf(n.Input.Output(), n.Output(), n.Keys)
+	s.input = r.build(n.Input)
+	return s
+}
+
+// sorterOf returns a sorter without an input. Its owner calls reset, absorb and finish.
+func (r *run) sorterOf(layout, output []*expr.Column, keys []plan.SortKey) *sorter {
 	s := &sorter{
-		run: r, input: r.build(n.Input), from: positions(n.Output(), layout), wanted: allRows,
-		rows: newBuffer(layout), spare: newBuffer(layout), out: newBuffer(n.Output()),
+		run: r, layout: layout, output: output, from: positions(output, layout), wanted: allRows,
+		rows: newBuffer(layout), spare: newBuffer(layout), out: newBuffer(output), space: r.newWorkspace(),
 	}
-	for _, key := range n.Keys {
+	for _, key := range keys {
 		s.keys = append(s.keys, sortKey{key, slices.Index(layout, key.Column)})
 	}
 	return s
@@ -67,34 +79,72 @@ func newSorter(r *run, n *plan.Sort) *sorter {
 func (s *sorter) want(rows int) { s.wanted = rows }
 
 func (s *sorter) open() error {
-	s.rows.reset()
-	s.order, s.cutoff, s.held, s.sorted, s.sent = s.order[:0], math.MaxUint64, 0, false, 0
+	s.reset()
 	return s.input.open()
+}
+
+func (s *sorter) reset() {
+	s.free()
+	s.rows.reset()
+	s.order, s.cutoff, s.sorted, s.sent = s.order[:0], math.MaxUint64, false, 0
+}
+
+// free gives up all that is too large to keep.
+func (s *sorter) free() {
+	if s.space.inUse() {
+		s.dropBuffers()
+		s.space.reset()
+	}
+	s.runs, s.merged = nil, nil
+}
+
+func (s *sorter) dropBuffers() {
+	s.rows, s.spare, s.order, s.sent = newBuffer(s.layout), newBuffer(s.layout), nil, 0
+	s.space.grant.Release()
 }
 
 // fill reads and sorts the input, unless it has already.
 func (s *sorter) fill() error {
-	for !s.sorted {
-		b, err := s.input.next()
-		switch {
-		case err != nil:
-		case b == nil:
-			s.sorted, err = true, s.sort()
-		default:
-			err = s.absorb(b)
-		}
-		if err != nil {
-			return err
-		}
+	if s.sorted {
+		return nil
+	} else if err := drain(s.input, s.absorb); err != nil {
+		return err
 	}
-	return nil
+	return s.finish()
 }
 
-func (s *sorter) next() (*types.Batch, error) {
+func (s *sorter) finish() (err error) {
+	if s.sorted = true; s.runs == nil {
+		return s.sort()
+	}
+	if err := s.spill(); err != nil {
+		return err
+	}
+	s.dropBuffers()
+	if err := s.narrow(); err != nil {
+		return err
+	}
+	s.merged, err = s.merge(s.runs, s.output)
+	return err
+}
+
+func (s *sorter) next() (b *types.Batch, err error) {
 	if err := s.fill(); err != nil {
 		return nil, err
 	}
-	entries := s.order[s.sent:min(s.sent+types.BatchRows, len(s.order))]
+	if s.merged == nil {
+		b = s.nextInMemory()
+	} else if b, err = s.merged.next(); err != nil {
+		return nil, err
+	}
+	if b == nil {
+		s.free()
+	}
+	return b, s.canceled()
+}
+
+func (s *sorter) nextInMemory() *types.Batch {
+	entries := s.order[s.sent:min(s.sent+s.rows.step(), len(s.order))]
 	s.sent += len(entries)
 	s.out.reset()
 	s.out.Len = len(entries)
@@ -102,7 +152,7 @@ func (s *sorter) next() (*types.Batch, error) {
 	for i, from := range s.from {
 		appendValues(&s.out.Columns[i], &s.rows.Columns[from], rows)
 	}
-	return s.out.batch(), s.canceled()
+	return s.out.batch()
 }
 
 func (s *sorter) rowsOf(entries []sortEntry) []uint32 {
@@ -126,12 +176,43 @@ func (s *sorter) absorb(b *types.Batch) error {
 				return err
 			}
 		}
-		size := s.rows.size() + s.spare.size() + cap(s.order)*int(unsafe.Sizeof(sortEntry{}))
-		if err := s.hold(&s.held, size, "ORDER BY"); err != nil {
+		if err := s.makeRoom(); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// makeRoom spills the buffer if it no longer fits.
+func (s *sorter) makeRoom() error {
+	size := (s.rows.used()+8*len(s.order))*5/4 + s.spare.size() // Slices grow by a quarter.
+	if s.space.fits(size) {
+		return nil
+	}
+	err := s.spill()
+	if !s.space.fits(size * 3 / 4) { // Others have come to share the memory.
+		s.dropBuffers()
+	}
+	return err
+}
+
+// spill empties the buffer into a new run.
+func (s *sorter) spill() error {
+	if s.rows.Len == 0 {
+		return nil
+	}
+	run, err := s.space.newSpill(s.layout), s.sort()
+	for entries := range slices.Chunk(s.order, types.BatchRows) {
+		if err == nil {
+			err = storeRows(run, &s.rows.Batch, s.rowsOf(entries))
+		}
+	}
+	if err != nil {
+		return err
+	}
+	s.rows.reset()
+	s.runs, s.order = append(s.runs, run), s.order[:0]
+	return run.park()
 }
 
 // admit returns the rows of the current batch that can still be among those wanted.
@@ -194,8 +275,11 @@ func (s *sorter) compareRows(a, b int) int {
 	return a - b
 }
 
-func (k *sortKey) compare(c *types.Column, a, b int) int {
-	if aNull, bNull := c.IsNull(a), c.IsNull(b); aNull && bNull {
+func (k *sortKey) compare(c *types.Column, a, b int) int { return k.compareAcross(c, a, c, b) }
+
+// compareAcross orders row a of x and row b of y, which have no dictionary.
+func (k *sortKey) compareAcross(x *types.Column, a int, y *types.Column, b int) int {
+	if aNull, bNull := x.IsNull(a), y.IsNull(b); aNull && bNull {
 		return 0
 	} else if aNull != bNull && aNull == k.NullsFirst {
 		return -1
@@ -203,15 +287,15 @@ func (k *sortKey) compare(c *types.Column, a, b int) int {
 		return 1
 	}
 	if k.Descending {
-		a, b = b, a
+		x, a, y, b = y, b, x, a
 	}
-	switch c.Class {
+	switch x.Class {
 	case types.ClassInt:
-		return cmp.Compare(c.Ints[a], c.Ints[b])
+		return cmp.Compare(x.Ints[a], y.Ints[b])
 	case types.ClassFloat:
-		return types.CompareFloats(c.Floats[a], c.Floats[b])
+		return types.CompareFloats(x.Floats[a], y.Floats[b])
 	default:
-		return k.Column.Type.CompareBytes(c.Entry(a), c.Entry(b))
+		return k.Column.Type.CompareBytes(x.Entry(a), y.Entry(b))
 	}
 }
 

@@ -27,10 +27,8 @@ type subquery struct {
 	asked   *groups // Of arguments. Nil if answers cannot be used again.
 	answers buffer  // By group.
 
-	items  *groups // The rows of IN.
-	loaded bool    // They serve every row, and have been read.
-	null   bool    // One of them is NULL.
-	held   int
+	items  *itemSet // The rows of IN.
+	loaded bool     // They serve every row, and have been read.
 }
 
 func (r *run) newSubquery(e *expr.Expr) expr.SubqueryFunc {
@@ -41,7 +39,7 @@ func (r *run) newSubquery(e *expr.Expr) expr.SubqueryFunc {
 	}
 	outer := e.Args
 	if s.kind == expr.Contains {
-		s.items, outer = newGroups(node.Output()), outer[1:]
+		s.items, outer = s.newItemSet(node.Output()[0]), outer[1:]
 	}
 	s.repeated = len(outer) > 0
 	s.root = s.build(node)
@@ -93,8 +91,7 @@ func (s *subquery) forget() {
 func (s *subquery) compute(row int) error {
 	answers := &s.answers.Columns[0]
 	if s.loaded {
-		answers.Append(s.contains(row))
-		return nil
+		return s.contains(row)
 	}
 	for i := range s.args {
 		s.values[i] = s.args[i].Value(row)
@@ -110,8 +107,9 @@ func (s *subquery) compute(row int) error {
 	case s.kind == expr.Exists:
 		answers.Append(types.BoolValue(b != nil))
 	case s.kind == expr.Contains:
-		err = s.load(b)
-		answers.Append(s.contains(row))
+		if err = s.items.load(b, s.root); err == nil {
+			s.loaded, err = !s.repeated, s.contains(row)
+		}
 	case b == nil:
 		answers.Append(types.Value{})
 	default:
@@ -125,27 +123,9 @@ func (s *subquery) compute(row int) error {
 	return err
 }
 
-// load reads the rows of IN, from their first batch on.
-func (s *subquery) load(b *types.Batch) (err error) {
-	s.items.reset()
-	s.null, s.held = false, 0
-	for ; b != nil && err == nil; b, err = s.root.next() {
-		s.items.assign(b.Columns, b.Len)
-		s.null = s.null || slices.Contains(b.Columns[0].Nulls, true)
-		if err := s.hold(&s.held, s.items.size(), "IN with a subquery"); err != nil {
-			return err
-		}
-	}
-	s.loaded = err == nil && !s.repeated
+// contains appends the answer of IN.
+func (s *subquery) contains(row int) error {
+	v, err := s.items.contains(s.args[:1], row)
+	s.answers.Columns[0].Append(v)
 	return err
-}
-
-func (s *subquery) contains(row int) types.Value {
-	if s.args[0].IsNull(row) && s.items.keys.Len > 0 {
-		return types.Value{}
-	}
-	if _, found := s.items.lookUp(s.args[:1], row); found || !s.null {
-		return types.BoolValue(found)
-	}
-	return types.Value{}
 }
