@@ -28,7 +28,7 @@ func TestExplainAnalyze(t *testing.T) {
 	db.wantError(dberr.UniqueViolation, "EXPLAIN ANALYZE INSERT INTO t VALUES (3), (1)")
 	db.want("2", "SELECT count(*) FROM t")
 
-	shape := regexp.MustCompile(`^Key Lookup on t  \(rows=1 loops=1 time=[\d.]+ ms\); +Key: k = \$1; .*; Planning time: [\d.]+ ms; Execution time: [\d.]+ ms$`)
+	shape := regexp.MustCompile(`^Key Lookup on t  \(estimated rows=1\)  \(rows=1 loops=1 time=[\d.]+ ms\); +Key: k = \$1; .*; Planning time: [\d.]+ ms; Execution time: [\d.]+ ms$`)
 	p := db.prepare("EXPLAIN ANALYZE SELECT k FROM t WHERE k = $1")
 	for k := range int64(2) { // The second run starts from zero again.
 		o, err := collect(p.Run(t.Context(), []Arg{intArg(k + 1)}))

@@ -120,6 +120,9 @@ func (e *explain) title(o *plan.Outline, f, crew *figures) string {
 	if f.parallel {
 		title = "Parallel " + title
 	}
+	if e.node.Costs {
+		title += fmt.Sprintf("  (estimated rows=%.0f)", plan.Estimate(o.Node))
+	}
 	if crew != nil {
 		loops = crew.loops
 	}
