@@ -55,6 +55,9 @@ func (t *tour) steps() []step {
 		{"cold-scan", scan},
 		{"8-aggregates", t.aggregate(8)},
 		{"8-sorts", t.sort(8)},
+		{"large-sort", t.large("SELECT count(wide) FROM (SELECT wide FROM %s ORDER BY wide OFFSET 0) AS s")},
+		{"large-group", t.large("SELECT sum(n) FROM (SELECT count(*) AS n FROM %s GROUP BY wide) AS g")},
+		{"large-join", t.large("SELECT count(*) FROM %[1]s JOIN (SELECT wide FROM %[1]s) AS other USING (wide)")},
 	}
 }
 
@@ -109,6 +112,11 @@ func (t *tour) sort(connections int) func() error {
 	rows := min(t.options.Memory/1000, t.tableRows())
 	return t.together(connections, rows,
 		"SELECT count(note) FROM (SELECT note FROM events WHERE code >= $1 ORDER BY note OFFSET 0) AS s", -rows)
+}
+
+// large runs a query over rows that are about as large as all the data, and so must spill.
+func (t *tour) large(query string) func() error {
+	return t.together(1, t.tableRows(), fmt.Sprintf(query, "(SELECT id || repeat(note, 4) AS wide FROM events) AS e"))
 }
 
 // together runs a query that counts rows on some connections at once.
