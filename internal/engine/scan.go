@@ -69,10 +69,10 @@ func Workers() int { return workers() }
 
 var workers = sync.OnceValue(func() int { return runtime.GOMAXPROCS(0) })
 
-// ScanParallel reads all of an unordered scan. It calls fn from up to [Workers]
+// ScanParallel reads all of an unordered scan. It calls fn from up to workers
 // goroutines at once, each with its own worker number, and stops at the first
 // error, which it returns as it is. Fn calls nothing in the engine.
-func (st *Statement) ScanParallel(t *Table, scan Scan, fn func(worker int, b *types.Batch) error) error {
+func (st *Statement) ScanParallel(t *Table, scan Scan, workers int, fn func(worker int, b *types.Batch) error) error {
 	s, err := st.enter()
 	if err != nil {
 		return err
@@ -80,7 +80,7 @@ func (st *Statement) ScanParallel(t *Table, scan Scan, fn func(worker int, b *ty
 	defer s.mu.Unlock()
 	rows := st.rows.Scan(t, scan)
 	defer rows.Close()
-	return rows.Parallel(Workers(), fn)
+	return rows.Parallel(workers, fn)
 }
 
 // track makes sure that a scan ends with its statement.

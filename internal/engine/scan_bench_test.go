@@ -136,7 +136,7 @@ func (f *flightsBench) scans(b *testing.B) {
 			for b.Loop() {
 				f.statement(b, TxOptions{ReadOnly: true}, func(st *Statement) {
 					if c.parallel {
-						f.must(b, st.ScanParallel(f.table, c.scan, func(int, *types.Batch) error { return nil }))
+						f.must(b, st.ScanParallel(f.table, c.scan, Workers(), func(int, *types.Batch) error { return nil }))
 					} else {
 						f.read(b, st, c.scan, c.limit)
 					}

@@ -211,7 +211,7 @@ func (m *scanModel) ask(tx *Tx, rows map[string][]types.Value) {
 	}
 	m.inStatement(tx, func(st *Statement) {
 		var mu sync.Mutex
-		must(m.t, st.ScanParallel(m.table, Scan{Columns: []schema.ColumnID{schema.KeyColumn, schema.StampColumn}}, func(_ int, b *types.Batch) error {
+		must(m.t, st.ScanParallel(m.table, Scan{Columns: []schema.ColumnID{schema.KeyColumn, schema.StampColumn}}, Workers(), func(_ int, b *types.Batch) error {
 			mu.Lock()
 			defer mu.Unlock()
 			for i := range b.Len {
@@ -391,7 +391,7 @@ func (m *scanModel) answer(tx *Tx, q *question) {
 		}
 	}
 	if q.Order == Unordered && m.chance(3) {
-		check(st.ScanParallel(m.table, q.Scan, func(_ int, b *types.Batch) error {
+		check(st.ScanParallel(m.table, q.Scan, Workers(), func(_ int, b *types.Batch) error {
 			got.add(q, b)
 			return nil
 		}))

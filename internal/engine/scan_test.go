@@ -140,7 +140,7 @@ func (f scanFixture) testParallel(t *testing.T) {
 
 		var calls atomic.Int64
 		stop := errors.New("enough")
-		err = st.ScanParallel(f.table, scan, func(int, *types.Batch) error { calls.Add(1); return stop })
+		err = st.ScanParallel(f.table, scan, Workers(), func(int, *types.Batch) error { calls.Add(1); return stop })
 		if !errors.Is(err, stop) || calls.Load() > int64(Workers()) {
 			t.Errorf("%d calls, and then %v", calls.Load(), err)
 		}

@@ -51,6 +51,8 @@ func TestSpill(t *testing.T) {
 		"SELECT k, (SELECT count(DISTINCT s) FROM t WHERE n > k) FROM generate_series(1, 9000, 4000) k",
 		"WITH w AS MATERIALIZED (SELECT i, s FROM t) SELECT * FROM w UNION ALL SELECT -i, s FROM w",
 		"WITH RECURSIVE r AS (SELECT 0 AS depth, s FROM t UNION ALL SELECT depth + 1, s FROM r WHERE depth < 2) SELECT * FROM r",
+		`SELECT i, s, count(*) OVER (), lag(s, n) OVER w, last_value(s) OVER w, cume_dist() OVER w, ntile(7) OVER w,
+			sum(n) OVER (ORDER BY x RANGE BETWEEN 900 PRECEDING AND 5 FOLLOWING) FROM t WINDOW w AS (PARTITION BY skew = 0 ORDER BY i)`,
 		"SELECT * FROM t FOR UPDATE",
 		"UPDATE t SET n = n WHERE i % 3 = 0 RETURNING *, s || s",
 	} {
@@ -63,9 +65,9 @@ func TestSpill(t *testing.T) {
 		if err != nil || wantErr != nil || !slices.Equal(got.rows, want.rows) {
 			t.Errorf("%s: %d rows (%v), want %d (%v)", text, len(got.rows), err, len(want.rows), wantErr)
 		}
-		buffered := strings.Contains(text, "UPDATE")
-		if !buffered && !strings.Contains(tiny.exec("EXPLAIN ANALYZE "+text), "Spilled: ") {
-			t.Errorf("%s did not spill", text)
+		// EXPLAIN keeps no rows, so a write does not spill under it.
+		if plan := tiny.exec("EXPLAIN ANALYZE " + text); !strings.Contains(plan, "Spilled: ") && !strings.Contains(text, "UPDATE") {
+			t.Errorf("%s did not spill: %s", text, plan)
 		}
 		if used := tiny.engine.WorkMemory().Used(); used != 0 {
 			t.Fatalf("%s left %d bytes reserved", text, used)
@@ -134,6 +136,7 @@ func TestSpillEnds(t *testing.T) {
 		"SELECT * FROM " + rows + " a ORDER BY s",
 		"SELECT s, count(DISTINCT n) FROM " + rows + " a GROUP BY s",
 		"SELECT * FROM " + rows + " a JOIN " + rows + " b USING (s)",
+		"SELECT s, count(*) OVER () FROM " + rows + " a",
 		"SELECT 'x' IN (SELECT s FROM " + rows + " a)",
 		"INSERT INTO t SELECT i FROM generate_series(1, 5000) i RETURNING repeat('r', 200) || i",
 	} {

@@ -95,7 +95,7 @@ func (b *bound) find() int {
 			b.row++
 		}
 	default:
-		for b.has(b.row) && b.compare(b.row-b.base, b.current-b.base) < b.past {
+		for b.has(b.row) && b.compare(b.row) < b.past {
 			b.row++
 		}
 	}
@@ -103,9 +103,11 @@ func (b *bound) find() int {
 }
 
 // compare orders the key of a row against the bound of a RANGE, as the rows are ordered.
-func (b *bound) compare(row, current int) (order int) {
-	key, sorted := &b.rows.Columns[b.key], b.order[0]
-	switch rowIsNull, currentIsNull := key.IsNull(row), key.IsNull(current); {
+func (b *bound) compare(row int) (order int) {
+	rows, row := b.locate(row)
+	own, current := b.locate(b.current)
+	key, ownKey, sorted := &rows.Columns[b.key], &own.Columns[b.key], b.order[0]
+	switch rowIsNull, currentIsNull := key.IsNull(row), ownKey.IsNull(current); {
 	case rowIsNull && currentIsNull:
 		return 0
 	case rowIsNull != currentIsNull && rowIsNull == sorted.NullsFirst:
@@ -113,11 +115,11 @@ func (b *bound) compare(row, current int) (order int) {
 	case rowIsNull != currentIsNull:
 		return 1
 	case b.Edge != nil:
-		order = compareValues(b.Edge.Type, key, row, &b.rows.Columns[b.edge], current)
+		order = compareValues(b.Edge.Type, key, row, &own.Columns[b.edge], current)
 	case sorted.Descending:
-		order = compareToSum(key.Ints[row], key.Ints[current], -b.offset)
+		order = compareToSum(key.Ints[row], ownKey.Ints[current], -b.offset)
 	default:
-		order = compareToSum(key.Ints[row], key.Ints[current], b.offset)
+		order = compareToSum(key.Ints[row], ownKey.Ints[current], b.offset)
 	}
 	if sorted.Descending {
 		return -order

@@ -138,10 +138,10 @@ func (a *frameAggregate) total(from int) (types.Value, error) {
 
 // add adds the rows in [from, to).
 func (a *frameAggregate) add(sum expr.Accumulator, from, to int) (err error) {
-	for ; from < to && err == nil; from += types.BatchRows {
-		n := min(to-from, types.BatchRows)
-		if a.arg >= 0 {
-			sliceColumn(&a.part, &a.rows.Columns[a.arg], from-a.base, from-a.base+n)
+	for n := 0; from < to && err == nil; from += n {
+		b, at := a.locate(from)
+		if n = min(to-from, b.Len-at, types.BatchRows); a.arg >= 0 {
+			sliceColumn(&a.part, &b.Columns[a.arg], at, at+n)
 		}
 		err = sum.Add(soleGroup[:n], &a.part)
 	}

@@ -101,7 +101,8 @@ func (g *gather) next() (*types.Batch, error) {
 	}
 	g.direct = false
 	g.Now() // The workers must agree on it.
-	err := g.statement.ScanParallel(g.scan.table, g.scan.request, g.absorb)
+	defer g.scan.space.reset()
+	err := g.statement.ScanParallel(g.scan.table, g.scan.request, g.reserveWorkers(), g.absorb)
 	for _, w := range g.workers {
 		if w == nil || !w.started {
 			continue
@@ -113,6 +114,19 @@ func (g *gather) next() (*types.Batch, error) {
 		w.started = false
 	}
 	return nil, err
+}
+
+// reserveWorkers returns how many workers there is memory for. Together they take at
+// most half of it, but two may always try.
+func (g *gather) reserveWorkers() int {
+	const batchesOfWorker = 2 << 20
+	each := min(batchesOfWorker, g.workMemory/4)
+	workers, grant := min(len(g.workers), g.workMemory/(2*each)), &g.scan.space.grant
+	if !grant.TryReserve(int64(workers * each)) {
+		grant.Take(int64(each))
+		return 1
+	}
+	return workers
 }
 
 func (g *gather) absorb(number int, b *types.Batch) error {

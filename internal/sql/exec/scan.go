@@ -23,7 +23,11 @@ type scan struct {
 	where    []*valueSet       // By condition of the request.
 	period   *period           // Nil unless versions are read.
 	scanner  *engine.Scanner
+	space    *workspace // It counts the batches.
 }
+
+// scanCost is the memory that a scan takes for each byte of a batch: the storage has buffers too.
+const scanCost = 2
 
 func buildScan(r *run, n *plan.Scan) operator {
 	if n.Access != nil && n.Access.IsPoint() && n.Gate == nil && !readsVersions(n) {
@@ -43,7 +47,7 @@ func readsVersions(n *plan.Scan) bool {
 func newScan(r *run, n *plan.Scan) *scan {
 	t := n.Table
 	s := &scan{run: r, table: t.Table, gate: r.scalar(n.Gate), request: engine.Scan{Columns: t.IDs(n.Output()), Order: n.Order}}
-	if n.Access != nil {
+	if s.space = r.newWorkspace(); n.Access != nil {
 		s.request.Index, s.spans = n.Access.Index, newSpans(r, t.Def, n.Access)
 		for i := 0; n.Access.Optional && i < len(n.Access.Parts); i++ {
 			s.optional = append(s.optional, t.ID(n.Access.Parts[i].Column))
@@ -141,6 +145,7 @@ func (s *scan) next() (*types.Batch, error) {
 			s.close()
 			return nil, err
 		} else if b.Len > 0 {
+			s.space.grant.Take(int64(scanCost * batchBytes(b)))
 			return s.produced(b), nil
 		}
 	}
@@ -151,6 +156,7 @@ func (s *scan) close() {
 	if s.scanner != nil {
 		s.scanner.Close()
 		s.scanner = nil
+		s.space.reset()
 	}
 }
 

@@ -155,9 +155,12 @@ func (c *rowCursor) next() (*types.Batch, error) {
 	return c.part.of(b, expr.Range(at, b.Len)), nil
 }
 
+// has reports whether a row can be had without reading.
+func (c *rowCursor) has(row int) bool { return row >= c.first && row < c.first+c.batch.Len }
+
 // seek returns a batch that has a row of the store, and the row's place in it.
 func (c *rowCursor) seek(row int) (_ *types.Batch, at int, err error) {
-	if s := c.store; row < c.first || row >= c.first+c.batch.Len {
+	if s := c.store; !c.has(row) {
 		err = c.load(sort.Search(len(s.frames), func(i int) bool { return s.frames[i].end > row }), row)
 	}
 	return &c.batch.Batch, row - c.first, err

@@ -64,17 +64,22 @@ func (w *window) next() (*types.Batch, error) {
 			return nil, err
 		}
 	}
-	w.indexes = nextRows(w.indexes, from-w.base, w.current-w.base)
-	for i, at := range w.passed {
-		appendValues(&w.out.Columns[i], &w.rows.Columns[at], w.indexes)
+	for w.out.Len = w.current - from; from < w.current; from += len(w.indexes) {
+		b, row := w.locate(from)
+		w.indexes = nextRows(w.indexes, row, min(b.Len, row+w.current-from))
+		for i, at := range w.passed {
+			appendValues(&w.out.Columns[i], &b.Columns[at], w.indexes)
+		}
 	}
-	w.out.Len = len(w.indexes)
+	if w.err != nil {
+		return nil, w.err
+	}
 	return &w.out.Batch, w.canceled()
 }
 
 // compute appends the results for the current row, and returns their bytes.
 func (w *window) compute() (bytes int, _ error) {
-	if w.marks[w.current-w.base].starts() {
+	if w.starts(w.current) {
 		w.enter()
 		for _, f := range w.functions {
 			f.begin()
