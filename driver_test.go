@@ -119,6 +119,7 @@ func TestDriverErrorsPointAndSuggest(t *testing.T) {
 		{"CREATE INDEX ON users (mane)", "mane", "42703", ""},
 		{"CREATE INDEX ON users (naem)", "naem", "42703", "name"},
 		{"SELECT * FROM ordres", "ordres", "42P01", "orders"},
+		{"DROP TABLE usres", "usres", "42P01", "users"},
 		{"SELECT * FROM firn_stat", "firn_stat", "42P01", "firn_stats"},
 		{"SELECT lenght(name) FROM users", "lenght", "42883", "length"},
 		{"SELECT lower(id, id) FROM users", "lower", "42883", ""},
@@ -352,4 +353,17 @@ func TestDriverReturnsIDsOnlyThroughReturning(t *testing.T) {
 	}
 	writers.Wait()
 	db.want("33", "SELECT count(*) FROM t") // Also the rows that nobody read.
+
+	db.exec("CREATE TABLE tags (id serial PRIMARY KEY, name text UNIQUE, uses int DEFAULT 1)")
+	const upsert = "INSERT INTO tags (name) VALUES (?) ON CONFLICT (name) DO UPDATE SET uses = tags.uses + 1 RETURNING id"
+	db.want("1", upsert, "old")
+	db.want("2", upsert, "new")
+	db.inParallel(8, 10, func(int) error {
+		var id int
+		if err := db.QueryRow(upsert, "old").Scan(&id); err != nil || id == 1 {
+			return err
+		}
+		return fmt.Errorf("an upsert onto row 1 returned %d", id)
+	})
+	db.want("1 81; 2 1", "SELECT id, uses FROM tags ORDER BY id")
 }

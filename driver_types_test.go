@@ -2,6 +2,7 @@ package firn_test
 
 import (
 	"database/sql"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -140,7 +141,7 @@ func TestDriverScansTimesFromAnywhere(t *testing.T) {
 func TestDriverDescribesColumns(t *testing.T) {
 	db := openPool(t, ":memory:")
 	db.exec(`CREATE TABLE t (a boolean, b integer, c real, d numeric(10,2), e varchar(5), f bytea,
-		g date, h timestamptz, "I" vector(3))`)
+		g date, h timestamptz, "I" vector(3), j char(2), k uuid, l json, m jsonb, n interval, o serial)`)
 	rows, err := db.Query("SELECT * FROM t")
 	db.check(err)
 	defer rows.Close()
@@ -160,9 +161,28 @@ func TestDriverDescribesColumns(t *testing.T) {
 	want := []string{
 		"a BOOL bool", "b INT4 int64", "c FLOAT4 float64", "d NUMERIC string 10 2", "e VARCHAR string 5",
 		"f BYTEA []uint8 9223372036854775807", "g DATE time.Time", "h TIMESTAMPTZ time.Time", "I VECTOR firn.Vector 3",
+		"j BPCHAR string 2", "k UUID string", "l JSON []uint8 9223372036854775807", "m JSONB []uint8 9223372036854775807",
+		"n INTERVAL string", "o INT4 int64",
 	}
 	if !slices.Equal(got, want) {
 		t.Fatalf("got\n%s", strings.Join(got, "\n"))
+	}
+}
+
+func TestDriverPassesDocumentsAndIdentifiers(t *testing.T) {
+	const id = "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11"
+	db := openPool(t, ":memory:")
+	db.exec("CREATE TABLE t (id uuid PRIMARY KEY, plain json, parsed jsonb, code char(3), span interval)")
+	document := json.RawMessage(`{"b":1,"a":[]}`)
+	db.exec("INSERT INTO t VALUES ($1, $2, $3, $4, $5)", id, document, []byte(document), "a", "90 minutes")
+	var (
+		plain json.RawMessage
+		texts [4]string
+	)
+	db.check(db.QueryRow("SELECT * FROM t WHERE id = $1 AND parsed = $2 AND code = $3", id, document, "a").
+		Scan(&texts[0], &plain, &texts[1], &texts[2], &texts[3]))
+	if !slices.Equal(plain, document) || texts != [4]string{id, `{"a": [], "b": 1}`, "a  ", "01:30:00"} {
+		t.Fatalf("got %s and %q", plain, texts)
 	}
 }
 

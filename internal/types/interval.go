@@ -180,6 +180,7 @@ func (r *intervalReader) item() {
 		if r.add(sign, number, "y"); r.add(sign, r.take("0123456789"), "mon") > 11 {
 			r.err = ErrIntervalRange
 		}
+		r.malformed = r.malformed || strings.HasPrefix(r.rest, "-") // It is a date.
 		return
 	}
 	unit := r.take("abcdefghijklmnopqrstuvwxyz")

@@ -167,11 +167,19 @@ func yields(e *Expr, other types.Kind) bool {
 	return e.isLoose() && e.Type.Kind == types.Float8 && (other == types.Numeric || other == types.Float4)
 }
 
+// isUserType reports whether PostgreSQL files k with the types of users, which makes
+// for another error when two of them meet.
+func isUserType(k types.Kind) bool {
+	return k.Category() == types.CategoryOther && k != types.Bool && k != types.Interval
+}
+
 // Unify casts the alternatives of a construct, such as CASE, to one type.
 func Unify(construct string, exprs []*Expr) (types.Type, []*Expr, error) {
 	kind, misfit := commonKind(exprs)
 	t := exprs[0].Type
-	if misfit != nil {
+	if misfit != nil && isUserType(kind) && isUserType(misfit.Type.Kind) {
+		return t, nil, misfit.Errorf(dberr.CannotCoerce, "%s could not convert type %s to %s", construct, misfit.Type.Kind, kind)
+	} else if misfit != nil {
 		return t, nil, misfit.Errorf(dberr.DatatypeMismatch, "%s types %s and %s cannot be matched", construct, kind, misfit.Type.Kind)
 	}
 	if t.Kind != kind || slices.ContainsFunc(exprs, func(e *Expr) bool { return e.Type != t }) {

@@ -10,10 +10,13 @@ import (
 
 func (t table) addJSON() {
 	for _, k := range []types.Kind{json, jsonb} {
-		prefix := k.String()
+		prefix, byIndex := k.String(), element
+		if k == jsonb {
+			byIndex = jsonbElement
+		}
 		for suffix, result := range map[string]types.Kind{"": k, ">": text} {
 			t.add("->"+suffix, selecting(member), result, k, text)
-			t.add("->"+suffix, selecting(element), result, k, integer)
+			t.add("->"+suffix, selecting(byIndex), result, k, integer)
 			t.add("#>"+suffix, selecting(step), result, k)
 			t.add("#>"+suffix, selecting(step), result, k, text).variadic = true
 		}
@@ -66,6 +69,14 @@ func element(d types.Document, index types.Value) (part types.Document, found bo
 		}
 	}
 	return part, false
+}
+
+// jsonbElement takes a scalar for an array of just that, as PostgreSQL stores it so.
+func jsonbElement(d types.Document, index types.Value) (part types.Document, found bool) {
+	if d.Shape() < types.ShapeArray {
+		return d, index.Int == 0 || index.Int == -1
+	}
+	return element(d, index)
 }
 
 // step follows one step of a path, which is a key or an index as the document requires.

@@ -19,7 +19,7 @@ func (b *builder) drop(s *parser.Drop) (Node, error) {
 		switch kind := b.kindOf(name.Text); {
 		case kind == "":
 			if !s.IfExists {
-				return nil, errorAt(name, missing, "%s %q does not exist", s.Kind, name.Text)
+				return nil, suggest(errorAt(name, missing, "%s %q does not exist", s.Kind, name.Text), name.Text, b.namesOf(s.Kind))
 			}
 		case kind != s.Kind:
 			return nil, errNotA(s.Kind, name)

@@ -29,7 +29,7 @@ func errNoColumn(def *schema.Table, name parser.Name, format string, args ...any
 	return suggest(errorAt(name, dberr.UndefinedColumn, format, append([]any{name.Text}, args...)...), name.Text, known)
 }
 
-// relationNames returns the names that may stand in FROM.
+// relationNames returns the names of all tables, views and sequences.
 func (b *builder) relationNames() []string {
 	names := slices.Collect(views.Names())
 	for _, t := range b.st.Tables() {
@@ -39,6 +39,11 @@ func (b *builder) relationNames() []string {
 		names = append(names, o.Name)
 	}
 	return names
+}
+
+// namesOf returns the names of the relations of one kind.
+func (b *builder) namesOf(kind parser.Kind) []string {
+	return slices.DeleteFunc(b.relationNames(), func(name string) bool { return b.kindOf(name) != kind })
 }
 
 // suggestInScope improves the error for a reference that b could not resolve, with

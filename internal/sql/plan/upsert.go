@@ -60,7 +60,7 @@ func arbiters(def *schema.Table, s *parser.OnConflict) (a engine.Arbiters, _ err
 	for _, name := range s.Columns {
 		id, ok := def.Find(name.Text)
 		if !ok {
-			return a, errorAt(name, dberr.UndefinedColumn, "column %q does not exist", name.Text)
+			return a, errNoColumn(def, name, "column %q does not exist")
 		}
 		ids = append(ids, id)
 	}
