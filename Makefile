@@ -6,7 +6,7 @@ LINT_VERSION := 2.15.0
 LINT := $(GOBIN)/golangci-lint$(EXE)
 
 # Every Go module in the tree. Tools and benchmarks have their own, to stay out of go.mod.
-MODULES := . amd64/gen bench
+MODULES := . amd64/gen bench pgcompare
 
 .PHONY: build install test lint bench soak generate clean
 
@@ -20,6 +20,7 @@ install:
 test:
 	$(GO) test ./...
 	$(GO) -C bench test ./...
+	$(GO) -C pgcompare test ./...
 
 # A linter of another version is left alone: the pinned one then goes in bin/.
 lint:
@@ -40,6 +41,7 @@ bench:
 
 soak:
 	FIRN_SOAK=1 $(GO) test -count 1 -timeout 4h ./...
+	FIRN_SOAK=1 $(GO) -C pgcompare test -count 1 -timeout 4h ./...
 
 generate:
 	$(GO) generate ./...
