@@ -66,7 +66,7 @@ func (r *timeReader) dateField() dateField {
 		return dateField{value: month}
 	}
 	before := len(r.rest)
-	value := r.number(1, 9, math.MaxInt32)
+	value := r.number(9, math.MaxInt32)
 	return dateField{value, before - len(r.rest)}
 }
 

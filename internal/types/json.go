@@ -6,6 +6,7 @@ import (
 	"errors"
 	"iter"
 	"strconv"
+	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
 
@@ -57,7 +58,7 @@ func (d Document) Shape() Shape {
 	case d.binary:
 		return min(Shape(d.body[0]), ShapeObject)
 	}
-	if i := bytes.IndexByte([]byte(`n"0ft[{`), d.body[0]); i >= 0 {
+	if i := strings.IndexByte(`n"0ft[{`, d.body[0]); i >= 0 {
 		return Shape(i)
 	}
 	return ShapeNumber
@@ -67,11 +68,11 @@ func (d Document) Shape() Shape {
 // array. A json object may repeat a key.
 func (d Document) Items() iter.Seq2[[]byte, Document] {
 	return func(yield func([]byte, Document) bool) {
-		if d.Shape() < ShapeArray {
-			return
-		} else if d.binary {
+		switch {
+		case d.Shape() < ShapeArray:
+		case d.binary:
 			d.binaryItems(yield)
-		} else {
+		default:
 			d.textItems(yield)
 		}
 	}
@@ -186,7 +187,7 @@ func appendUnescaped(dst, quoted []byte) ([]byte, error) {
 		r := rune(escape[0])
 		if rest = escape[1:]; r == 'u' {
 			r, rest = cutCodeUnit(rest)
-		} else if i := bytes.IndexByte([]byte(escapeLetters), escape[0]); i >= 0 {
+		} else if i := strings.IndexByte(escapeLetters, escape[0]); i >= 0 {
 			r = rune(escapedBytes[i])
 		}
 		if utf16.IsSurrogate(r) {
@@ -216,7 +217,7 @@ func AppendJSONString(dst, text []byte) []byte {
 	for _, c := range text {
 		if c >= ' ' && c != '"' && c != '\\' {
 			dst = append(dst, c)
-		} else if i := bytes.IndexByte([]byte(escapedBytes), c); i >= 0 {
+		} else if i := strings.IndexByte(escapedBytes, c); i >= 0 {
 			dst = append(dst, '\\', escapeLetters[i])
 		} else {
 			dst = append(dst, '\\', 'u', '0', '0', '0'+c>>4, "0123456789abcdef"[c&15])

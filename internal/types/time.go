@@ -107,15 +107,15 @@ func (r *timeReader) expect(c byte) {
 	}
 }
 
-// number reads between fewest and most digits whose value is at most limit.
-func (r *timeReader) number(fewest, most, limit int) int {
+// number reads from one to most digits, whose value must not pass limit.
+func (r *timeReader) number(most, limit int) int {
 	digits, _ := cutDigits(r.rest[:min(most, len(r.rest))])
 	r.rest = r.rest[len(digits):]
 	n := 0
 	for _, c := range digits {
 		n = n*10 + int(c-'0')
 	}
-	r.malformed = r.malformed || len(digits) < fewest
+	r.malformed = r.malformed || len(digits) == 0
 	r.outOfRange = r.outOfRange || n > limit
 	return n
 }
@@ -125,11 +125,11 @@ func (r *timeReader) clock() (micros int64) {
 	if !r.accept('T') && !r.accept('t') && (len(r.rest) == 0 || !isDigit(r.rest[0])) {
 		return 0
 	}
-	seconds := r.number(1, 2, 24) * 3600
+	seconds := r.number(2, 24) * 3600
 	r.expect(':')
-	seconds += r.number(1, 2, 59) * 60
+	seconds += r.number(2, 59) * 60
 	if r.accept(':') {
-		seconds += r.number(1, 2, 60)
+		seconds += r.number(2, 60)
 		if start := r.rest; r.accept('.') {
 			_, r.rest = cutDigits(r.rest)
 			fraction, _ := strconv.ParseFloat(string(start[:len(start)-len(r.rest)]), 64) // A bare point is zero.
@@ -180,12 +180,12 @@ func (r *timeReader) offset() (micros int64) {
 	if len(r.rest) == 3 && bytes.IndexByte(r.rest, ':') < 0 {
 		hourDigits = 1
 	}
-	seconds := r.number(1, hourDigits, 15) * 3600
+	seconds := r.number(hourDigits, 15) * 3600
 	if r.accept(':') || len(r.rest) > 0 {
-		seconds += r.number(1, 2, 59) * 60
+		seconds += r.number(2, 59) * 60
 	}
 	if r.accept(':') {
-		seconds += r.number(1, 2, 59)
+		seconds += r.number(2, 59)
 	}
 	return sign * int64(seconds) * 1e6
 }

@@ -169,7 +169,8 @@ func dateBin(_ *call, args []types.Value) (types.Value, error) {
 
 // atTimeZone turns an instant into the time on a zone's clocks, or the other way.
 func atTimeZone(c *call, args []types.Value) (types.Value, error) {
-	t, toLocal, offset := args[1].Int, c.expr.Type.Kind == timestamp, int64(0)
+	var offset int64
+	t, toLocal := args[1].Int, c.expr.Type.Kind == timestamp
 	if c.argType(0).Kind == interval {
 		d := types.DecodeDuration(args[0].Bytes)
 		if offset = d.Micros / microsPerSecond * microsPerSecond; d.Months != 0 || d.Days != 0 {

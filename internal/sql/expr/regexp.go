@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"regexp/syntax"
+	"slices"
 	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -87,12 +88,7 @@ func compileRegexp(pattern, flags string) (*regexp.Regexp, error) {
 }
 
 func hasLazy(re *syntax.Regexp) bool {
-	for _, sub := range re.Sub {
-		if hasLazy(sub) {
-			return true
-		}
-	}
-	return re.Flags&syntax.NonGreedy != 0
+	return re.Flags&syntax.NonGreedy != 0 || slices.ContainsFunc(re.Sub, hasLazy)
 }
 
 func matching(flags string) kernel {

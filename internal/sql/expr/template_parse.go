@@ -68,7 +68,7 @@ func (s *timeScanner) either(pattern, first, second string) (bool, error) {
 
 // read reads a pattern. A number that another pattern follows closely has a fixed width.
 func (s *timeScanner) read(pattern string, fixed bool) (err error) {
-	month, size := 0, 0
+	var month, size int
 	switch pattern {
 	case "AM", "PM":
 		s.afternoon, err = s.either(pattern, "AM", "PM")

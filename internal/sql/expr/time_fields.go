@@ -173,7 +173,8 @@ func intervalEpoch(d types.Duration) (field, error) {
 }
 
 func timeField(c *call, args []types.Value) (f field, _ error) {
-	kind, unit, v, ok := c.argType(1).Kind, unitNamed(args[0].Bytes), args[1], false
+	var ok bool
+	kind, unit, v := c.argType(1).Kind, unitNamed(args[0].Bytes), args[1]
 	switch {
 	case kind == interval && unit == "epoch":
 		return intervalEpoch(types.DecodeDuration(v.Bytes))

@@ -55,7 +55,7 @@ func (p *parser) row(pos Pos, items []Expr) Expr {
 	}
 	call := &Call{Pos: p.next().pos, Name: "overlaps"}
 	p.accept("row")
-	if call.Args = append(items, parenthesized(p, p.expr)...); len(items) != 2 || len(call.Args) != 4 {
+	if call.Args = slices.Concat(items, parenthesized(p, p.expr)); len(items) != 2 || len(call.Args) != 4 {
 		p.failAt(call.Pos, dberr.New(dberr.SyntaxError, "each side of OVERLAPS must have two values"))
 	}
 	return call
