@@ -8,7 +8,6 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
-	"github.com/firndb/firn/internal/invariants"
 )
 
 func TestLongChainsOfQueries(t *testing.T) {
@@ -72,20 +71,22 @@ func TestEndlessRecursionCanBeCanceled(t *testing.T) {
 
 func TestWindowsKeepOnlyTheRowsThatTheyNeed(t *testing.T) {
 	db := openWith(t, "", engine.Options{Memory: 16 << 20})
-	rows := 600_000
-	if invariants.Enabled {
-		rows = 300_000
-	}
+	const rows = 500_000
+	const wholePartition = "max(i) OVER ()"
 	query := "SELECT max(x) FROM (SELECT %s AS x FROM generate_series(1, %d) i) s"
 	for call, want := range map[string]int{
+		wholePartition:                             rows,
 		"row_number() OVER ()":                     rows,
 		"lag(i, 5000) OVER ()":                     rows - 5000,
 		"count(i) OVER (ROWS UNBOUNDED PRECEDING)": rows,
 		"min(i) OVER (ROWS 10000 PRECEDING)":       rows - 10000,
 	} {
-		db.want(fmt.Sprint(want), fmt.Sprintf(query, call, rows))
+		text := fmt.Sprintf(query, call, rows)
+		db.want(fmt.Sprint(want), text)
+		if spills := strings.Contains(db.exec("EXPLAIN ANALYZE "+text), "Spilled: "); spills != (call == wholePartition) {
+			t.Errorf("%s: spills is %v", call, spills)
+		}
 	}
-	db.wantError(dberr.OutOfMemory, fmt.Sprintf(query, "sum(i) OVER ()", rows))
 }
 
 func BenchmarkCompoundQueries(b *testing.B) {

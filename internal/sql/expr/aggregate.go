@@ -23,6 +23,7 @@ type Accumulator interface {
 	// Add adds row i of arg to group groups[i]. For count(*), arg has no rows.
 	Add(groups []uint32, arg *types.Column) error
 	// Merge adds group i of another accumulator of the same aggregate to group groups[i].
+	// It leaves the other as it is.
 	Merge(groups []uint32, other Accumulator) error
 	// Result returns a group's value so far, valid until the next call.
 	Result(group int) (types.Value, error)
@@ -260,7 +261,7 @@ func (a *decimalSum) Add(groups []uint32, arg *types.Column) error {
 func (a *decimalSum) Merge(groups []uint32, other Accumulator) error {
 	parts := other.(*decimalSum).states
 	for i, g := range groups {
-		a.states[g].sum.Add(&parts[i].sum)
+		a.states[g].sum.Add(a.x.Set(&parts[i].sum)) // Add may change the scale of its operand.
 		a.states[g].n += parts[i].n
 	}
 	return nil

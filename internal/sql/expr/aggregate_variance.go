@@ -113,8 +113,8 @@ func (a *exactVariance) Merge(groups []uint32, other Accumulator) error {
 	for i := range parts {
 		m := &a.states[groups[i]]
 		m.n += parts[i].n
-		m.sum.Add(&parts[i].sum)
-		m.squares.Add(&parts[i].squares)
+		m.sum.Add(a.x.Set(&parts[i].sum))
+		m.squares.Add(a.x.Set(&parts[i].squares))
 	}
 	return nil
 }
