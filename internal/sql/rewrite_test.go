@@ -84,11 +84,14 @@ func TestRewriteTakesWhatOthersCommit(t *testing.T) {
 
 func TestRewriteKeepsAVectorIndex(t *testing.T) {
 	db := openWith(t, "", engine.Options{Memory: 1 << 20})
+	db.exec("BEGIN")
 	db.exec("CREATE TABLE t AS SELECT i AS id, ARRAY[i, 0]::vector(2) AS e FROM generate_series(1, 3000) i")
 	db.exec("CREATE INDEX ON t USING hnsw (e vector_l2_ops)")
-	db.wantError(dberr.InvalidParameterValue, "ALTER TABLE t ALTER e TYPE text")
 	db.exec("ALTER TABLE t ADD PRIMARY KEY (id)")
 	db.want("70; 71", "SELECT id FROM t ORDER BY e <-> '[70.2,0]' LIMIT 2")
+	db.exec("COMMIT")
+	db.wantError(dberr.InvalidParameterValue, "ALTER TABLE t ALTER e TYPE text")
+	db.want("3000", "SELECT count(*) FROM t")
 }
 
 func TestWideningRewritesNothing(t *testing.T) {

@@ -37,6 +37,8 @@ func TestWriteBehindARival(t *testing.T) {
 		{"DELETE FROM t", "ROLLBACK", fmt.Sprintf(skip, "1, 'a'", ""), "", ""},
 		{increment, "COMMIT", "UPDATE t SET n = n + s.v FROM s WHERE s.id = t.id RETURNING n, s.v", "13 | 2", "40001"},
 		{increment, "COMMIT", "UPDATE t SET n = 0 FROM s WHERE s.id = t.id AND n < s.v RETURNING n", "", "40001"},
+		{increment, "COMMIT", "UPDATE t SET n = -n WHERE id IN (SELECT id FROM s) RETURNING n", "-11", "40001"},
+		{increment, "COMMIT", "DELETE FROM t WHERE EXISTS (SELECT 1 FROM s WHERE s.id = t.n) RETURNING n", "", "40001"},
 		{increment, "COMMIT", "DELETE FROM t USING s WHERE s.id = t.id AND n < s.v RETURNING n", "", "40001"},
 	} {
 		for _, setup := range []string{"VACUUM", "VACUUM FREEZE"} {
