@@ -54,6 +54,9 @@ func (b *binder) list(nodes []parser.Expr) (_ []*expr.Expr, err error) {
 }
 
 func (b *binder) bind(node parser.Expr) (*expr.Expr, error) {
+	if b.overRepeated() {
+		return nil, locate(errRepetition, node)
+	}
 	e, err := b.build(node)
 	if err != nil {
 		return nil, locate(err, node)

@@ -14,17 +14,26 @@ import (
 
 // That repeats operands, so each level of nesting multiplies the tree. A form
 // costs one level if it doubles an operand, and more if a list says how often.
+// Past maxRepetition levels, a statement may bind only maxRepeated expressions.
 const (
 	maxRepetition = 4
+	maxRepeated   = 1 << 14
 	doubling      = 1
 	perItem       = 3
 )
 
+var errRepetition = dberr.New(dberr.StatementTooComplex, "BETWEEN, ANY, ALL and comparisons of rows are nested too deeply")
+
+// overRepeated counts an expression that is being bound, and reports whether it is one too many.
+func (b *binder) overRepeated() bool {
+	if b.repetition > maxRepetition {
+		b.plan.repeated++
+	}
+	return b.plan.repeated > maxRepeated
+}
+
 // spelledOut binds the longer form of an expression.
 func (b *binder) spelledOut(cost int, form parser.Expr) (*expr.Expr, error) {
-	if b.repetition+cost > maxRepetition {
-		return nil, dberr.New(dberr.StatementTooComplex, "BETWEEN, ANY, ALL and comparisons of rows may be nested at most %d deep", maxRepetition)
-	}
 	b.repetition += cost
 	defer func() { b.repetition -= cost }()
 	return b.bind(form)

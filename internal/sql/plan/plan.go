@@ -38,6 +38,7 @@ type Plan struct {
 	mentions []mention
 	once     bool // The plan rests on which names are free, as DDL does.
 	copies   int  // Of common tables.
+	repeated int  // See maxRepeated.
 }
 
 // Build plans a query, a write or DDL, for arguments of the given kinds.
