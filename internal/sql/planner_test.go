@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"regexp"
@@ -8,7 +9,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/invariants"
+	"github.com/firndb/firn/internal/sql/plan"
 )
 
 var examinedLine = regexp.MustCompile(`Examined: hot records=(\d+), hot index entries=(\d+), cold rows=(\d+), cold index entries=(\d+)`)
@@ -55,6 +58,8 @@ func TestPlansReadLittle(t *testing.T) {
 		{"SELECT v FROM (SELECT id, v FROM b UNION ALL SELECT id, -v FROM c) s WHERE id = 5", "5; -5", 2},
 		{"SELECT n FROM (SELECT b_id, count(*) n FROM a GROUP BY b_id) s WHERE b_id = 5", "1", 2},
 		{"SELECT n FROM b JOIN (SELECT b_id, count(*) n FROM a GROUP BY b_id) s ON b_id = b.v WHERE b.id = 5", "1", 3},
+		{"SELECT r FROM (SELECT b_id, rank() OVER (PARTITION BY b_id ORDER BY k) r FROM a) s WHERE b_id = 5", "1", 1},
+		{"SELECT id FROM (SELECT DISTINCT ON (b_id) * FROM a ORDER BY b_id, k) s WHERE b_id = 5", "4", 1},
 
 		// No key serves these.
 		{"SELECT count(*) FROM b WHERE EXISTS (SELECT 1 FROM a WHERE k = v)", "3000", 2 * n},
@@ -94,6 +99,59 @@ func TestPlansReadLittle(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestSubqueriesOfTheGreatestRowSeekIt(t *testing.T) {
+	db := openDB(t)
+	db.exec("CREATE TABLE t (pk int PRIMARY KEY, j int NOT NULL, k int)")
+	db.exec("CREATE INDEX ON t (j, pk DESC)")
+	db.exec("INSERT INTO t SELECT i, i % 10, i FROM generate_series(1, $1::int) i", intArg(plannedRows))
+	for _, step := range []string{"SELECT 1", "VACUUM FREEZE"} {
+		db.exec(step)
+		for from, outerRows := range map[string]int{
+			"t WHERE pk = (SELECT max(pk) FROM t x WHERE x.j = t.j)":                  0,
+			"t, (SELECT max(pk) m, j FROM t GROUP BY j) x WHERE m = pk AND x.j = t.j": 0,
+			"t WHERE NOT EXISTS (SELECT 1 FROM t x WHERE x.j = t.j AND x.pk > t.pk)":  plannedRows,
+		} {
+			query := "SELECT count(*), min(k) FROM " + from
+			db.want("10 | 5991", query)
+			if plan := db.exec("EXPLAIN ANALYZE " + query); examinedIn(plan) > outerRows+400 {
+				t.Errorf("after %s, %s:\n%s", step, query, plan)
+			}
+		}
+	}
+}
+
+func estimateOf(ctx context.Context, db *testDB, query string) (rows float64, _ error) {
+	err := db.retrying(ctx, func(st *engine.Statement) error {
+		p, err := plan.Build(st, db.prepare(query).statement, nil)
+		if err == nil {
+			rows = plan.Estimate(p.Root)
+		}
+		return err
+	})
+	return rows, err
+}
+
+func TestEstimates(t *testing.T) {
+	db := openDB(t)
+	db.exec("CREATE TABLE t (id int PRIMARY KEY, few int, skewed text, x float8)")
+	db.exec("CREATE INDEX ON t (few DESC)")
+	db.exec("CREATE INDEX ON t (skewed)")
+	db.exec("INSERT INTO t SELECT i, nullif(i % 20, 0), CASE WHEN i % 2 = 0 THEN 'common' ELSE i::text END, i - 5000 FROM generate_series(1, 10000) i")
+	queries := map[string]float64{
+		"t": 10000, "t WHERE id BETWEEN 2000 AND 2999": 1000, "t WHERE few = 3": 500, "t WHERE few IS NULL": 500, "t WHERE few > 15": 2000,
+		"t WHERE few = abs(3)": 500, "t WHERE skewed = 'common'": 5000, "t WHERE skewed = '77'": 1, "t JOIN t u ON u.id = t.few": 9500,
+	}
+	for range 2 {
+		for from, want := range queries {
+			if got, err := estimateOf(t.Context(), db, "SELECT 1 FROM "+from); err != nil || got < want/2 || got > want*2 {
+				t.Errorf("%s: got %v rows, %v, want about %v", from, got, err, want)
+			}
+		}
+		db.exec("VACUUM FREEZE")
+		queries["t WHERE x < -4500"] = 500 // Only runs know their bounds.
 	}
 }
 

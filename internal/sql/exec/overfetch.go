@@ -22,7 +22,7 @@ func (p *profile) rowsFetched(o, parent *plan.Outline) (examined, needed int64, 
 		examined += p.of(input.Node).rows.Load()
 	}
 	switch n := o.Node.(type) {
-	case *plan.Scan:
+	case *plan.Scan, *plan.Lookup:
 		if needed = f.rows.Load(); parent != nil {
 			switch parent.Node.(type) {
 			case *plan.Filter, *plan.Limit:
@@ -47,9 +47,9 @@ func (p *profile) rowsFetched(o, parent *plan.Outline) (examined, needed int64, 
 // columnsFetched returns the columns that the scans at and below a node examined and
 // needed. The hot tier stores whole rows, and the cold tier columns.
 func (p *profile) columnsFetched(o *plan.Outline) (examined, needed int) {
-	if n, ok := o.Node.(*plan.Scan); ok {
+	if n, ok := o.Node.(interface{ Widths() (int, int, int) }); ok {
 		needed, entry, row := n.Widths()
-		switch f := p.of(n); {
+		switch f := p.of(o.Node); {
 		case f.work[wholeRows] > 0:
 			return row, needed
 		case f.work[hotEntries] > 0:

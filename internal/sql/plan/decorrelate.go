@@ -88,7 +88,10 @@ func groupJoin(rows Node, condition, subquery *expr.Expr) Node {
 	if !ok || slices.ContainsFunc(args.Exprs, func(e *expr.Expr) bool { return !isColumn(e.Bare()) && e.Op != expr.OpConst }) {
 		return nil
 	}
-	inner, conjuncts := unnested(args.Input, subquery.Args)
+	if plan = args.Input; args.isLoose() {
+		plan = plan.(*LooseScan).Plain
+	}
+	inner, conjuncts := unnested(plan, subquery.Args)
 	if inner == nil {
 		return nil
 	}
@@ -195,7 +198,7 @@ func isSelfContained(node Node) bool {
 // runs in a statement, as an input of a join may have to.
 func isRepeatable(node Node) bool {
 	switch n := node.(type) {
-	case *Scan, *Lookup:
+	case *Scan, *LooseScan, *Lookup:
 		return true
 	case *Filter:
 		return !isVolatile(n.Condition) && isRepeatable(n.Input)

@@ -27,6 +27,9 @@ func (n *Scan) describe(d *describer) {
 	}
 	d.detail("Order", orderNames[n.Order])
 	n.describeConditions(d)
+	if a := n.Access; a != nil && a.Optional && n.Table.rows() > unknownRows && n.Table.shareOfAccess(a) > otherShare {
+		d.detail("Most rows match", "a plain scan runs instead if it costs less")
+	}
 	if n.Hashed != nil {
 		d.list("Hashed if repeated", texts(n.Hashed.Keys, d.column))
 	}

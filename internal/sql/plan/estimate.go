@@ -37,6 +37,8 @@ func estimate(node Node) float64 {
 		return float64(len(n.Rows))
 	case *Lookup:
 		return Estimate(n.All)
+	case *LooseScan:
+		return Estimate(n.Plain)
 	case *Portion:
 		return n.rows
 	case *Rounds:
@@ -135,6 +137,8 @@ func origin(node Node, c *expr.Column) (_ *Scan, stored *expr.Column, padded boo
 			node, padded = n.Sides[i].Input, padded || n.Sides[1-i].Keep
 		case *Lookup:
 			node = n.All
+		case *LooseScan:
+			node = n.Plain
 		case *Portion:
 			node = n.Input
 		case *outerJoin:

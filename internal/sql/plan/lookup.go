@@ -42,6 +42,13 @@ func (n *Lookup) IsPoint() bool {
 	return n.Index == nil && len(n.Parts) == len(n.All.Table.Def.PrimaryKey)
 }
 
+// Widths is [Scan.Widths].
+func (n *Lookup) Widths() (needed, entry, row int) {
+	keyed := *n.Keyed
+	keyed.Access = &Access{Index: n.Index}
+	return keyed.Widths()
+}
+
 // Share returns what part of the cost of reading the whole table All is expected to have.
 func (n *Lookup) Share() float64 {
 	if n.All.Access == nil && n.All.Match == nil {
@@ -102,11 +109,32 @@ func lookUp(node Node, keys, outer []*expr.Column) (_ Node, found *Lookup) {
 			return &copied, found
 		}
 	case *Aggregate:
+		if n.skipsMostRows() {
+			break
+		}
 		copied := *n // The input has no column for the result of a call.
 		copied.Input, found = lookUp(n.Input, keys, outer)
 		return &copied, found
 	}
 	return nil, nil
+}
+
+// skipsMostRows reports whether a [LooseScan] would serve, over groups so large that it
+// reads less for all of them than a lookup does for one.
+func (n *Aggregate) skipsMostRows() bool {
+	input, ok := n.Input.(*Project)
+	if !ok {
+		return false
+	}
+	trial, below := *n, *input
+	trial.Input = &below
+	trial.loosen()
+	return below.isLoose() && Estimate(n)*Estimate(n) < Estimate(input)
+}
+
+func (n *Project) isLoose() bool {
+	_, ok := n.Input.(*LooseScan)
+	return ok
 }
 
 // lookUp chooses the key of which outer columns and constants give the most.

@@ -67,8 +67,7 @@ func (n *Aggregate) passDown(conjuncts *[]*expr.Expr) Node {
 	if !ok || n.Keys == 0 {
 		return n
 	}
-	ofKeys := within(&columns{input.output[:n.Keys]})
-	below := take(conjuncts, func(c *expr.Expr) bool { return ofKeys(c) && isMovable(c) })
+	below := takeAbout(conjuncts, input.output[:n.Keys])
 	if below == nil {
 		return n
 	}
@@ -78,8 +77,36 @@ func (n *Aggregate) passDown(conjuncts *[]*expr.Expr) Node {
 	return &narrowed
 }
 
-// passDown takes the conjuncts that are about the rows before they are sorted. A sort
-// that serves a limit or anything else is below that, and is not asked.
+// takeAbout takes the movable conjuncts that read no other columns than some keys.
+func takeAbout(conjuncts *[]*expr.Expr, keys []*expr.Column) []*expr.Expr {
+	return take(conjuncts, func(c *expr.Expr) bool {
+		return isMovable(c) && !slices.ContainsFunc(c.AppendColumns(nil), func(c *expr.Column) bool { return !slices.Contains(keys, c) })
+	})
+}
+
+// passDown takes the conjuncts that keep or drop whole groups.
+func (n *DistinctOn) passDown(conjuncts *[]*expr.Expr) Node {
+	below := takeAbout(conjuncts, n.Keys)
+	if below == nil {
+		return n
+	}
+	narrowed := *n
+	narrowed.Input = pushDown(n.Input, below)
+	return &narrowed
+}
+
+// passDown takes the conjuncts that keep or drop whole partitions.
+func (n *Window) passDown(conjuncts *[]*expr.Expr) Node {
+	below := takeAbout(conjuncts, n.Partition)
+	if below == nil {
+		return n
+	}
+	narrowed := *n
+	narrowed.Input, narrowed.Calls = pushDown(n.Input, below), slices.Clone(n.Calls)
+	return &narrowed
+}
+
+// passDown takes all that can move. None gets here through a limit.
 func (n *Sort) passDown(conjuncts *[]*expr.Expr) Node {
 	below := take(conjuncts, isMovable)
 	if below == nil {
