@@ -102,6 +102,27 @@ func TestPlansReadLittle(t *testing.T) {
 	}
 }
 
+func TestASubqueryScansATableThatIsTooLargeToHash(t *testing.T) {
+	db := openWith(t, "", engine.Options{Memory: 16 << 20})
+	db.exec("CREATE TABLE t (k int, s text)")
+	db.exec("INSERT INTO t SELECT i % 8, repeat('x', 1000) FROM generate_series(1, 6000) i")
+	const query = "SELECT sum((SELECT sum(length(s)) FROM t WHERE k = g)) FROM generate_series(1, 6) g"
+	db.want("4500000", query)
+	if plan := db.exec("EXPLAIN ANALYZE " + query); examinedIn(plan) < 6*6000 {
+		t.Error(plan)
+	}
+}
+
+func TestJoinedSubqueriesInWrites(t *testing.T) {
+	db := openDB(t)
+	db.exec("CREATE TABLE t (id int PRIMARY KEY, g int, v int)")
+	db.exec("INSERT INTO t SELECT i, i % 3, 0 FROM generate_series(1, 30) i")
+	db.want("28 | 1", "SELECT id, g FROM t WHERE id IN (SELECT max(id) FROM t GROUP BY g) ORDER BY id LIMIT 1 FOR UPDATE")
+	db.exec("UPDATE t SET v = v + 1 WHERE g IN (SELECT g FROM t WHERE id % 3 = 0)")
+	db.exec("DELETE FROM t WHERE EXISTS (SELECT 1 FROM t later WHERE later.g = t.g AND later.id > t.id)")
+	db.want("28 | 0; 29 | 0; 30 | 1", "SELECT id, v FROM t u ORDER BY id")
+}
+
 func TestSubqueriesOfTheGreatestRowSeekIt(t *testing.T) {
 	db := openDB(t)
 	db.exec("CREATE TABLE t (pk int PRIMARY KEY, j int NOT NULL, k int)")

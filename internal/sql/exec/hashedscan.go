@@ -11,7 +11,7 @@ const plainRuns = 3
 
 // hashedScan is a scan in a correlated subquery, of a table with no key for what ties
 // it to the outer row. When it has run a few times it hashes the table for the rest of
-// the statement, if that fits in half of the working memory that is left.
+// the statement, if that fits in the working memory.
 type hashedScan struct {
 	*run
 	plain, hashed operator
@@ -24,10 +24,9 @@ type hashedScan struct {
 func newHashedScan(r *run, n *plan.Scan) *hashedScan {
 	h, layout := n.Hashed, n.Hashed.Table.Output()
 	t := &hashedTable{
-		run: newRun(r.shared), keyAt: positions(h.Keys, layout),
+		run: r, space: r.newWorkspace(), input: newScan(r, h.Table), keyAt: positions(h.Keys, layout),
 		rows: newBuffer(layout), wanted: newBuffer(h.Keys), out: newBuffer(layout), keys: newGroups(h.Keys),
 	}
-	t.input = newScan(t.run, h.Table)
 	for _, value := range h.Values {
 		t.values = append(t.values, r.scalar(value))
 	}
@@ -36,12 +35,10 @@ func newHashedScan(r *run, n *plan.Scan) *hashedScan {
 
 func (s *hashedScan) open() error {
 	if s.runsIn != s.epoch {
-		s.runsIn, s.runs, s.source, s.table.memory = s.epoch, 0, s.plain, 0
+		s.runsIn, s.runs, s.source = s.epoch, 0, s.plain
 	}
 	if s.runs++; s.runs == plainRuns+1 {
-		s.table.startWithin(s.run, nil)
-		fits, err := s.table.load()
-		if s.Produced += s.table.Produced; err != nil {
+		if fits, err := s.table.load(); err != nil {
 			return err
 		} else if fits {
 			s.source = s.hashed
@@ -52,10 +49,10 @@ func (s *hashedScan) open() error {
 
 func (s *hashedScan) next() (*types.Batch, error) { return s.source.next() }
 
-// hashedTable yields the rows whose keys have some values. It has a run of its own, as
-// its memory outlasts those of the subquery.
+// hashedTable yields the rows whose keys have some values.
 type hashedTable struct {
 	*run
+	space  *workspace
 	input  *scan
 	keyAt  []int
 	values []*expr.Scalar
@@ -74,7 +71,6 @@ func (t *hashedTable) load() (fits bool, err error) {
 	t.rows.reset()
 	t.keys.reset()
 	t.first, t.rest = t.first[:0], t.rest[:0]
-	room, held := (t.workMemory-int(t.allMemory.Load()))/2, 0
 	keys := make([]types.Column, len(t.keyAt))
 	for err = t.input.open(); err == nil; {
 		var b *types.Batch
@@ -91,15 +87,14 @@ func (t *hashedTable) load() (fits bool, err error) {
 			t.rest = append(t.rest, t.first[group])
 			t.first[group] = uint32(len(t.rest))
 		}
-		for rows := expr.Range(0, b.Len); len(rows) > 0 && err == nil; {
+		for rows := expr.Range(0, b.Len); len(rows) > 0; {
 			n := fitting(b, rows)
 			appendRows(&t.rows, b, rows[:n])
 			size := t.rows.size() + t.keys.size() + 4*(cap(t.first)+cap(t.rest))
-			if rows = rows[n:]; size > room {
+			if rows = rows[n:]; !t.space.fits(size) {
 				t.discard()
 				return false, nil
 			}
-			err = t.hold(&held, size, "a correlated subquery")
 		}
 	}
 	return err == nil, err
@@ -111,7 +106,7 @@ func (t *hashedTable) discard() {
 		t.rows.Columns[i] = types.Column{Class: c.Class}
 	}
 	t.keys, t.first, t.rest = newGroups(t.keys.columns), nil, nil
-	t.release()
+	t.space.reset()
 }
 
 func (t *hashedTable) open() error {

@@ -9,7 +9,7 @@ import (
 // rows that a key has for that batch. Once looking up has cost about as much as reading
 // the table would, it runs it for the last time, over all that is left of both.
 type indexJoin struct {
-	rerun
+	join   operator
 	outer  portion
 	lookup *lookup
 	joins  bool // The hash join is under way.
@@ -25,12 +25,12 @@ func buildJoin(r *run, n *plan.Join) operator {
 	hashed.Sides[0].Input = batches
 	r.provide(batches, &j.outer)
 	r.provide(n.Lookup, j.lookup)
-	j.rerun = rerun{run: r, input: newJoin(r, &hashed)}
+	j.join = newJoin(r, &hashed)
 	return j
 }
 
 func (j *indexJoin) open() error {
-	j.joins, j.held = false, 0
+	j.joins = false
 	j.lookup.reset()
 	return j.outer.start()
 }
@@ -47,11 +47,11 @@ func (j *indexJoin) next() (*types.Batch, error) {
 			if j.joins, j.outer.left = true, b.Len; j.lookup.readsAll {
 				j.outer.left = wholeInput
 			}
-			if err := j.restart(); err != nil {
+			if err := j.join.open(); err != nil {
 				return nil, err
 			}
 		}
-		if b, err := j.rerun.next(); b != nil || err != nil || j.lookup.readsAll {
+		if b, err := j.join.next(); b != nil || err != nil || j.lookup.readsAll {
 			return b, err
 		}
 		j.joins, j.outer.ahead = false, nil // A join may end without a look at one input.

@@ -15,7 +15,7 @@ const portionGrowth, maxRounds = 16, 4
 // rounds runs joins over one portion of an ordered table after another, until they
 // have yielded as many rows as a limit wants.
 type rounds struct {
-	rerun
+	input         operator
 	portion       portion
 	count, offset *expr.Scalar
 	missing       int64 // Rows.
@@ -26,7 +26,7 @@ type rounds struct {
 func newRounds(r *run, n *plan.Rounds) *rounds {
 	o := &rounds{portion: portion{input: r.build(n.Portion.Input)}, count: r.scalar(n.Count), offset: r.scalar(n.Offset)}
 	r.provide(n.Portion, &o.portion)
-	o.rerun = rerun{run: r, input: r.build(n.Input)}
+	o.input = r.build(n.Input)
 	return o
 }
 
@@ -41,7 +41,7 @@ func (o *rounds) open() error {
 	}
 	const half = math.MaxInt64 / 2
 	o.missing = min(count, half) + min(offset, half)
-	o.round, o.size, o.joins, o.held = 0, int(min(o.missing, math.MaxInt32)), false, 0
+	o.round, o.size, o.joins = 0, int(min(o.missing, math.MaxInt32)), false
 	return o.portion.start()
 }
 
@@ -55,11 +55,11 @@ func (o *rounds) next() (*types.Batch, error) {
 			if o.round++; o.round == maxRounds {
 				o.portion.left = wholeInput
 			}
-			if err := o.restart(); err != nil {
+			if err := o.input.open(); err != nil {
 				return nil, err
 			}
 		}
-		b, err := o.rerun.next()
+		b, err := o.input.next()
 		if err != nil {
 			return nil, err
 		} else if o.joins = b != nil; o.joins {
@@ -104,29 +104,6 @@ func (p *portion) next() (*types.Batch, error) {
 	if p.ahead = nil; b != nil {
 		p.left -= b.Len
 	}
-	return b, err
-}
-
-// rerun is an input that starts again in the middle of a run, while other operators
-// hold memory. It keeps track of the part that is the input's.
-type rerun struct {
-	*run
-	input operator
-	held  int
-}
-
-func (r *rerun) restart() error {
-	r.releaseTo(r.memory - r.held)
-	before := r.memory
-	err := r.input.open()
-	r.held = r.memory - before
-	return err
-}
-
-func (r *rerun) next() (*types.Batch, error) {
-	before := r.memory
-	b, err := r.input.next()
-	r.held += r.memory - before
 	return b, err
 }
 
