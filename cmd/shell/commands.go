@@ -146,6 +146,7 @@ func (sh *shell) importFile(ctx context.Context, args []word) error {
 	}
 	var report *importer.Report
 	err = sh.session.Do(ctx, func(st *engine.Statement) (err error) {
+		options.Session = sh.session.Calls(st)
 		report, err = importer.Import(ctx, st, path, table, options)
 		return err
 	})

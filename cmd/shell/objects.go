@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
@@ -41,7 +42,9 @@ func (sh *shell) describeView(v *schema.View) error {
 		columns.add(types.TextValue(c.Name), types.TextValue(c.Type.String()))
 	}
 	query := newListing(column("query", types.Text))
-	query.add(types.TextValue(v.Query))
+	for line := range strings.Lines(v.Query) {
+		query.add(types.TextValue(strings.TrimRight(line, "\r\n")))
+	}
 	renamed := newListing(column("written_as", types.Text), column("now_named", types.Text))
 	for _, u := range v.Uses {
 		if u.Written != u.Name {

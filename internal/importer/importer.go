@@ -84,10 +84,14 @@ func load(ctx context.Context, st *engine.Statement, in *input, name string, o O
 	if err := checkUnbound(table.Def, bound, report); err != nil {
 		return err
 	}
-	return loadRows(ctx, st, src, table, report)
+	defaults, err := exec.NewDefaults(st, table.Def, bound, o.Session)
+	if err != nil {
+		return err
+	}
+	return loadRows(ctx, st, src, table, defaults, report)
 }
 
-func loadRows(ctx context.Context, st *engine.Statement, src source, table *engine.Table, report *Report) error {
+func loadRows(ctx context.Context, st *engine.Statement, src source, table *engine.Table, defaults exec.Defaults, report *Report) error {
 	checker, err := exec.NewChecker(ctx, st, table.Def)
 	if err != nil {
 		return err
@@ -103,6 +107,9 @@ func loadRows(ctx context.Context, st *engine.Statement, src source, table *engi
 		return err
 	}
 	err = eachRow(src, len(table.Def.Columns), func(row []types.Value, place int64) error {
+		if column, err := defaults.Fill(row); err != nil {
+			return within(src.describe(place)+", column "+column, err)
+		}
 		if err := checker.Test(row); err != nil {
 			return within(src.describe(place), err)
 		}
@@ -145,8 +152,7 @@ func checkUnbound(def *schema.Table, bound []schema.ColumnID, report *Report) er
 		switch {
 		case c.Dropped || slices.Contains(bound, schema.ColumnID(id)):
 		case c.Default != "":
-			return dberr.New(dberr.FeatureNotSupported, "the file lacks column %q, and an import does not compute defaults; "+
-				"import into a new table, then use INSERT ... SELECT", c.Name)
+			report.note("the file lacks column %q, which gets its default", c.Name)
 		case c.NotNull:
 			return dberr.New(dberr.NotNullViolation, "the file lacks column %q, which cannot be NULL", c.Name)
 		default:

@@ -5,11 +5,14 @@ import (
 	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/sql/expr"
 )
 
 // Options overrule what an import of delimited text would detect. The zero value
 // detects everything.
 type Options struct {
+	Session expr.Session // For the defaults that draw from sequences.
+
 	separator byte
 	encoding  string
 	header    setting

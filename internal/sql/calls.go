@@ -7,6 +7,7 @@ import (
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/parser"
 	"github.com/firndb/firn/internal/sql/plan"
 	"github.com/firndb/firn/internal/types"
@@ -39,6 +40,9 @@ type namedSequence struct {
 }
 
 const maxNamedSequences = 8
+
+// Calls returns what the defaults that a [Session.Do] computes may call.
+func (s *Session) Calls(st *engine.Statement) expr.Session { return &calls{session: s, statement: st} }
 
 func (c *calls) start(s *Session, st *engine.Statement) {
 	c.session, c.statement = s, st

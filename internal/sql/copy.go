@@ -51,7 +51,7 @@ func (s *Session) copyFrom(ctx context.Context, n *parser.Copy, r *Result) error
 		if err != nil {
 			return dberr.From(err)
 		}
-		r.rows, err = exec.Copy(ctx, s.engine, st, p.Root.(*plan.Copy), data, s.now(), &calls{session: s, statement: st})
+		r.rows, err = exec.Copy(ctx, s.engine, st, p.Root.(*plan.Copy), data, s.now(), s.Calls(st))
 		if closeErr := data.Close(); err == nil {
 			err = closeErr
 		}

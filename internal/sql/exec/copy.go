@@ -8,7 +8,6 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
-	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/copydata"
 	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/plan"
@@ -21,18 +20,10 @@ type copier struct {
 	*run
 	node     *plan.Copy
 	reader   *copydata.Reader
-	defaults []columnDefault
+	defaults Defaults
 	checker  *Checker
 	row      []types.Value
 }
-
-// columnDefault computes the default of a column, once for each row.
-type columnDefault struct {
-	column schema.ColumnID
-	value  expr.Evaluator
-}
-
-var noColumns = expr.Rows{Batch: &types.Batch{Len: 1}}
 
 // Copy loads data, and counts its rows. See [expr.Env.Start] for now.
 func Copy(ctx context.Context, e *engine.Engine, st *engine.Statement, n *plan.Copy, data io.Reader, now int64, session expr.Session) (int64, error) {
@@ -47,11 +38,7 @@ func Copy(ctx context.Context, e *engine.Engine, st *engine.Statement, n *plan.C
 	c.Start(nil, now)
 	c.Session = session
 	c.checker = newChecker(c.run, n.Checks)
-	for id, value := range n.Defaults {
-		if value != nil {
-			c.defaults = append(c.defaults, columnDefault{schema.ColumnID(id), expr.Compile(value, nil, &c.Env)})
-		}
-	}
+	c.defaults = newDefaults(n.Table.Def, n.Defaults, &c.Env)
 	if err := c.readHeader(); err != nil {
 		return 0, c.located(err, c.line(), "")
 	}
@@ -132,10 +119,8 @@ func (c *copier) convert(fields []types.Value) (column string, err error) {
 			}
 		}
 	}
-	for _, d := range c.defaults {
-		if c.row[d.column], err = valueOf(d.value, noColumns); err != nil {
-			return columns[d.column].Name, err
-		}
+	if column, err := c.defaults.Fill(c.row); err != nil {
+		return column, err
 	}
 	return "", c.checker.Test(c.row)
 }

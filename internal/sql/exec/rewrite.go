@@ -35,7 +35,7 @@ func (d *ddl) rewrite(s plan.Rewrite) error {
 	var computed []columnDefault
 	for id := range schema.ColumnID(len(next.Def.Columns)) {
 		if e := s.Values[id]; e != nil {
-			computed = append(computed, columnDefault{id, expr.Compile(e, layout, &d.Env)})
+			computed = append(computed, columnDefault{column: id, value: expr.Compile(e, layout, &d.Env)})
 		}
 	}
 	row := make([]types.Value, len(next.Def.Columns))

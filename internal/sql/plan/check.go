@@ -99,6 +99,9 @@ func (b *builder) bindCheck(node parser.Expr, in scope) (*expr.Expr, error) {
 	} else if e.UsesSession() { // An import has no session.
 		return nil, unsupportedAt(node, "a function on sequences or settings in a check constraint")
 	}
+	if e.UsesSession() {
+		return nil, unsupportedAt(node, "a sequence or a setting in a check constraint")
+	}
 	return expr.Condition(e, "CHECK")
 }
 
