@@ -154,7 +154,7 @@ func TestFailuresStopTheRun(t *testing.T) {
 		{`\import bad.csv firn_stats`, "system views"},
 		{`\tiers`, `unknown command \tiers`},
 		{`\dt t`, `usage: \dt`},
-		{`\d absent`, "no table or index"},
+		{`\d absent`, "no table, view, index or sequence"},
 		{`\i absent.sql`, "absent.sql"},
 	} {
 		script := "CREATE TABLE t (id int PRIMARY KEY); INSERT INTO t VALUES (1);\n" + failing.text + "\nSELECT count(*) FROM t;\n"

@@ -286,9 +286,10 @@ func TestExistingTable(t *testing.T) {
 func TestDefaultsAreNotSilentlyNull(t *testing.T) {
 	f := newFixture(t)
 	f.query("CREATE TABLE t (a int, b int DEFAULT 5)")
-	if _, err := f.load(f.write("a.csv", "a\n1\n"), ""); dberr.CodeOf(err) != dberr.FeatureNotSupported {
-		t.Errorf("got %v", err)
+	if _, err := f.load(f.write("a.csv", "a\n1\n"), ""); err != nil {
+		t.Fatal(err)
 	}
+	f.expect("SELECT b FROM t", "b int4 / 5")
 }
 
 func TestChecksAreEnforced(t *testing.T) {

@@ -257,12 +257,12 @@ var missingFunctions = func() map[string]bool {
 	set := map[string]bool{}
 	for name := range strings.FieldsSeq(`<~> <%> && @@ @? #- ?| ?& ^@
 		array_agg array_fill array_length array_position array_to_json array_to_string binary_quantize cardinality convert corr
-		covar_pop covar_samp current_database current_setting factorial
+		covar_pop covar_samp current_database factorial
 		hamming_distance jaccard_distance json_array_elements json_array_elements_text json_each json_each_text json_object
 		json_object_keys json_populate_record json_strip_nulls jsonb_array_elements jsonb_array_elements_text jsonb_each
 		jsonb_each_text jsonb_insert jsonb_object jsonb_object_keys jsonb_path_exists jsonb_path_query jsonb_populate_record
 		jsonb_strip_nulls jsonb_to_record make_time mode percentile_cont percentile_disc pg_sleep
-		regexp_instr regexp_match regexp_matches regexp_split_to_array regexp_split_to_table row_to_json set_config
+		regexp_instr regexp_match regexp_matches regexp_split_to_array regexp_split_to_table row_to_json
 		setseed string_to_array to_number to_tsquery to_tsvector unnest vector_accum vector_avg vector_combine`) {
 		set[name] = true
 	}
