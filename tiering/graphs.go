@@ -48,10 +48,11 @@ func (s *Store) shapeOf(def *schema.Table) *vectorShape {
 	return &shape
 }
 
-// runIsFull reports whether a run with so many rows and bytes should end.
+// runIsFull reports whether a run with so many rows and bytes should end. More of either
+// never make it false again, so runs whose sum is not full merge into one.
 func (t *storage) runIsFull(rows uint32, bytes int64) bool {
 	if shape := t.vectors.shape.Load(); shape != nil {
-		return rows >= shape.graphRows || bytes-int64(rows)*shape.rowBytes >= minGraphRun
+		return rows >= shape.graphRows || bytes >= minGraphRun+int64(shape.graphRows)*shape.rowBytes
 	}
 	return rows >= maxRunRows || bytes >= t.store.RunBytes
 }
