@@ -60,11 +60,11 @@ func buildAggregate(r *run, n *plan.Aggregate) operator {
 func parallelScan(node plan.Node) *plan.Scan {
 	switch n := node.(type) {
 	case *plan.Project:
-		if !slices.ContainsFunc(n.Exprs, callsEngine) {
+		if !slices.ContainsFunc(n.Exprs, (*expr.Expr).CallsEngine) {
 			return parallelScan(n.Input)
 		}
 	case *plan.Filter:
-		if !callsEngine(n.Condition) {
+		if !n.Condition.CallsEngine() {
 			return parallelScan(n.Input)
 		}
 	case *plan.Scan:
@@ -74,8 +74,6 @@ func parallelScan(node plan.Node) *plan.Scan {
 	}
 	return nil
 }
-
-func callsEngine(e *expr.Expr) bool { return e.HasSubquery() || e.UsesSession() }
 
 // buildOver builds what [parallelScan] accepted, with source in place of the scan.
 func (r *run) buildOver(node plan.Node, source operator) operator {

@@ -41,6 +41,10 @@ func (e *Expr) UsesSession() bool {
 	return e.Find(func(e *Expr) bool { return e.Op == OpCall && e.Func.usesSession }) != nil
 }
 
+// CallsEngine reports whether e may run a query or call the [Session]. Then neither a
+// second goroutine can compute it, nor a function that the engine calls back.
+func (e *Expr) CallsEngine() bool { return e.HasSubquery() || e.UsesSession() }
+
 // noteSessionCall has rows evaluated one at a time if the order of calls could show.
 // It cannot where each draws from a sequence of its own, as a table's defaults do.
 func (env *Env) noteSessionCall(e *Expr) {

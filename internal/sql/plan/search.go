@@ -133,8 +133,8 @@ func (n *Search) replace(place *Node, scan *Scan, conjuncts []*expr.Expr) bool {
 		}
 	}
 	radius := take(&conjuncts, n.isRadius)
-	// The engine checks the others in mid-search, when it cannot run a subquery.
-	above := take(&conjuncts, (*expr.Expr).HasSubquery)
+	// The engine checks the others in mid-search, when it cannot be called again.
+	above := take(&conjuncts, (*expr.Expr).CallsEngine)
 	n.Scan, n.Filter = scan, expr.And(conjuncts...)
 	all := passOn(filtered(scan, n.Filter), scan.output)
 	all.extend(n.distance)
