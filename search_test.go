@@ -161,6 +161,21 @@ func TestSearchWithOddVectors(t *testing.T) {
 	}
 }
 
+func TestSearchWithConditionsOnSequences(t *testing.T) {
+	db := openPool(t, ":memory:")
+	db.exec("CREATE TABLE items (id serial PRIMARY KEY, name text, e vector(1))")
+	tx := db.begin(sql.TxOptions{})
+	tx.exec("INSERT INTO items (name, e) VALUES ('id', '[3]'), ('e', '[1]'), ('id', '[2]')")
+	for _, where := range []string{
+		"id % 2 = currval('items_id_seq') % 2",
+		"id % 2 = sign(nextval('items_id_seq'))",
+		"pg_get_serial_sequence('items', name) IS NOT NULL",
+	} {
+		tx.want("3; 1", "SELECT id FROM items WHERE "+where+" ORDER BY e <-> '[0]' LIMIT 2")
+	}
+	db.check(tx.Commit())
+}
+
 const tenNearest = "SELECT id FROM items ORDER BY e <-> $1 LIMIT 10"
 
 func TestSearchBesideATransactionThatRollsBack(t *testing.T) {
@@ -219,6 +234,25 @@ func TestSearchIsRepeatable(t *testing.T) {
 		}
 	}
 	db.check(reader.Commit())
+}
+
+// The runs that the first search saw are gone by the time that the index is built.
+func TestSearchThroughAnIndexOfItsOwnTransaction(t *testing.T) {
+	db := openPool(t, ":memory:")
+	db.exec("CREATE TABLE items (id int PRIMARY KEY, shop int, e vector(1))")
+	db.exec("CREATE INDEX ON items USING hnsw (e vector_l2_ops)")
+	for part := range 2 {
+		db.exec("INSERT INTO items SELECT 2*i + $1, i, ('[' || 2*i + $1 || ']')::vector FROM generate_series(1, 300) i", part)
+		db.exec("VACUUM FREEZE")
+	}
+	db.exec("UPDATE items SET shop = shop WHERE id > 20")
+	const search = "SELECT id FROM items WHERE shop IN (7, 70) ORDER BY e <-> '[0]' LIMIT 10"
+	tx := db.begin(sql.TxOptions{Isolation: sql.LevelRepeatableRead})
+	tx.want("14; 15; 140; 141", search)
+	db.exec("VACUUM FREEZE")
+	tx.exec("CREATE INDEX ON items (shop)")
+	tx.want("14; 15; 140; 141", search)
+	db.check(tx.Commit())
 }
 
 // The misses show that CREATE INDEX has built it, and that the settings reach the search.

@@ -12,7 +12,7 @@ import (
 // which of its runs had a graph. A snapshot transaction keeps the picture that it first
 // searched, so the same search finds the same rows while others demote, merge and build.
 type picture struct {
-	table  *storage
+	table  *Table      // Under a later definition it may have an index that the set lacks.
 	index  schema.ID   // Zero for an exact search.
 	view   types.Stamp // A later view, as AS OF may take, needs a later set.
 	set    *coldSet
@@ -22,7 +22,7 @@ type picture struct {
 
 // pictureFor returns a picture, which the caller releases.
 func (st Statement) pictureFor(t *Table, x *schema.Index) *picture {
-	p := &picture{table: t.storage, view: st.View.Stamp()}
+	p := &picture{table: t, view: st.View.Stamp()}
 	if x != nil {
 		p.index, p.kept = x.ID, st.tx.Isolation != mvcc.ReadCommitted
 	}
@@ -62,7 +62,7 @@ func (a *Access) dropPictures(t *storage) {
 		return
 	}
 	a.pictures = slices.DeleteFunc(a.pictures, func(p *picture) bool {
-		if t != nil && p.table != t {
+		if t != nil && p.table.storage != t {
 			return false
 		}
 		p.set.release()
