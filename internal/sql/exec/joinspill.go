@@ -109,7 +109,9 @@ func (p *joinSpill) nextPart() bool {
 }
 
 func (j *join) loadChunk(build *joinSide) error {
-	j.dropBuffers()
+	if build.rows.reset(); build != j.build || !j.fits(0) { // Otherwise the last chunk's memory serves again.
+		j.dropBuffers()
+	}
 	for p := j.spill; p.rest != nil && (build.rows.Len == 0 || j.fits(build.rows.Len)); {
 		b, err := p.rest.next()
 		if err != nil {

@@ -48,7 +48,7 @@ func (s *sorter) narrow() error {
 	for _, run := range s.runs {
 		largest = max(largest, run.largest)
 	}
-	for fanIn > 2 && !s.space.fits(fanIn*largest*3/2) { // The heads and the buffers' slack take the rest.
+	for fanIn > 2 && !s.space.fits(fanIn*largest) {
 		fanIn = fanIn * 3 / 4
 	}
 	for at := 0; len(s.runs) > fanIn; at++ {

@@ -14,6 +14,9 @@ type workspace struct {
 	raw    []byte        // The frame being written or read.
 }
 
+// growthCost is what a byte of a buffer is charged: while that grows, its old copy is alive too.
+const growthCost = 2
+
 // spillBuffers is what spilling itself takes: a frame for each partition.
 const spillBuffers = fanOut * frameBytes
 
@@ -27,7 +30,7 @@ func (s *shared) newWorkspace() *workspace {
 
 // fits reports whether the operator may go on holding size bytes. If not, it spills.
 func (w *workspace) fits(size int) bool {
-	return size <= workmem.Floor || size <= maxWorkMemory && w.grant.TryReserve(int64(size+spillBuffers))
+	return size <= workmem.Floor || size <= maxWorkMemory && w.grant.TryReserve(int64(growthCost*size+spillBuffers))
 }
 
 // inUse reports whether the operator has outgrown what it may keep without asking.
