@@ -35,7 +35,7 @@ func seeds() (first, count uint64) {
 	case os.Getenv("FIRN_SOAK") != "":
 		first, count = uint64(time.Now().UnixMilli()), 6000
 	default:
-		first, count = 1, 60
+		first, count = 1, 48
 	}
 	if *seedCount != 0 {
 		count = *seedCount

@@ -70,9 +70,10 @@ func simpler(text string) (variants []string) {
 	var open []int
 	var closed []span
 	for i, c := range text {
-		if c == '(' {
+		switch c {
+		case '(':
 			open = append(open, i)
-		} else if c == ')' {
+		case ')':
 			closed, open = append(closed, span{open[len(open)-1], i + 1}), open[:len(open)-1]
 		}
 	}
