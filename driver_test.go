@@ -106,7 +106,7 @@ func TestDriverErrorsPointAndSuggest(t *testing.T) {
 	db := openPool(t, ":memory:")
 	db.exec(`CREATE TABLE users (id int PRIMARY KEY, name text, "createdAt" date); CREATE TABLE orders (total int)`)
 	for _, c := range []struct{ query, wrong, state, meant string }{
-		{"SELECT nmae FROM users", "nmae", "42703", "name"},
+		{"SELECT nawe FROM users", "nawe", "42703", "name"},
 		{"SELECT createdAt FROM users", "createdAt", "42703", "createdAt"},
 		{"SELECT 1; SELECT u.nam FROM users u", "u.nam", "42703", "name"},
 		{"SELECT (SELECT totl FROM users) FROM orders", "totl", "42703", "total"},
@@ -121,7 +121,7 @@ func TestDriverErrorsPointAndSuggest(t *testing.T) {
 		{"SELECT * FROM ordres", "ordres", "42P01", "orders"},
 		{"DROP TABLE usres", "usres", "42P01", "users"},
 		{"SELECT * FROM firn_stat", "firn_stat", "42P01", "firn_stats"},
-		{"SELECT lenght(name) FROM users", "lenght", "42883", "length"},
+		{"SELECT lengxh(name) FROM users", "lengxh", "42883", "length"},
 		{"SELECT lower(id, id) FROM users", "lower", "42883", ""},
 		{"CREATE TABLE t (a integr)", "integr", "42704", "integer"},
 		{"SET lock_timeuot = 1", "lock_timeuot", "42704", "lock_timeout"},

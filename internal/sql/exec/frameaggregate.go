@@ -138,9 +138,10 @@ func (a *frameAggregate) total(from int) (types.Value, error) {
 
 // add adds the rows in [from, to).
 func (a *frameAggregate) add(sum expr.Accumulator, from, to int) (err error) {
-	for n := 0; from < to && err == nil; from += n {
+	for from < to && err == nil {
 		b, at := a.locate(from)
-		if n = min(to-from, b.Len-at, types.BatchRows); a.arg >= 0 {
+		n := min(to-from, b.Len-at, types.BatchRows)
+		if from += n; a.arg >= 0 {
 			sliceColumn(&a.part, &b.Columns[a.arg], at, at+n)
 		}
 		err = sum.Add(soleGroup[:n], &a.part)

@@ -68,11 +68,12 @@ func (l *lookup) aim(outer *types.Batch) error {
 // pays gives up when half the cost of the table is spent, or would be with these spans.
 func (l *lookup) pays(spans []row.Span) bool {
 	stats := l.statement.Statistics(l.keyed.table)
-	if l.node.Index != nil && !stats.IndexPays(l.node.Index, spans, l.keyed.request.Columns) {
+	switch {
+	case l.node.Index != nil && !stats.IndexPays(l.node.Index, spans, l.keyed.request.Columns):
 		return false
-	} else if l.keys <= fewKeys {
+	case l.keys <= fewKeys:
 		return true
-	} else if l.budget == 0 {
+	case l.budget == 0:
 		l.budget = stats.ScanCost() * l.node.Share() / 2
 	}
 	return float64(l.keys*engine.LookupCost+l.keyed.rows) <= l.budget

@@ -105,11 +105,12 @@ func (l *looseScan) seek() (b *types.Batch, err error) {
 	for part, column := range parts {
 		prefix = l.keys.extend(prefix, part, b.Columns[column].Value(last))
 	}
-	if len(parts) == 0 {
+	switch {
+	case len(parts) == 0:
 		l.left = nil
-	} else if l.request.Order == engine.Backward {
+	case l.request.Order == engine.Backward:
 		l.left = spansBelow(l.left, prefix)
-	} else {
+	default:
 		l.left = spansFrom(l.left, l.keys.after(prefix, len(parts)))
 	}
 	return b, nil

@@ -98,7 +98,7 @@ func (t *target) change(read *types.Batch, readRow int) (err error) {
 	// A row that was named by its key has counted as used when it was read. One that a scan found must not.
 	defer t.statement.SetUntracked(t.statement.SetUntracked(true))
 	key := read.Columns[t.key].BytesAt(readRow)
-	b, row, outcome := read, readRow, engine.Done
+	b, row := read, readRow
 	for changed := t.stale[string(key)]; ; changed = true {
 		if changed {
 			if b, err = t.reread(key, read, readRow); b == nil {
@@ -106,7 +106,7 @@ func (t *target) change(read *types.Batch, readRow int) (err error) {
 			}
 			row = 0
 		}
-		if outcome, err = t.action.apply(key, expr.Rows{Batch: b, Selected: expr.Range(row, row+1)}); err != nil || outcome == engine.Gone {
+		if outcome, err := t.action.apply(key, expr.Rows{Batch: b, Selected: expr.Range(row, row+1)}); err != nil || outcome == engine.Gone {
 			return err
 		} else if outcome == engine.Done {
 			t.yield(t.action, t.from, b, row)

@@ -33,8 +33,7 @@ func WindowFunction(name string, args []*Expr) (_ *Expr, err error) {
 	f := windowFunctions[name][at]
 	e := &Expr{Op: OpWindow, Type: types.Type{Kind: f.result}, Args: make([]*Expr, len(args))}
 	if f.result == anyKind {
-		values := append(args[:1:1], args[min(2, len(args)):]...)
-		e.Type.Kind, _ = commonKind(values)
+		e.Type.Kind, _ = commonKind(append(args[:1:1], args[min(2, len(args)):]...))
 	}
 	for i, arg := range args {
 		want := types.Type{Kind: f.args[i]}

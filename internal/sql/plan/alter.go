@@ -91,11 +91,12 @@ func (b *builder) addColumn(def *schema.Table, a *addition) ([]Step, error) {
 		return nil, nil
 	}
 	column, value, err := b.newColumn(def, c)
-	if err != nil {
+	switch {
+	case err != nil:
 		return nil, err
-	} else if value != nil && !value.IsScalar() {
+	case value != nil && !value.IsScalar():
 		return []Step{addComputedColumn(def, column, value)}, nil
-	} else if c.Generator != nil {
+	case c.Generator != nil:
 		column.NotNull = false // Until it has been filled.
 	}
 	return []Step{AddColumn{def.Name, column, value}}, nil

@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
@@ -190,10 +191,11 @@ func (b *builder) isNameUsed(def *schema.Table, name string) bool {
 // freeName makes up PostgreSQL's name: table_columns_label, with a number after
 // the label if that is taken, and the longer part cut until it fits.
 func (b *builder) freeName(def *schema.Table, ids []schema.ColumnID, label string) string {
-	var columns string
+	names := []string{""}
 	for _, id := range ids {
-		columns += "_" + def.Columns[id].Name
+		names = append(names, def.Columns[id].Name)
 	}
+	columns := strings.Join(names, "_")
 	for n, suffix := 1, label; ; n, suffix = n+1, label+strconv.Itoa(n) {
 		tableSize, columnsSize := len(def.Name), len(columns)
 		for tableSize+columnsSize+len(suffix)+1 > parser.MaxNameLength {

@@ -145,7 +145,7 @@ func (b *binder) window(s *parser.Window) (w window, err error) {
 		items[i].Expr = item
 	}
 	w.keys, w.partitionLength = slices.Clip(w.keys), w.partitionLength+len(items)
-	for _, item := range append(items, s.OrderBy...) {
+	for _, item := range slices.Concat(items, s.OrderBy) {
 		e, err := b.typed(item.Expr)
 		if err == nil {
 			err = expr.CheckComparable(e)

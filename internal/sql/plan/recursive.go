@@ -103,7 +103,7 @@ func (b *builder) rounds(t *commonTable, union *parser.SetOperation) (_ Node, er
 	b.volatile, n.Args = b.volatile || inner.volatile, inner.outer.args
 	if !r.hasBeenRead() { // The name was another table's.
 		step.rows = newLateral(oneEmptyRow(), step.rows, n.Args)
-		rows, _, err := combine(union, append(starts, step))
+		rows, _, err := combine(union, slices.Insert(starts, len(starts), step))
 		return rows, err
 	}
 	if err = b.fitStep(n, step); err == nil && n.Distinct {
