@@ -86,22 +86,33 @@ func TestSortsStably(t *testing.T) {
 	}
 }
 
+// Four sorters fill the pool, and two more come late.
 func TestSortersShareThePool(t *testing.T) {
-	const budget = 2 << 20
-	fs, pool, pairs := disk.NewMem(), allowing(budget), slices.Repeat(randomPairs(8000), 10)
-	first, second := New(fs, dir, pool), New(fs, dir, pool)
-	if err := addAll(first, pairs[:8000]); err != nil {
-		t.Fatal(err)
-	}
-	for _, p := range pairs {
-		if err := errors.Join(first.Add(p.key, p.value), second.Add(p.key, p.value)); err != nil || pool.Used() > budget {
-			t.Fatalf("%v, with %d bytes reserved", err, pool.Used())
+	const each = 2 << 20
+	fs, pool, pairs := disk.NewMem(), allowing(each), slices.Repeat(randomPairs(8000), 10)
+	var sorters []*Sorter
+	for _, count := range []int{4, 6} {
+		for len(sorters) < count {
+			sorters = append(sorters, New(fs, dir, pool))
+		}
+		for _, p := range pairs {
+			for _, s := range sorters {
+				if err := s.Add(p.key, p.value); err != nil || s.memory > each || pool.Used() > pool.Limit()*5/4 {
+					t.Fatalf("%v, with %d bytes reserved, and %d by this sorter", err, pool.Used(), s.memory)
+				}
+			}
+		}
+		for i, s := range sorters {
+			if s.memory < pool.Limit()/int64(count)-frameSize {
+				t.Errorf("sorter %d of %d has %d bytes", i, count, s.memory)
+			}
 		}
 	}
-	if first.memory != budget/2 || second.memory != budget/2 {
-		t.Errorf("the sorters have %d and %d bytes", first.memory, second.memory)
+	err := sorters[0].Sorted(ignore)
+	for _, s := range sorters {
+		err = errors.Join(err, s.Close())
 	}
-	if err := errors.Join(first.Sorted(ignore), first.Close(), second.Close()); err != nil || pool.Used() > 0 {
+	if err != nil || pool.Used() > 0 {
 		t.Errorf("%v, with %d bytes left reserved", err, pool.Used())
 	}
 }

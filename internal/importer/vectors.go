@@ -28,7 +28,7 @@ type vectors struct {
 }
 
 func openVectors(in *input, o Options, report *Report) (source, error) {
-	if o != (Options{}) {
+	if o != (Options{Session: o.Session}) {
 		return nil, dberr.New(dberr.InvalidParameterValue, "an .fvecs file takes no options")
 	}
 	content, err := in.open()
