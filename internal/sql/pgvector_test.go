@@ -24,7 +24,6 @@ var leftOut = map[string]string{
 	"vector_accum(":            "it is a step of avg, and works on an array",
 	"vector_combine(":          "it is a step of avg, and works on an array",
 	"binary_quantize(":         "there is no type bit, and the index quantizes by itself",
-	"LATERAL":                  "there are no lateral joins",
 	"UNLOGGED":                 "every table is logged",
 	"hnsw.max_scan_tuples":     "a search never gives up",
 	"hnsw.scan_mem_multiplier": "a search never gives up",

@@ -62,7 +62,8 @@ func (p *parser) explainOptions(o *ExplainOptions) {
 
 // explainOption sets one of some flags, and returns the option's name.
 func (p *parser) explainOption(flags map[string]*bool) string {
-	pos, name, value := p.tok.pos, p.label(), "on"
+	pos := p.tok.pos
+	name, value := p.label(), "on"
 	if !p.tok.isAny(",", ")") {
 		value = foldCase(p.settingValue())
 	}

@@ -202,7 +202,8 @@ func (p *parser) isTest(arg Expr) Expr {
 }
 
 func (p *parser) pattern(arg Expr) Expr {
-	pos, negate := p.tok.pos, p.accept("not")
+	pos := p.tok.pos
+	negate := p.accept("not")
 	switch t := p.next(); t.text {
 	case "in":
 		if p.atSubquery() {

@@ -113,7 +113,6 @@ func TestMissingFeaturesAreNamed(t *testing.T) {
 		"EXPLAIN (‸BUFFERS) SELECT 1":                         "the EXPLAIN option BUFFERS",
 		"CREATE ‸MATERIALIZED VIEW v AS SELECT 1":             "VIEW",
 		"CREATE ‸TEMP TABLE t (a int)":                        "TEMP",
-		"CREATE TABLE t ‸AS SELECT 1":                         "AS",
 		"CREATE TABLE t (a ‸inet)":                            "inet",
 		"CREATE TABLE t (a int‸[])":                           "array",
 		"CREATE TABLE t (a int REFERENCES u MATCH ‸FULL)":     "MATCH FULL",

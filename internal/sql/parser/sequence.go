@@ -145,9 +145,9 @@ func (p *parser) owner() (o Owner) {
 func (p *parser) tableColumn() (table, column Name) {
 	table = p.name()
 	p.expect(".")
-	if column = (Name{p.tok.pos, p.label()}); p.accept(".") {
+	if column = p.labelAsName(); p.accept(".") {
 		p.checkSchema(table)
-		table.Text, column = column.Text, Name{p.tok.pos, p.label()}
+		table.Text, column = column.Text, p.labelAsName()
 	}
 	return table, column
 }
@@ -255,3 +255,8 @@ func (p *parser) overriding() Overriding {
 
 // Regclass is the function that a cast to regclass becomes.
 const Regclass = "regclass"
+
+func (p *parser) labelAsName() Name {
+	pos := p.tok.pos
+	return Name{pos, p.label()}
+}

@@ -54,7 +54,8 @@ func (p *parser) over() *Window {
 	} else if p.tok.is("(") {
 		return p.window()
 	}
-	return &Window{Pos: p.tok.pos, Base: p.name(), Bare: true}
+	pos := p.tok.pos
+	return &Window{Pos: pos, Base: p.name(), Bare: true}
 }
 
 func (p *parser) namedWindow() *Window {
@@ -88,7 +89,8 @@ func (p *parser) window() *Window {
 }
 
 func (p *parser) frame(unit FrameUnit) *Frame {
-	pos, between := p.tok.pos, p.accept("between")
+	pos := p.tok.pos
+	between := p.accept("between")
 	start, end := p.bound(), Bound{Kind: CurrentRow}
 	if between {
 		p.expect("and")

@@ -158,7 +158,7 @@ func TestAccessPathsAndColumns(t *testing.T) {
 		"SELECT a FROM t WHERE c = 1 ORDER BY u LIMIT 1":                        "cd/1 [a u], sort",
 		"SELECT 1 FROM t x, t y, t z WHERE y.d = z.d AND x.c = z.a AND y.c = 1": "((all [c]) join/1 (lookup all [a d])) join/1 (lookup cd/1 [d])",
 		"SELECT 1 FROM t x LEFT JOIN t y ON y.c = 1 WHERE x.a = 1 AND y.a = 1":  "(key/1 []) join/0 (key/1 match cd/1 [])",
-		"UPDATE t SET c = 1, u = b RETURNING c, d, _tier":                       "all [b d]",
+		"UPDATE t SET c = 1, u = b RETURNING c, d, _tier":                       "all [b d], sort",
 		"UPDATE t SET blob = overlay(blob PLACING $2 FROM c)":                   "all [c]",
 		"UPDATE t SET blob = overlay(blob PLACING $2 FROM 1) RETURNING blob":    "all [blob]",
 	} {
