@@ -41,3 +41,14 @@ func TestExplainAnalyze(t *testing.T) {
 	db.exec("EXPLAIN DELETE FROM t")
 	db.wantError(dberr.ReadOnlyTransaction, "EXPLAIN ANALYZE DELETE FROM t")
 }
+
+func TestExplainTellsTheSidesOfASelfJoinApart(t *testing.T) {
+	db := openDB(t)
+	db.exec("CREATE TABLE t (id int PRIMARY KEY, parent int)")
+	plan := db.exec("EXPLAIN SELECT * FROM t JOIN t up ON up.id = t.parent")
+	for _, want := range []string{`on t up\b`, `up\.id`, `t\.parent`} {
+		if !regexp.MustCompile(want).MatchString(plan) {
+			t.Errorf("no %s in %s", want, plan)
+		}
+	}
+}

@@ -89,7 +89,9 @@ func (b *builder) named(s *parser.Table) (Node, scope, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	in[0].name = s.Text
+	if in[0].name = s.Text; in[0].table != nil {
+		in[0].table.alias = s.Alias.Name
+	}
 	b.view.show(in[0], s.Text)
 	return rows, in, in[0].rename(s.Alias)
 }
