@@ -45,12 +45,12 @@ var leanings = map[Goal]leaning{
 	Balanced: {
 		pinned:      [speeds]float64{0.4, 0.5, 0.5},
 		compression: [speeds]lsm.Compression{lsm.Fast, lsm.Fast, lsm.Small},
-		maxOverlap:  12, deadShare: 0.4, rewriteCost: 10, writeWeight: 1, insertShare: 0.5,
+		maxOverlap:  12, deadShare: 0.25, rewriteCost: 10, writeWeight: 1, insertShare: 0.5,
 	},
 	Reads: {
 		pinned:      [speeds]float64{0.5, 0.5, 0.5},
 		compression: [speeds]lsm.Compression{lsm.None, lsm.Fast, lsm.Small},
-		maxOverlap:  4, deadShare: 0.3, rewriteCost: 3, writeWeight: 0.25, insertShare: 0.25,
+		maxOverlap:  4, deadShare: 0.2, rewriteCost: 3, writeWeight: 0.25, insertShare: 0.25,
 	},
 	Writes: {
 		pinned:      [speeds]float64{0.1, 0.2, 0.2},
