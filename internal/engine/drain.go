@@ -72,7 +72,7 @@ func (e *Engine) drainFull(ctx context.Context) (moved bool, err error) {
 // watchScattered reports whether the trees under random inserts take so much of the pool
 // that they must drain, and tells writers how far the hot tier may grow meanwhile.
 func (e *Engine) watchScattered() bool {
-	const drainAt, slowAt, stopAt = 1, 1.1, 1.5 // Of the pool.
+	const drainAt, slowAt, stopAt = 1, 0.95, 1.15 // Of the pool.
 	// Each of their pages also takes up to three slots of the file.
 	pool, live := float64(min(e.pool.Capacity(), e.options.fileBudget()*7/25)), e.pool.LiveBytes()
 	var trees, tables int64

@@ -16,7 +16,7 @@ import (
 )
 
 // Each wave of deletions is worth a fold, and all together are not worth a merge.
-const foldWaves, foldStride, foldWave = 6, 16, 1024
+const foldWaves, foldStride, foldWave = 6, 32, 1024
 
 func foldOptions(fs disk.FS) Options { return Options{FS: fs, Memory: 4 << 20, HotSize: 8 << 20} }
 

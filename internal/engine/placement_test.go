@@ -284,7 +284,13 @@ func TestRandomInsertsAreDemotedEarly(t *testing.T) {
 		t.Error("ascending keys were demoted far below the hot size")
 	}
 	db = open(t, Options{FS: disk.NewMem(), Memory: 2 << 20, NoSync: true, Logger: failOnLog(t)})
-	db.fill(random)
+	for part := range slices.Chunk(random, 500) { // So that the count does not depend on the mover's speed.
+		db.fill(part)
+		eventually(t, "the tree fits the pool", func() bool {
+			trees, _ := db.store.ScatteredBytes()
+			return trees <= db.pool.Capacity()
+		})
+	}
 	if demoted, misses := db.store.Stats().Demoted, db.stat("pool.misses"); demoted < 10_000 || misses > 6000 {
 		t.Errorf("of 30,000 random inserts, %d were demoted and %d missed the pool", demoted, misses)
 	}
