@@ -69,25 +69,24 @@ func (e *Engine) drainFull(ctx context.Context) (moved bool, err error) {
 	return e.store.Drain(ctx, tiering.Crowded)
 }
 
-// watchScattered reports whether the trees under random inserts take so much of the pool
-// that they must drain, and tells writers how far the hot tier may grow meanwhile.
+// watchScattered reports whether the trees under random inserts have outgrown the pool, or
+// their room in the file, and tells writers how far the hot tier may grow meanwhile.
 func (e *Engine) watchScattered() bool {
-	const drainAt, slowAt, stopAt = 1, 0.95, 1.15 // Of the pool.
-	// Each of their pages also takes up to three slots of the file.
-	pool, live := float64(min(e.pool.Capacity(), e.options.fileBudget()*7/25)), e.pool.LiveBytes()
+	const slowFrom, stopAt = 0.95, 1.15 // Of the pool.
+	pool, live := float64(min(e.pool.Capacity(), e.options.roomToRewrite())), e.pool.LiveBytes()
 	var trees, tables int64
-	if float64(live) > drainAt*pool {
+	if float64(live) > pool {
 		trees, tables = e.store.ScatteredBytes()
 	}
-	if float64(trees) <= drainAt*pool {
+	if float64(trees) <= pool {
 		e.limits.slowLive.Store(math.MaxInt64)
 		return false
 	}
 	if time.Now().After(e.drain.notBefore) {
 		pool = max(pool, float64(trees)) // An excess is worked off, not waited for.
 		growth := float64(tables) / float64(trees)
-		e.limits.liveRange.Store(int64((stopAt - slowAt) * pool * growth))
-		e.limits.slowLive.Store(live + int64((slowAt*pool-float64(trees))*growth))
+		e.limits.liveRange.Store(int64((stopAt - slowFrom) * pool * growth))
+		e.limits.slowLive.Store(live + int64((slowFrom*pool-float64(trees))*growth))
 	}
 	return true
 }

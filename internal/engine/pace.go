@@ -32,6 +32,9 @@ const (
 // fileBudget is HotSize, unless that is too small for a checkpoint's worth of changes.
 func (o *Options) fileBudget() int64 { return max(o.HotSize, 2*slackFloor) }
 
+// roomToRewrite is the live bytes that fit the file even if every page takes three slots.
+func (o *Options) roomToRewrite() int64 { return o.fileBudget() * 7 / 25 }
+
 // lift stops pacing that would not help.
 func (l *limits) lift(file bool) {
 	l.slowLive.Store(math.MaxInt64)
@@ -68,7 +71,7 @@ func (e *Engine) shadowsCrowd(pages bufpool.Stats) bool {
 // makeRoomForShadows comes before a checkpoint under load. Writes all over the hot tier
 // change every page soon after each checkpoint, and such a page takes up to three slots:
 // durable, cut and current. If that forces checkpoints long before the log asks for one,
-// fewer live pages are kept, down to a third of the file. Otherwise more are again.
+// fewer live pages are kept, down to [Options.roomToRewrite]. Otherwise more are again.
 func (e *Engine) makeRoomForShadows() {
 	o, tail := &e.options, e.logTail()
 	mark := e.limits.drainAbove.Load()
@@ -78,7 +81,7 @@ func (e *Engine) makeRoomForShadows() {
 	case tail > 0 && tail < o.logLimit()/2:
 		mark = min(mark, e.pool.LiveBytes()) - o.HotSize/16
 	}
-	e.limits.drainAbove.Store(min(max(mark, o.fileBudget()/100*28), o.drainAbove()))
+	e.limits.drainAbove.Store(min(max(mark, o.roomToRewrite()), o.drainAbove()))
 }
 
 // awaitCheckpoint holds a demotion back while the file is near its limit. Each page that it
