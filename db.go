@@ -108,6 +108,12 @@ func (db *DB) Stats() map[string]int64 {
 	return stats
 }
 
+// Backup copies the database, with both tiers and all history, to a new or empty
+// directory, while other work goes on. The copy holds what was committed at one instant
+// during the call, needs no file outside that directory, and opens as a database. It is
+// durable when Backup returns, and removed if Backup fails.
+func (db *DB) Backup(ctx context.Context, dir string) error { return db.engine.Backup(ctx, dir) }
+
 // Begin starts a transaction and takes its snapshot. The caller ends it with
 // [Tx.Commit] or [Tx.Rollback]. Once ctx is done, the transaction's calls fail,
 // and so does its commit.

@@ -150,15 +150,11 @@ func (f *partFile) readFrame(at place, use func(frame) error) error {
 	if err := f.readAt(buffer.data, at.start); err != nil {
 		return err
 	}
-	handle := block.Handle{Offset: uint64(at.start), Length: uint64(len(buffer.data) - block.TrailerLen)}
-	if err := block.ValidateChecksum(block.ChecksumTypeCRC32c, buffer.data, handle); err != nil {
-		return f.damaged(err)
-	}
-	if block.CompressionIndicator(buffer.data[handle.Length]) != block.NoCompressionIndicator {
-		return f.damaged(errItem)
+	if err := f.checkBlock(buffer.data, at.start); err != nil {
+		return err
 	}
 	columns := &buffer.columns
-	columns.Init(buffer.data[:handle.Length], dataBlockHeader)
+	columns.Init(buffer.data[:len(buffer.data)-block.TrailerLen], dataBlockHeader)
 	values := columns.RawBytes(valueColumn)
 	bundle := codec.NewReader(values.At(0))
 	for range at.after {
@@ -169,6 +165,18 @@ func (f *partFile) readFrame(at place, use func(frame) error) error {
 		return f.damaged(errItem)
 	}
 	return use(fr)
+}
+
+// checkBlock checks a data block, with its trailer, that was read at an offset.
+func (f *partFile) checkBlock(data []byte, offset int64) error {
+	handle := block.Handle{Offset: uint64(offset), Length: uint64(len(data) - block.TrailerLen)}
+	if err := block.ValidateChecksum(block.ChecksumTypeCRC32c, data, handle); err != nil {
+		return f.damaged(err)
+	}
+	if block.CompressionIndicator(data[handle.Length]) != block.NoCompressionIndicator {
+		return f.damaged(errItem)
+	}
+	return nil
 }
 
 func (f *partFile) decode(fr frame, dst []byte) error {

@@ -27,7 +27,7 @@
 //  2. A write that returned nil is durable. One that failed may have happened;
 //     [Store.Prune] removes what nobody lists.
 //  3. The store does not know who reads a run. Its caller deletes one only when
-//     nobody needs it.
+//     nobody needs it, and a [Hold] puts that off for a backup.
 //  4. A part that is missing or damaged is an error, never an empty answer.
 //
 // docs/runs.md describes the format as a whole.

@@ -40,7 +40,8 @@ type drafts struct {
 	list  []*draft
 }
 
-func (ds *drafts) create(p part) (*draft, error) {
+// createFile starts a draft whose file the caller writes and finishes.
+func (ds *drafts) createFile(p part) (*draft, error) {
 	s := ds.store
 	path := s.config.FS.PathJoin(s.config.Dir, fmt.Sprint(s.serials.Add(1), draftSuffix))
 	file, err := s.config.FS.Create(path, vfs.WriteCategoryUnspecified)
@@ -48,6 +49,15 @@ func (ds *drafts) create(p part) (*draft, error) {
 		return nil, err
 	}
 	d := &draft{part: p, file: draftFile{path: path, file: file, buffer: bufio.NewWriterSize(file, writeSize)}}
+	ds.list = append(ds.list, d)
+	return d, nil
+}
+
+func (ds *drafts) create(p part) (*draft, error) {
+	d, err := ds.createFile(p)
+	if err != nil {
+		return nil, err
+	}
 	options := sstable.WriterOptions{
 		TableFormat:    pebbleFormat.MaxTableFormat(),
 		MergerName:     merger.Name,
@@ -57,11 +67,10 @@ func (ds *drafts) create(p part) (*draft, error) {
 	if p.kind != partDead { // Pebble reads those itself.
 		options.BlockSize, options.Compression = 1, sstable.NoCompression
 	}
-	if d.compression = Compression(s.compression.Load()); p.kind.chunked() || p.kind == partGraph {
+	if d.compression = Compression(ds.store.compression.Load()); p.kind.chunked() || p.kind == partGraph {
 		d.compression = None
 	}
 	d.table = sstable.NewWriter(&d.file, options)
-	ds.list = append(ds.list, d)
 	return d, nil
 }
 
@@ -107,16 +116,23 @@ func (d *draft) endItems() error {
 	return d.endBundle()
 }
 
+func (d *draft) endTable() error {
+	if d.table == nil {
+		return nil
+	}
+	if err := d.endItems(); err != nil {
+		return err
+	}
+	table := d.table
+	d.table = nil
+	return table.Close()
+}
+
 // seal completes the files, and returns them with their size.
 func (ds *drafts) seal() (paths []string, size int64, err error) {
 	paths = make([]string, len(ds.list))
 	for i, d := range ds.list {
-		if err := d.endItems(); err != nil {
-			return nil, 0, err
-		}
-		table := d.table
-		d.table = nil
-		if err := table.Close(); err != nil {
+		if err := d.endTable(); err != nil {
 			return nil, 0, err
 		}
 		paths[i], size = d.file.path, size+d.file.size

@@ -2,7 +2,6 @@ package lsm
 
 import (
 	"errors"
-	"io"
 	"io/fs"
 	"slices"
 
@@ -10,9 +9,10 @@ import (
 	"github.com/firndb/firn/internal/disk"
 )
 
-// Beside pebble's files, the tier's directory holds a label that says whose it
-// is. While the tier is being created the label has another name, which marks
-// all beside it as left-overs, safe to remove.
+// Beside pebble's files, the tier's directory holds a label that says whose it is:
+// a [disk.Record] with the database's id, and its caller's name for the owner. While
+// the tier is being created the label has another name, which marks all beside it as
+// left-overs, safe to remove.
 const (
 	labelName    = "FIRN"
 	newLabelName = "FIRN.new"
@@ -23,23 +23,27 @@ const (
 
 func (c *Config) path(name string) string { return c.FS.PathJoin(c.Dir, name) }
 
-// checkLabel verifies that the directory holds this database's tier.
-func (c *Config) checkLabel() error {
+func (c *Config) label(owner []byte) disk.Record {
+	return disk.Record{Magic: labelMagic, ID: c.ID, Body: owner}
+}
+
+// Owner verifies that the directory holds this database's tier, and returns what
+// [Store.SetOwner] last stored. It takes no lock.
+func (c *Config) Owner() ([]byte, error) {
 	name := c.path(labelName)
-	file, err := c.FS.OpenFile(name, disk.ReadOnly)
-	if errors.Is(err, fs.ErrNotExist) {
-		return dberr.New(dberr.UndefinedFile,
-			"the cold tier is missing from %s; mount or restore it, or say where it is now", c.Dir)
-	} else if err != nil {
-		return err
+	label, err := disk.ReadRecord(c.FS, name, labelMagic)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		err = dberr.New(dberr.UndefinedFile, "the cold tier is missing from %s; mount or restore it, or say where it is now", c.Dir)
+	case err == nil && label.ID != c.ID:
+		err = disk.Foreign(name)
 	}
-	defer func() { _ = file.Close() }()
-	header := make([]byte, disk.HeaderSize)
-	n, err := file.ReadAt(header, 0)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return err
-	}
-	return disk.CheckHeader(name, header[:n], labelMagic, c.ID)
+	return label.Body, dberr.From(err)
+}
+
+// SetOwner stores a name for the tier's owner, atomically and durably.
+func (s *Store) SetOwner(owner []byte) error {
+	return s.describe(s.config.label(owner).Replace(s.config.FS, s.config.path(labelName)))
 }
 
 // survey returns the files in the directory, if they may be removed to make way
@@ -50,7 +54,8 @@ func (c *Config) survey() (leftovers []string, exists bool, err error) {
 		return nil, false, err
 	}
 	if slices.Contains(names, labelName) {
-		return nil, true, c.checkLabel()
+		_, err := c.Owner()
+		return nil, true, err
 	}
 	interrupted := slices.Contains(names, newLabelName)
 	names = slices.DeleteFunc(names, func(name string) bool {
@@ -61,21 +66,6 @@ func (c *Config) survey() (leftovers []string, exists bool, err error) {
 			"cannot create a cold tier in %s: it holds other files, such as %s", c.Dir, slices.Min(names))
 	}
 	return names, false, nil
-}
-
-// makeDir creates a directory and its parents durably.
-func makeDir(files disk.FS, dir string) error {
-	parent := files.PathDir(dir)
-	if _, err := files.Stat(dir); parent == dir || !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	if err := makeDir(files, parent); err != nil {
-		return err
-	}
-	if err := files.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	return disk.SyncDir(files, parent)
 }
 
 // initialize makes an empty tier in the locked directory, unless it has one.
@@ -90,7 +80,7 @@ func (s *Store) initialize() error {
 			return err
 		}
 	}
-	if err := c.writeNewLabel(); err != nil {
+	if err := c.label(nil).Write(c.FS, c.path(newLabelName)); err != nil {
 		return err
 	}
 	in, err := openInstance(c, openToCreate)
@@ -98,22 +88,5 @@ func (s *Store) initialize() error {
 		return err
 	}
 	in.release()
-	if err := c.FS.Rename(c.path(newLabelName), c.path(labelName)); err != nil {
-		return err
-	}
-	return disk.SyncDir(c.FS, c.Dir)
-}
-
-func (c *Config) writeNewLabel() error {
-	file, err := c.FS.OpenFile(c.path(newLabelName), disk.Create)
-	if err != nil {
-		return err
-	}
-	if _, err = file.WriteAt(disk.AppendHeader(nil, labelMagic, c.ID), 0); err == nil {
-		err = file.Sync()
-	}
-	if err := errors.Join(err, file.Close()); err != nil {
-		return err
-	}
-	return disk.SyncDir(c.FS, c.Dir)
+	return disk.Rename(c.FS, c.path(newLabelName), c.path(labelName))
 }

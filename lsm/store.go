@@ -48,6 +48,8 @@ type Store struct {
 	mu      sync.RWMutex // Either lock is enough to read current.
 	current *instance    // Nil once closed.
 
+	hold atomic.Pointer[Hold] // While a backup runs.
+
 	writerLimit int
 	compression atomic.Uint32
 	serials     atomic.Uint64 // Numbers drafts and files.
@@ -67,7 +69,7 @@ func Create(c Config) (*Store, error) {
 	if c.ReadOnly {
 		return nil, errReadOnly
 	}
-	if err := makeDir(c.FS, c.Dir); err != nil {
+	if err := disk.MakeDir(c.FS, c.Dir); err != nil {
 		return nil, dberr.From(err)
 	}
 	// Locking would leave a file in a directory that is not ours.
@@ -79,7 +81,7 @@ func Create(c Config) (*Store, error) {
 
 // Open opens an existing cold tier. It writes nothing and reads no run.
 func Open(c Config) (*Store, error) {
-	if err := c.checkLabel(); err != nil {
+	if _, err := c.Owner(); err != nil {
 		return nil, dberr.From(err)
 	}
 	return open(c, false)
@@ -165,7 +167,7 @@ func (s *Store) acquire() (*instance, error) {
 }
 
 // Delete removes a run with its indexes.
-func (s *Store) Delete(r *Run) error { return s.replace(runSpan(r.ID), nil) }
+func (s *Store) Delete(r *Run) error { return s.remove(r.ID, runSpan(r.ID)) }
 
 // DropIndex removes a run's part of an index, if it has one.
 func (s *Store) DropIndex(r *Run, id schema.ID) error {
@@ -173,7 +175,7 @@ func (s *Store) DropIndex(r *Run, id schema.ID) error {
 	if r.HasGraph(id) {
 		p.kind = partGraph
 	}
-	return s.replace(p.span(), nil)
+	return s.remove(r.ID, p.span())
 }
 
 // replace puts the tables at paths, if any, in the place of all that lies in span.

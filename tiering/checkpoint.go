@@ -53,6 +53,22 @@ func (s *Store) Cut() (Catalog, error) {
 	return c, nil
 }
 
+// Runs returns the runs that the catalog lists.
+func (c Catalog) Runs() (ids []lsm.RunID) {
+	for _, set := range c.sets {
+		for run := range set.All() {
+			ids = append(ids, run.ID)
+		}
+	}
+	return ids
+}
+
+// WithAllDeaths returns the catalog for a cold tier that holds no dead lists.
+func (c Catalog) WithAllDeaths() Catalog {
+	c.folded = nil
+	return c
+}
+
 // Append appends the catalog for [Store.Restore].
 func (c Catalog) Append(b []byte) []byte {
 	for i, set := range c.sets {

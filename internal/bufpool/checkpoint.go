@@ -12,7 +12,7 @@ import (
 //
 // The pages that were dirty then are owed to it. [Cut.Write] writes them while work
 // goes on, and whoever would change or evict one sooner writes it first. A Cut
-// serves one goroutine, and ends with an error, [Cut.Publish] or [Cut.Abandon].
+// serves one goroutine, and ends with an error, [Cut.Publish], [Cut.Keep] or [Cut.Abandon].
 type Cut struct {
 	pool       *Pool
 	generation uint32
@@ -110,6 +110,12 @@ func (c *Cut) Write(hurry <-chan struct{}) error {
 	return c.err
 }
 
+func (c *Cut) finishWriting() error {
+	now := make(chan struct{})
+	close(now)
+	return c.Write(now)
+}
+
 func (c *Cut) payDebts(hurry <-chan struct{}) (err error) {
 	if len(c.debts) == 0 {
 		return nil
@@ -186,9 +192,7 @@ func (t *pacer) after(pages int) error {
 // then gives the free end of the file back.
 func (c *Cut) Publish(state []byte) error {
 	p := c.pool
-	now := make(chan struct{})
-	close(now)
-	if err := c.Write(now); err != nil {
+	if err := c.finishWriting(); err != nil {
 		return err
 	}
 	next, err := p.writeManifest(encodeManifest(c.generation, c.pages, state))

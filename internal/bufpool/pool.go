@@ -5,8 +5,8 @@
 // slot. A checkpoint is a copy of that map; see [Cut].
 //
 // Invariants:
-//  1. A slot that the durable checkpoint or the one in progress uses is never
-//     written, so a torn write harms nothing that recovery reads.
+//  1. A slot that the durable checkpoint, the one in progress or a backup uses is
+//     never written, so a torn write harms nothing that recovery reads.
 //  2. A live page is either dirty and resident, or has a slot.
 //  3. A frame changes pages only under its exclusive latch. A latch is thus a pin.
 //  4. The file has a free slot for every dirty page, unless the disk is full.

@@ -17,6 +17,7 @@ const (
 	byCut                         // It has a page of the checkpoint in progress.
 	byWrite                       // A write to it has not landed.
 	byManifest                    // It has the header, or part of a manifest.
+	byImage                       // It has a page that a backup has yet to copy.
 )
 
 // slotMap tracks the slots of the file. It is guarded by Pool.mu.
@@ -24,6 +25,7 @@ type slotMap struct {
 	holders []holder
 	free    int
 	shadows int  // Slots that only checkpoints hold.
+	imaged  int  // Slots that only a backup holds.
 	lowest  slot // No slot below it is free.
 }
 
@@ -45,9 +47,12 @@ func (m *slotMap) set(s slot, to holder) {
 }
 
 func (m *slotMap) tally(h holder, n int) {
-	if h == 0 {
+	switch {
+	case h == 0:
 		m.free += n
-	} else if h&byPage == 0 && h&(byDurable|byCut) != 0 {
+	case h == byImage:
+		m.imaged += n
+	case h&byPage == 0 && h&(byDurable|byCut) != 0:
 		m.shadows += n
 	}
 }

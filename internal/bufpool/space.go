@@ -23,14 +23,15 @@ func (p *Pool) shortfall(margins int) int {
 
 func (p *Pool) checkReserve() {
 	missing := p.shortfall(marginsWanted)
-	p.needed.Store(int64(p.slots.len() + missing))
+	p.needed.Store(int64(p.slots.len() - p.slots.imaged + missing))
 	if short := missing > 0; short != p.short.Load() {
 		p.short.Store(short)
 	}
 }
 
 // NeededBytes returns what the file must hold as of its latest change: live pages, old
-// images that a checkpoint keeps, and the reserve. It costs one atomic load.
+// images that a checkpoint keeps, and the reserve. What only a backup keeps is left out,
+// since no amount of upkeep would free it. It costs one atomic load.
 func (p *Pool) NeededBytes() int64 { return p.needed.Load() * PageSize }
 
 // Room fails if the disk is full, or with [Pool.Err]. Since [Frame.MarkDirty]
@@ -163,7 +164,7 @@ func (p *Pool) strays() (pages []Ref, manifest int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	packed := int(p.live.Load()) + 2*len(p.durable.manifest) + 1
-	if p.slots.end() <= packed+packed/8+16+p.churnRoom() {
+	if p.slots.imaged > 0 || p.slots.end() <= packed+packed/8+16+p.churnRoom() {
 		return nil, 0
 	}
 	limit := slot(packed + packed/32)

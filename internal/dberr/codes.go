@@ -93,6 +93,7 @@ const (
 	ObjectInUse          Code = "55006"
 	IOError              Code = "58030"
 	UndefinedFile        Code = "58P01"
+	DuplicateFile        Code = "58P02"
 	InternalError        Code = "XX000"
 	DataCorrupted        Code = "XX001"
 )

@@ -53,9 +53,14 @@ func ParseHeader(name string, b []byte, magic Magic) (DatabaseID, error) {
 func CheckHeader(name string, b []byte, magic Magic, want DatabaseID) error {
 	id, err := ParseHeader(name, b, magic)
 	if err == nil && id != want {
-		return dberr.New(dberr.WrongState, "%s belongs to another database", name)
+		return Foreign(name)
 	}
 	return err
+}
+
+// Foreign returns the error for a file that has another database's id.
+func Foreign(name string) error {
+	return dberr.New(dberr.WrongState, "%s belongs to another database", name)
 }
 
 // SyncDir makes the creations, renames and removals in dir survive a power cut.

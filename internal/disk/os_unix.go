@@ -47,3 +47,11 @@ func control(f *os.File, op string, call func(fd int) error) error {
 	}
 	return nil
 }
+
+func fileSerial(path string) uint64 {
+	var stat unix.Stat_t
+	if unix.Stat(path, &stat) != nil {
+		return 0
+	}
+	return stat.Ino
+}

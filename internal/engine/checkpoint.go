@@ -35,48 +35,60 @@ var atOnce = func() <-chan struct{} {
 // logTail returns how much log a recovery would have to redo.
 func (e *Engine) logTail() int64 { return e.log.Stats().Appended - e.checkpoints.cutAt.Load() }
 
-// checkpoint publishes a consistent cut of the hot tier and the run catalog.
-// Work stops only while the cut is taken, which needs no I/O.
-func (e *Engine) checkpoint(hurry <-chan struct{}, closing bool) (err error) {
-	e.checkpoints.mu.Lock()
-	defer e.checkpoints.mu.Unlock()
-	if err := e.store.PrepareCut(); err != nil {
-		return err
-	}
+// cut is the hot tier and the run catalog at one instant.
+type cut struct {
+	pages        *bufpool.Cut
+	runs         tiering.Catalog
+	transactions []byte
+	at           wal.LSN
+	appended     int64 // The log's count of bytes.
+}
 
-	var (
-		pages    *bufpool.Cut
-		runs     tiering.Catalog
-		state    []byte
-		cut      wal.LSN
-		appended int64
-	)
+func (c *cut) state() []byte {
+	return c.runs.Append(codec.AppendBytes(codec.AppendUint(nil, c.at), c.transactions))
+}
+
+// writeCut takes a cut and writes its pages. Work stops only while it is taken, which
+// needs no I/O. The caller holds the checkpointer's mutex until it has ended the cut.
+func (e *Engine) writeCut(hurry <-chan struct{}, closing bool) (c cut, err error) {
+	if err := e.store.PrepareCut(); err != nil {
+		return c, err
+	}
 	e.hot.Cut(closing, func(at wal.LSN, transactions []byte) {
-		if runs, err = e.store.Cut(); err == nil {
-			pages, cut, appended = e.pool.Cut(), at, e.log.Stats().Appended
-			state = codec.AppendBytes(codec.AppendUint(nil, at), transactions)
+		if c.runs, err = e.store.Cut(); err == nil {
+			c.pages, c.transactions, c.at, c.appended = e.pool.Cut(), transactions, at, e.log.Stats().Appended
 		}
 	})
 	if err != nil {
-		return err
-	}
-	defer pages.Abandon()
-	if err := pages.Write(hurry); err != nil {
-		return err
+		return c, err
 	}
 	// The pages hold commits that did not wait for a sync. Should the publication
 	// be lost, the log must have them, or a later commit could outlive them.
-	if err := e.log.Sync(cut); err != nil {
+	if err = c.pages.Write(hurry); err == nil {
+		err = e.log.Sync(c.at)
+	}
+	if err != nil {
+		c.pages.Abandon()
+	}
+	return c, err
+}
+
+// checkpoint publishes a cut.
+func (e *Engine) checkpoint(hurry <-chan struct{}, closing bool) error {
+	e.checkpoints.mu.Lock()
+	defer e.checkpoints.mu.Unlock()
+	c, err := e.writeCut(hurry, closing)
+	if err != nil {
 		return err
 	}
-	if err := pages.Publish(runs.Append(state)); err != nil {
+	if err := c.pages.Publish(c.state()); err != nil {
 		return err
 	}
-	e.checkpoints.cutAt.Store(appended)
+	e.checkpoints.cutAt.Store(c.appended)
 	e.checkpoints.taken.Add(1)
-	e.store.Checkpointed(runs)
+	e.store.Checkpointed(c.runs)
 	e.mover.wake()
-	return e.log.Release(cut)
+	return e.log.Release(c.at)
 }
 
 // shrink gives the file system all that the page file and the log can spare. The

@@ -30,6 +30,7 @@ import (
 // Engine is an open database. It is safe for concurrent use.
 type Engine struct {
 	options  Options
+	home     home
 	inMemory bool
 
 	lock  io.Closer
@@ -55,6 +56,7 @@ type Engine struct {
 	checkpointer *worker
 	tuner        *tuner
 	expiry       *time.Timer
+	backingUp    chan struct{} // Admits one backup at a time.
 
 	// calls is held shared by what uses the tiers outside a transaction.
 	calls   sync.RWMutex

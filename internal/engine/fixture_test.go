@@ -77,7 +77,12 @@ type testEngine struct {
 
 func open(t *testing.T, o Options) testEngine {
 	t.Helper()
-	e, err := Open("db", o)
+	return openAt(t, "db", o)
+}
+
+func openAt(t *testing.T, dir string, o Options) testEngine {
+	t.Helper()
+	e, err := Open(dir, o)
 	must(t, err)
 	t.Cleanup(func() { _ = e.Close() }) // Tests that care close it themselves.
 	db := testEngine{e, t}

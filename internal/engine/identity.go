@@ -1,74 +1,66 @@
 package engine
 
 import (
-	"encoding/binary"
-	"errors"
-	"io"
+	"cmp"
+	"path/filepath"
+	"strings"
 
-	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
 )
 
-// The identity file makes a directory a database.
-//
-//	| header | cold tier's path, empty for the default | CRC32C of the path 4 |
+// The identity file makes a directory a database. It is a [disk.Record] whose body is
+// the cold tier's path.
 //
 // Creation writes it first, under another name, and renames it last. So a
 // half-made database can be made again, and one that has lost the file is never
 // taken for an empty directory.
 const (
-	identityName  = "FIRN"
-	creatingName  = "FIRN.new"
-	rewritingName = "FIRN.tmp"
+	identityName = "FIRN"
+	creatingName = "FIRN.new"
 
 	identityMagic disk.Magic = "FIRNROOT"
 )
 
-type identity struct {
-	id       disk.DatabaseID
+// home is a database's directory, and what its identity file says.
+type home struct {
+	fs  disk.FS
+	dir string
+	id  disk.DatabaseID
+
+	// coldPath is empty for the default place. A place inside the directory is
+	// spelled "./NAME", so that a copy of the directory uses its own.
 	coldPath string
 }
 
-func readIdentity(fs disk.FS, path string) (identity, error) {
-	f, err := fs.Open(path)
-	if err != nil {
-		return identity{}, err
-	}
-	b, err := io.ReadAll(io.LimitReader(f, 1<<16))
-	if err = errors.Join(err, f.Close()); err != nil {
-		return identity{}, err
-	}
-	id, err := disk.ParseHeader(path, b, identityMagic)
-	if err != nil {
-		return identity{}, err
-	}
-	b = b[disk.HeaderSize:]
-	if n := len(b) - 4; n >= 0 && disk.Checksum(0, b[:n]) == binary.LittleEndian.Uint32(b[n:]) {
-		return identity{id, string(b[:n])}, nil
-	}
-	return identity{}, dberr.Corrupt("%s fails its checksum", path)
+const insidePrefix = "./"
+
+func (h *home) path(name string) string { return h.fs.PathJoin(h.dir, name) }
+
+func (h *home) readIdentity(name string) error {
+	r, err := disk.ReadRecord(h.fs, h.path(name), identityMagic)
+	h.id, h.coldPath = r.ID, string(r.Body)
+	return err
 }
 
-func (i identity) writeIdentity(fs disk.FS, dir, name string) error {
-	b := append(disk.AppendHeader(nil, identityMagic, i.id), i.coldPath...)
-	b = binary.LittleEndian.AppendUint32(b, disk.Checksum(0, b[disk.HeaderSize:]))
-	f, err := fs.OpenFile(fs.PathJoin(dir, name), disk.Create)
-	if err != nil {
-		return err
-	}
-	if _, err = f.WriteAt(b, 0); err == nil {
-		err = f.Sync()
-	}
-	if err = errors.Join(err, f.Close()); err != nil {
-		return err
-	}
-	return disk.SyncDir(fs, dir)
+func (h *home) identity() disk.Record {
+	return disk.Record{Magic: identityMagic, ID: h.id, Body: []byte(h.coldPath)}
 }
 
-// adoptIdentity makes a written file the identity file.
-func adoptIdentity(fs disk.FS, dir, name string) error {
-	if err := fs.Rename(fs.PathJoin(dir, name), fs.PathJoin(dir, identityName)); err != nil {
-		return err
+// coldPlace returns where the cold tier is.
+func (h *home) coldPlace() string {
+	if name, inside := strings.CutPrefix(cmp.Or(h.coldPath, insidePrefix+coldDir), insidePrefix); inside {
+		return h.path(filepath.FromSlash(name))
 	}
-	return disk.SyncDir(fs, dir)
+	return h.coldPath
+}
+
+// coldPathFor returns how to remember a place for the cold tier.
+func (h *home) coldPathFor(place string) string {
+	if place == "" || place == h.path(coldDir) {
+		return ""
+	}
+	if name, inside := disk.Within(h.fs, h.dir, place); inside {
+		return insidePrefix + filepath.ToSlash(name)
+	}
+	return place
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
@@ -57,7 +58,8 @@ func Open(dir string, o Options) (*Engine, error) {
 		return nil, err
 	}
 
-	op := opener{Engine: &Engine{options: o, inMemory: inMemory, tuner: newTuner(&o)}, fs: o.FS, dir: dir}
+	e := &Engine{options: o, home: home{fs: o.FS, dir: dir}, inMemory: inMemory, tuner: newTuner(&o), backingUp: make(chan struct{}, 1)}
+	op := opener{e, &e.home}
 	if err := op.takeLock(); err != nil {
 		return nil, dberr.From(err)
 	}
@@ -65,7 +67,6 @@ func Open(dir string, o Options) (*Engine, error) {
 		_ = op.release() // The first error says more.
 		return nil, dberr.From(err)
 	}
-	e := op.Engine
 	e.life, e.endLife = context.WithCancel(context.Background())
 	if !o.ReadOnly {
 		e.startWorkers()
@@ -77,12 +78,8 @@ func Open(dir string, o Options) (*Engine, error) {
 // opener is an Engine on its way up.
 type opener struct {
 	*Engine
-	identity
-	fs  disk.FS
-	dir string
+	*home
 }
-
-func (o *opener) path(name string) string { return o.fs.PathJoin(o.dir, name) }
 
 func (o *opener) exists(name string) (bool, error) {
 	_, err := o.fs.Stat(o.path(name))
@@ -111,8 +108,8 @@ func (o *opener) takeLock() (err error) {
 	return err
 }
 
-func (o *opener) open() (err error) {
-	o.identity, err = readIdentity(o.fs, o.path(identityName))
+func (o *opener) open() error {
+	err := o.readIdentity(identityName)
 	if errors.Is(err, fs.ErrNotExist) && !o.options.ReadOnly {
 		return o.create()
 	}
@@ -121,26 +118,36 @@ func (o *opener) open() (err error) {
 	}
 
 	// Naming another cold directory says that the tier has been moved there.
-	moved := o.options.Cold != "" && o.coldSetting() != o.coldPath
-	if moved {
-		o.coldPath = o.coldSetting()
+	remembered, named := o.coldPath, o.options.Cold != ""
+	if named {
+		o.coldPath = o.coldPathFor(o.options.Cold)
 	}
-	if err := o.recover(); err != nil || !moved || o.options.ReadOnly {
+	config := o.coldConfig()
+	owner, err := config.Owner()
+	if err != nil {
 		return err
 	}
-	if err := o.writeIdentity(o.fs, o.dir, rewritingName); err != nil {
+	if err := o.checkOwner(owner, named); err != nil {
 		return err
 	}
-	return adoptIdentity(o.fs, o.dir, rewritingName)
+	if o.cold, err = lsm.Open(config); err != nil {
+		return err
+	}
+	if err := o.recover(); err != nil || o.options.ReadOnly {
+		return err
+	}
+	if err := o.claimColdTier(owner); err != nil || o.coldPath == remembered {
+		return err
+	}
+	return o.identity().Replace(o.fs, o.path(identityName))
 }
 
-// coldSetting is what to remember of the option. The default place is not spelled
-// out, so that a copy of the directory uses its own.
-func (o *opener) coldSetting() string {
-	if o.options.Cold == o.path(coldDir) {
-		return ""
+// claimColdTier makes this directory the tier's owner, unless the tier says so already.
+func (o *opener) claimColdTier(owner []byte) error {
+	if label := o.ownerLabel(); !bytes.Equal(label, owner) {
+		return o.cold.SetOwner(label)
 	}
-	return o.options.Cold
+	return nil
 }
 
 func (o *opener) poolConfig() bufpool.Config {
@@ -159,7 +166,7 @@ func (o *opener) logConfig() wal.Config {
 
 func (o *opener) coldConfig() lsm.Config {
 	return lsm.Config{
-		FS: o.fs, Dir: cmp.Or(o.coldPath, o.path(coldDir)), ID: o.id,
+		FS: o.fs, Dir: o.coldPlace(), ID: o.id,
 		Memory: o.options.coldMemory(), Step: o.options.memoryStep(), OnMiss: o.tuner.wake,
 		ReadOnly: o.options.ReadOnly, Logger: o.options.Logger,
 	}
@@ -213,22 +220,22 @@ func (o *opener) create() (err error) {
 	if err := cmp.Or(disk.SyncDir(o.fs, o.dir), disk.SyncDir(o.fs, o.fs.PathDir(o.dir))); err != nil {
 		return err
 	}
-	return adoptIdentity(o.fs, o.dir, creatingName)
+	if err := o.claimColdTier(nil); err != nil {
+		return err
+	}
+	return disk.Rename(o.fs, o.path(creatingName), o.path(identityName))
 }
 
 // claimDirectory gives a new database its identity, or takes over that of an
 // interrupted creation.
-func (o *opener) claimDirectory() (err error) {
-	o.identity, err = readIdentity(o.fs, o.path(creatingName))
-	switch {
-	case err == nil && o.coldPath == o.coldSetting():
+func (o *opener) claimDirectory() error {
+	coldPath := o.coldPathFor(o.options.Cold)
+	switch err := o.readIdentity(creatingName); {
+	case err == nil && o.coldPath == coldPath:
 		return nil
 	case err == nil:
-		o.coldPath = o.coldSetting()
-		if err := o.writeIdentity(o.fs, o.dir, rewritingName); err != nil {
-			return err
-		}
-		return o.fs.Rename(o.path(rewritingName), o.path(creatingName))
+		o.coldPath = coldPath
+		return o.identity().Replace(o.fs, o.path(creatingName))
 	case !errors.Is(err, fs.ErrNotExist) && dberr.CodeOf(err) != dberr.DataCorrupted:
 		return err
 	}
@@ -240,17 +247,14 @@ func (o *opener) claimDirectory() (err error) {
 				o.dir, name, identityName)
 		}
 	}
-	o.identity = identity{coldPath: o.coldSetting()}
+	o.coldPath = coldPath
 	_, _ = rand.Read(o.id[:]) // It never fails.
-	return o.writeIdentity(o.fs, o.dir, creatingName)
+	return o.identity().Write(o.fs, o.path(creatingName))
 }
 
 // recover loads the checkpoint, redoes the log after it, and undoes what never
 // committed.
 func (o *opener) recover() (err error) {
-	if o.cold, err = lsm.Open(o.coldConfig()); err != nil {
-		return err
-	}
 	var state []byte
 	if o.pool, state, err = bufpool.Open(o.poolConfig()); err != nil {
 		return err

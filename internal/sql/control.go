@@ -11,7 +11,7 @@ import (
 )
 
 // control runs a statement that needs no plan.
-func (s *Session) control(ctx context.Context, statement parser.Statement) (*Result, error) {
+func (s *Session) control(ctx context.Context, statement parser.Statement, args []Arg) (*Result, error) {
 	switch n := statement.(type) {
 	case *parser.Commit:
 		if s.State() == Failed {
@@ -42,6 +42,8 @@ func (s *Session) control(ctx context.Context, statement parser.Statement) (*Res
 		return textResult("SHOW", n.Name.Text, value), err
 	case *parser.Vacuum:
 		return &Result{command: "VACUUM"}, s.vacuum(ctx, n)
+	case *parser.Backup:
+		return &Result{command: "BACKUP"}, s.backup(ctx, n, args)
 	default:
 		return nil, dberr.New(dberr.InternalError, "cannot run a %T", n)
 	}
@@ -77,6 +79,21 @@ func (s *Session) vacuum(ctx context.Context, n *parser.Vacuum) error {
 		}
 	}
 	return nil
+}
+
+// backup needs no leave to name files, as COPY does: it reads none and replaces none.
+func (s *Session) backup(ctx context.Context, n *parser.Backup, args []Arg) error {
+	if s.tx != nil { // It would not hold the block's own changes.
+		return dberr.New(dberr.ActiveTransaction, "BACKUP cannot run inside a transaction block")
+	}
+	var dir string
+	switch to := n.Dir.(type) {
+	case *parser.Literal:
+		dir = to.Text
+	case *parser.Param:
+		dir = string(args[to.Index].Value.Bytes)
+	}
+	return s.engine.Backup(ctx, dir)
 }
 
 func textResult(command, column, value string) *Result {

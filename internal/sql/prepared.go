@@ -123,7 +123,7 @@ func (p *Prepared) run(ctx context.Context, args []Arg) (*Result, error) {
 	case len(args) != p.params:
 		return nil, dberr.New(dberr.UndefinedParameter, "the statement takes %d arguments, but got %d", p.params, len(args))
 	case p.command == "":
-		return s.control(ctx, p.statement)
+		return s.control(ctx, p.statement, args)
 	case s.State() == Failed:
 		return nil, errFailed
 	}

@@ -180,6 +180,11 @@ type Vacuum struct {
 	Tables []Name
 }
 
+// Backup is BACKUP TO.
+type Backup struct {
+	Dir Expr // A string literal or a parameter.
+}
+
 // The statements that control a session.
 type (
 	// Begin is BEGIN or START TRANSACTION. Its modes are given as settings.
@@ -237,6 +242,7 @@ func (*CreateIndex) statement() {}
 func (*AlterTable) statement()  {}
 func (*Truncate) statement()    {}
 func (*Copy) statement()        {}
+func (*Backup) statement()      {}
 func (*Vacuum) statement()      {}
 func (*Begin) statement()       {}
 func (*Commit) statement()      {}

@@ -20,11 +20,13 @@ func (p *parser) statement() Statement {
 		return p.explain()
 	case p.accept("vacuum"):
 		return p.vacuum()
+	case p.accept("backup"):
+		return p.backup()
 	}
 	if s := p.noOp(); s != nil {
 		return s
 	}
-	p.refuseWords("", "backup", "call", "check", "checkpoint", "close",
+	p.refuseWords("", "call", "check", "checkpoint", "close",
 		"cluster", "deallocate", "declare", "discard", "do", "execute",
 		"fetch", "import", "listen", "load", "lock", "merge", "move", "notify", "prepare",
 		"reassign", "refresh", "reindex", "security", "unlisten")
@@ -41,6 +43,14 @@ func (p *parser) vacuum() Statement {
 		v.Tables = list(p, p.objectName)
 	}
 	return v
+}
+
+func (p *parser) backup() Statement {
+	p.expect("to")
+	if p.tok.kind != tokenString && p.tok.kind != tokenParam {
+		p.unexpected()
+	}
+	return &Backup{Dir: p.primary()}
 }
 
 func (p *parser) sessionStatement() Statement {
