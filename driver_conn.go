@@ -37,7 +37,7 @@ var _ interface {
 func (s dataSource) connect(db *DB) *sqlConn {
 	session := s.session.NewSession(db.engine)
 	if s.options.AllowFiles {
-		session.AllowCopy(firnsql.OpenFile)
+		session.AllowCopy(firnsql.OpenFile, firnsql.CreateFile)
 	}
 	return &sqlConn{session: session}
 }

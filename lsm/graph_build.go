@@ -10,6 +10,7 @@ import (
 	"github.com/firndb/firn/internal/ann"
 	"github.com/firndb/firn/internal/blockcache"
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/progress"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
@@ -20,6 +21,7 @@ func (s *Store) BuildGraph(ctx context.Context, r *Run, t *schema.Table, x *sche
 	if s.config.ReadOnly {
 		return errReadOnly
 	}
+	defer progress.Start(ctx, "building a graph of "+x.Name, progress.Rows, int64(r.Rows)).End()
 	column := x.Columns[0].Column
 	b := graphBuild{
 		ctx: ctx, run: r, options: x.HNSW, drafts: drafts{store: s}, field: columnField + int(column),

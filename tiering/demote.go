@@ -9,6 +9,7 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 
 	"github.com/firndb/firn/internal/codec"
+	"github.com/firndb/firn/internal/progress"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
@@ -98,6 +99,7 @@ func (t *storage) demote(ctx context.Context, span row.Span, rule leaveRule) (ro
 		if err != nil {
 			return 0, err
 		}
+		progress.Running(ctx).Add(int64(len(d.marked)))
 	}
 	if t.hand = span.High; !batch.done {
 		t.hand = batch.from

@@ -7,6 +7,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/extsort"
+	"github.com/firndb/firn/internal/progress"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
@@ -24,10 +25,14 @@ func (st Statement) BuildIndex(t *Table, def *schema.Index) error {
 func (st Statement) buildIndex(t *Table, x *index) error {
 	return t.storage.withUpkeep(func() error {
 		err := st.loadEntries(t, x)
-		for run := range t.storage.set.Load().All() {
+		set := t.storage.set.Load()
+		task := progress.Start(st.Context, "indexing cold rows for "+x.Name, progress.Rows, int64(set.liveRows()))
+		defer task.End()
+		for run := range set.All() {
 			if err = cmp.Or(err, st.Context.Err()); err == nil {
 				err = st.store.Cold.AddIndex(run.Run, t.Def, x.Index)
 			}
+			task.Add(int64(run.Live()))
 		}
 		return err
 	})
@@ -44,6 +49,7 @@ func (st Statement) loadEntries(t *Table, x *index) (err error) {
 	defer func() { err = errors.Join(err, sorter.Close()) }()
 
 	var value []byte // The first byte says whether the row is hot; then the payload.
+	var entries int64
 	err = st.eachEntry(t, x, func(e entry, hot bool) error {
 		if !hot && !x.Unique {
 			return nil
@@ -51,16 +57,19 @@ func (st Statement) loadEntries(t *Table, x *index) (err error) {
 		if value = append(value[:0], 0); hot {
 			value = append(append(value[:0], 1), e.payload...)
 		}
+		entries++
 		return sorter.Add(e.key, value)
 	})
 	if err != nil {
 		return err
 	}
 
+	task := progress.Start(st.Context, "building index "+x.Name, progress.Rows, entries)
+	defer task.End()
 	loader := x.entries.NewLoader()
 	var last []byte
 	err = sorter.Sorted(func(key, value []byte) error {
-		if bytes.Equal(key, last) {
+		if task.Add(1); bytes.Equal(key, last) {
 			values := make([]types.Value, len(t.Def.Columns))
 			_, _ = x.decodeEntry(t.Def, key, nil, values)
 			return dberr.New(dberr.UniqueViolation, "could not create unique index %q: key %s is duplicated",
@@ -85,6 +94,9 @@ func (st Statement) eachEntry(t *Table, x *index, fn func(e entry, hot bool) err
 		transient: true, pinsAreCold: true,
 	})
 	defer scanner.Close()
+	expected, _ := t.EstimateRows() // The scan will meet the same fault.
+	task := progress.Start(st.Context, "reading rows for index "+x.Name, progress.Rows, int64(expected))
+	defer task.End()
 	values := make([]types.Value, len(t.Def.Columns))
 	var e entry
 	for {
@@ -92,6 +104,7 @@ func (st Statement) eachEntry(t *Table, x *index, fn func(e entry, hot bool) err
 		if batch == nil {
 			return err
 		}
+		task.Add(int64(batch.Len))
 		for i := range batch.Len {
 			for c, id := range columns {
 				values[id] = batch.Columns[2+c].Value(i)

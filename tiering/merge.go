@@ -7,13 +7,19 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2"
 
+	"github.com/firndb/firn/internal/progress"
 	"github.com/firndb/firn/lsm"
 )
 
 // merge replaces some runs with new ones that hold their live rows. The caller
 // holds the merge mutex.
 func (t *storage) merge(ctx context.Context, sources []lsm.Member) (err error) {
-	m := merger{table: t, sources: sources}
+	var rows int64
+	for _, source := range sources {
+		rows += int64(source.Live())
+	}
+	m := merger{table: t, sources: sources, task: progress.Start(ctx, "merging runs of "+t.def.Name, progress.Rows, rows)}
+	defer m.task.End()
 	defer func() {
 		if err != nil {
 			t.store.doom(m.runs...)
@@ -48,6 +54,7 @@ type merger struct {
 	sources []lsm.Member // With the deaths that the new runs account for.
 	runs    []*lsm.Run   // In key order.
 	dead    []*roaring.Bitmap
+	task    *progress.Task
 }
 
 func (m *merger) write(ctx context.Context) error {
@@ -69,6 +76,7 @@ func (m *merger) writeRun(ctx context.Context, rows *coldCursor) error {
 	w := runWriter{table: m.table, id: m.table.store.newRunID()}
 	defer w.abort()
 	for rows.head() != nil && !w.full() {
+		m.task.Add(1)
 		payload, err := rows.readPayload()
 		if err == nil {
 			err = w.add(rows.head().key, rows.head().stamp, payload)

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/firndb/firn/internal/progress"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/lsm"
@@ -179,6 +180,9 @@ func (s *Store) Vacuum(ctx context.Context, tables []*Table, freeze bool) error 
 
 // demoteAll demotes every row that can leave.
 func (t *storage) demoteAll(ctx context.Context) (err error) {
+	expected, _ := t.rows.Estimate(nil, nil) // The walk will meet the same fault.
+	task := progress.Start(ctx, "freezing "+t.def.Name, progress.Rows, int64(expected))
+	defer task.End()
 	for t.hand = nil; ; {
 		if _, err = t.demote(ctx, row.Span{Low: t.hand}, t.leaveRule(false)); err == nil {
 			_, err = t.reclaim(ctx)

@@ -18,7 +18,7 @@ func (sh *shell) advise(ctx context.Context, _ []word) error {
 		return err
 	}
 	if sh.out.unexpanded == render.Table {
-		_, err = io.WriteString(sh.out.file, prose(advice))
+		_, err = io.WriteString(sh.out, prose(advice))
 		return err
 	}
 	l := newListing(column("topic", types.Text), column("advice", types.Text))

@@ -39,7 +39,7 @@ func commands() []command {
 			minArgs: 2, maxArgs: math.MaxInt, timed: true, run: (*shell).importFile,
 		},
 		{
-			name: `\copy`, arguments: "TABLE [(COLUMNS)] FROM FILE|stdin [(OPTIONS)]", summary: "run COPY; the file's name needs no quotes",
+			name: `\copy`, arguments: "TABLE [(COLUMNS)]|(QUERY) FROM|TO FILE|stdin|stdout [(OPTIONS)]", summary: "run COPY; the file's name needs no quotes",
 			minArgs: 3, // With arguments it has become a statement by now: see asStatement.
 		},
 		{name: `\i`, arguments: "FILE", summary: "run a script", minArgs: 1, maxArgs: 1, run: (*shell).include},

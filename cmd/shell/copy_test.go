@@ -29,10 +29,10 @@ COPY t FROM stdin; SELECT count(*) FROM t;
 func TestDataOfAFailedCopyIsNotRun(t *testing.T) {
 	data := strings.Repeat("DROP TABLE t;\n", 9000) + "\\.\n"
 	got := newWorkspace(t).run("CREATE TABLE t (a int);\nCOPY t FROM stdin;\n"+data+"COPY t FROM stdin (FREEZE);\n"+data+
-		"\\copy t from nope\n\\copy t to out\n\\copy\nSELECT count(*) FROM t", "--keep-going", "--format", "csv", "-t")
+		"\\copy t from nope\n\\copy t to program 'cat'\n\\copy\nSELECT count(*) FROM t", "--keep-going", "--format", "csv", "-t")
 	for _, want := range []string{
 		"<stdin>:2: ERROR: COPY t, line 1, column a: invalid input", "<stdin>:9004: ERROR: the COPY option FREEZE is not supported",
-		"58P01", "COPY TO is not supported", `usage: \copy`,
+		"58P01", "COPY TO PROGRAM is not supported", `usage: \copy`,
 	} {
 		if !strings.Contains(got.stderr, want) {
 			t.Errorf("no %q in %s", want, got.stderr)

@@ -24,6 +24,7 @@ Input (with neither flag: standard input, interactive on a terminal)
 Output
   --format NAME     table (the default), csv, json, markdown or expanded
   -t                no header or footer
+  --csv-safe        in CSV, keep cells that look like formulas as text
 
 Database
   --cold DIR        where the cold tier lies (DIR/cold; remembered once created)
@@ -64,6 +65,7 @@ const stdinPath = "-"
 func (c *config) switches() map[string]*bool {
 	return map[string]*bool{
 		"t":          &c.output.Bare,
+		"csv-safe":   &c.output.SafeCSV,
 		"keep-going": &c.keepGoing,
 		"read-only":  &c.engine.ReadOnly,
 		"no-sync":    &c.engine.NoSync,

@@ -43,7 +43,7 @@ func run(args []string) int {
 
 	// A closed pipe must be an error to handle, not a death with the database open.
 	signal.Ignore(syscall.SIGPIPE)
-	c.engine.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	c.engine.Logger = slog.New(slog.NewTextHandler(messages, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	db, err := engine.Open(c.dir, c.engine)
 	if err != nil {
 		complain("%v", err)

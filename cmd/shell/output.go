@@ -2,14 +2,37 @@ package main
 
 import (
 	"bufio"
+	"cmp"
+	"context"
 	"errors"
+	"io"
 	"os"
 	"runtime"
 	"syscall"
 
+	"golang.org/x/term"
+
+	"github.com/firndb/firn/cmd/shell/internal/meter"
+	"github.com/firndb/firn/cmd/shell/internal/pager"
 	"github.com/firndb/firn/cmd/shell/internal/render"
+	"github.com/firndb/firn/internal/sql"
 	"github.com/firndb/firn/internal/types"
 )
+
+// messages is standard error, shared with the progress of the running statement.
+var messages = meter.New(os.Stderr, func() int {
+	width, _ := screenSize(os.Stderr)
+	return width
+})
+
+// screenSize returns zeros for what is not a terminal.
+func screenSize(f *os.File) (width, height int) {
+	if !isTerminal(f) {
+		return 0, 0
+	}
+	width, height, _ = term.GetSize(int(f.Fd())) // Some terminals do not know.
+	return cmp.Or(max(width, 0), 80), cmp.Or(max(height, 0), 24)
+}
 
 // output is where results go, and in what form.
 type output struct {
@@ -18,6 +41,10 @@ type output struct {
 	unexpanded render.Format
 	file       *os.File
 	w          *bufio.Writer
+
+	paging bool          // The running statement is one whose output may be paged.
+	pager  *pager.Writer // Of that statement, from its first output.
+	open   func() *pager.Writer
 }
 
 func newOutput(o render.Options) *output {
@@ -40,7 +67,7 @@ func (o *output) redirect(path string) error {
 	previous, next := o.file, os.Stdout
 	if path != "" {
 		var err error
-		if next, err = os.Create(path); err != nil {
+		if next, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
 			return err
 		}
 	}
@@ -51,44 +78,71 @@ func (o *output) redirect(path string) error {
 	return previous.Close()
 }
 
+// Write sends text that is ready to be shown, as part of the running statement's output.
+func (o *output) Write(p []byte) (int, error) {
+	if o.options.Terminal {
+		messages.Stop()
+		if o.paging && o.pager == nil {
+			o.pager = o.open()
+		}
+		if o.pager != nil {
+			return o.pager.Write(p)
+		}
+	}
+	return o.file.Write(p)
+}
+
 // result writes the batches that next returns.
 func (o *output) result(columns []render.Column, next func() (*types.Batch, error)) error {
-	o.w.Reset(o.file) // Forgets an earlier result's write error.
+	o.w.Reset(o) // Forgets an earlier result's write error.
+	if o.options.Width = 0; o.options.Terminal {
+		o.options.Width, _ = screenSize(o.file)
+	}
 	return render.Write(o.w, o.options, columns, next)
 }
 
-// listing is a result that the shell makes itself.
-type listing struct {
-	columns []render.Column
-	batch   types.Batch
-}
-
-func newListing(columns ...render.Column) *listing {
-	l := &listing{columns: columns, batch: types.Batch{Columns: make([]types.Column, len(columns))}}
-	for i, c := range columns {
-		l.batch.Columns[i].Reset(c.Type.Class())
+// exact returns the writer of data that is to be read back, given the file that w leads to.
+func exact(w io.Writer, f *os.File) io.Writer {
+	if info, err := f.Stat(); err != nil || !info.Mode().IsRegular() {
+		messages.Stop() // A pipe may well end on the same screen.
 	}
-	return l
-}
-
-func column(name string, kind types.Kind) render.Column {
-	return render.Column{Name: name, Type: types.Type{Kind: kind}}
-}
-
-func (l *listing) add(values ...types.Value) {
-	for i, v := range values {
-		l.batch.Columns[i].Append(v)
+	if isTerminal(f) {
+		return render.Escaping(w)
 	}
-	l.batch.Len++
+	return w
 }
 
-func (o *output) list(l *listing) error {
-	unsent := &l.batch
-	return o.result(l.columns, func() (*types.Batch, error) {
-		batch := unsent
-		unsent = nil
-		return batch, nil
-	})
+// attended runs one statement or command with its progress shown, and its output paged.
+func (sh *shell) attended(ctx context.Context, run func(context.Context) error) error {
+	defer messages.Stop()
+	o := sh.out
+	if o.paging = sh.interactive && os.Getenv("TERM") != "dumb"; !o.paging {
+		return run(messages.Watch(ctx))
+	}
+	running, cancel := context.WithCancel(ctx)
+	defer cancel()
+	quit := func() {}
+	if sh.session.State() == sql.Idle {
+		quit = cancel // It would fail a transaction, whose statement ends at its next write instead.
+	}
+	o.open = func() *pager.Writer {
+		width, height := screenSize(o.file)
+		return pager.New(ctx, o.file, width, height, quit)
+	}
+	err := run(messages.Watch(running))
+	if o.pager != nil && o.pager.Paged() && err != nil && (errors.Is(err, pager.ErrQuit) || running.Err() != nil) {
+		err = nil
+	}
+	return cmp.Or(err, o.endPage())
+}
+
+// endPage finishes the running statement's output, so that something else can be shown.
+func (o *output) endPage() error {
+	p := o.pager
+	if o.paging, o.pager = false, nil; p == nil {
+		return nil
+	}
+	return p.Close()
 }
 
 func isBrokenPipe(err error) bool {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 	"unicode/utf8"
 
@@ -17,7 +16,7 @@ func complain(format string, args ...any) { inform("firn: "+format, args...) }
 
 // inform writes a line to standard error. Names and values in it stay text.
 func inform(format string, args ...any) {
-	fmt.Fprintln(os.Stderr, render.Escape(fmt.Sprintf(format, args...)))
+	_, _ = fmt.Fprintln(messages, render.Escape(fmt.Sprintf(format, args...)))
 }
 
 // describeFailure words the failure of u:

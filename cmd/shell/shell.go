@@ -30,9 +30,10 @@ type shell struct {
 	session *sql.Session
 	out     *output
 
-	input lineReader    // Where the data of COPY FROM STDIN comes from.
-	data  *inlineData   // That of the running statement.
-	stdin *bufio.Reader // Nil until it is first read.
+	input      lineReader    // Where the data of COPY FROM STDIN comes from.
+	data       *inlineData   // That of the running statement.
+	stdin      *bufio.Reader // Nil until it is first read.
+	ownStreams bool          // The running \copy names pstdin or pstdout.
 
 	interactive bool
 	keepGoing   bool
@@ -50,7 +51,10 @@ func newShell(db *engine.Engine, c *config) *shell {
 		interactive: len(c.scripts) == 0 && isTerminal(os.Stdin),
 		keepGoing:   c.keepGoing,
 	}
-	sh.session.AllowCopy(sh.openCopy)
+	sh.session.AllowCopy(sh.openCopy, sh.createCopy)
+	if c.output.SafeCSV {
+		sh.session.GuardFormulas()
+	}
 	return sh
 }
 
@@ -68,17 +72,20 @@ func (sh *shell) close() error {
 func (sh *shell) execute(ctx context.Context, u unit) error {
 	start, timed := time.Now(), sh.timing
 	restricted := sh.checkRestriction(u)
-	u, err := asStatement(u)
-	switch err = cmp.Or(ctx.Err(), restricted, err); {
-	case err != nil:
-	case u.command:
-		var c *command
-		c, err = sh.runCommand(ctx, u.text)
-		timed = timed && c != nil && c.timed
-	case parser.CopiesFromStdin(u.text):
-		err = sh.runWithData(ctx, u.text)
-	default:
-		err = sh.runStatement(ctx, u.text)
+	u, err := sh.asStatement(u)
+	if err = cmp.Or(ctx.Err(), restricted, err); err == nil {
+		err = sh.attended(ctx, func(ctx context.Context) error {
+			switch {
+			case u.command:
+				c, err := sh.runCommand(ctx, u.text)
+				timed = timed && c != nil && c.timed
+				return err
+			case parser.CopiesFromStdin(u.text):
+				return sh.runWithData(ctx, u.text)
+			default:
+				return sh.runStatement(ctx, u.text)
+			}
+		})
 	}
 	switch {
 	case errors.Is(err, errQuit), isBrokenPipe(err):
@@ -135,6 +142,7 @@ func (sh *shell) runStatement(ctx context.Context, text string) error {
 // acknowledge tells a person at the terminal what was done. Scripts are silent.
 func (sh *shell) acknowledge(message string) {
 	if sh.interactive {
+		messages.Stop()
 		_, _ = fmt.Fprintln(console(), message) // There is nowhere else to say so.
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/progress"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -66,7 +67,12 @@ func (g *Graph) Build(ctx context.Context, o BuildOptions) error {
 		return nil
 	}
 	g.list(g.Lists()-1).set(0, order[0])
-	if err := b.forEach(ctx, order[1:], (*inserter).insert); err != nil {
+	task := progress.Running(ctx)
+	insert := func(in *inserter, id uint32) error {
+		task.Add(1)
+		return in.insert(id)
+	}
+	if err := b.forEach(ctx, order[1:], insert); err != nil {
 		return err
 	}
 	if o.Metric == types.InnerProduct {

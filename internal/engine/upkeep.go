@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/progress"
 )
 
 // Five workers keep the database in shape. Writers wake the purger, and it wakes the mover
@@ -107,6 +108,7 @@ func (e *Engine) Vacuum(ctx context.Context, table string, freeze bool) error {
 			return dberr.New(dberr.UndefinedTable, "relation %q does not exist", table)
 		}
 	}
+	defer progress.Start(ctx, "vacuuming", progress.Rows, 0).End()
 	return e.call(ctx, func(ctx context.Context) error {
 		defer e.purger.wake() // For what readers held up.
 		if _, err := e.hot.Purge(ctx); err != nil {

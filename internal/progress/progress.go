@@ -58,6 +58,15 @@ func Start(ctx context.Context, name string, unit Unit, total int64) *Task {
 	return t
 }
 
+// Running returns the innermost task on the context's board, or nil. It is for a step
+// that counts towards whichever job called it.
+func Running(ctx context.Context) *Task {
+	if b, ok := ctx.Value(boardKey{}).(*Board); ok {
+		return b.Current()
+	}
+	return nil
+}
+
 // Add reports n more units as done.
 func (t *Task) Add(n int64) {
 	if t != nil {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/progress"
 	"github.com/firndb/firn/internal/sql/exec"
 	"github.com/firndb/firn/internal/sql/parser"
 	"github.com/firndb/firn/internal/sql/plan"
@@ -33,8 +34,10 @@ func OpenFile(_ context.Context, path string) (io.ReadCloser, error) {
 }
 
 // AllowCopy lets the session run COPY. No session may at first, so that SQL which
-// reaches a program's database cannot read that program's files.
-func (s *Session) AllowCopy(source CopySource) { s.copySource = source }
+// reaches a program's database cannot read or write that program's files.
+func (s *Session) AllowCopy(source CopySource, target CopyTarget) {
+	s.copySource, s.copyTarget = source, target
+}
 
 // copyFrom makes one attempt only, since its data may not be there to read twice.
 func (s *Session) copyFrom(ctx context.Context, n *parser.Copy, r *Result) error {
@@ -51,7 +54,9 @@ func (s *Session) copyFrom(ctx context.Context, n *parser.Copy, r *Result) error
 		if err != nil {
 			return dberr.From(err)
 		}
-		r.rows, err = exec.Copy(ctx, s.engine, st, p.Root.(*plan.Copy), data, s.now(), s.Calls(st))
+		task := progress.Start(ctx, "loading "+n.Table.Text, progress.Bytes, sizeOf(n.Path))
+		defer task.End()
+		r.rows, err = exec.Copy(ctx, s.engine, st, p.Root.(*plan.Copy), countingReader{data, task}, s.now(), s.Calls(st))
 		if closeErr := data.Close(); err == nil {
 			err = closeErr
 		}
@@ -61,4 +66,23 @@ func (s *Session) copyFrom(ctx context.Context, n *parser.Copy, r *Result) error
 		s.SettleVectors(ctx, n.Table.Text)
 	}
 	return err
+}
+
+// sizeOf returns a file's size, or zero if that is unknown.
+func sizeOf(path string) int64 {
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+		return info.Size()
+	}
+	return 0
+}
+
+type countingReader struct {
+	r    io.Reader
+	task *progress.Task
+}
+
+func (c countingReader) Read(p []byte) (int, error) {
+	n, err := c.r.Read(p)
+	c.task.Add(int64(n))
+	return n, err
 }

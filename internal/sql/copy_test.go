@@ -15,7 +15,7 @@ import (
 func (c *conn) feed(data string) {
 	c.AllowCopy(func(context.Context, string) (io.ReadCloser, error) {
 		return io.NopCloser(strings.NewReader(data)), nil
-	})
+	}, CreateFile)
 }
 
 func numbered(format string, n int) string {

@@ -78,6 +78,8 @@ func describe(statement parser.Statement) (command string, writes bool) {
 		return "CREATE TABLE AS", true
 	case *parser.Copy:
 		return "COPY", true
+	case *parser.CopyTo:
+		return "COPY", false
 	case *parser.AlterTable:
 		return "ALTER TABLE", true
 	case *parser.Truncate:
@@ -129,6 +131,9 @@ func (p *Prepared) run(ctx context.Context, args []Arg) (*Result, error) {
 	}
 	if err := checkArgs(args); err != nil {
 		return nil, err
+	}
+	if n, ok := p.statement.(*parser.CopyTo); ok {
+		return p.copyTo(ctx, n, args)
 	}
 	if s.query = &p.text; !p.writes {
 		if r, err := p.read(ctx, args); !p.writes {

@@ -42,7 +42,10 @@ type Session struct {
 	reading    []*Result    // Results that are still reading from the engine.
 	writer     engine.Tx    // Of a write outside a transaction block.
 	copySource CopySource   // Nil unless COPY is allowed.
+	copyTarget CopyTarget   // The same.
 	closed     bool
+
+	guardFormulas bool
 }
 
 // NewSession returns an idle session.

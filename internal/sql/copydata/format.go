@@ -1,4 +1,4 @@
-// Package copydata reads the text and CSV formats of PostgreSQL's COPY.
+// Package copydata reads and writes the text and CSV formats of PostgreSQL's COPY.
 //
 // It follows PostgreSQL's rules and guesses nothing. The importer's reader, by
 // contrast, takes files as spreadsheets write them.
@@ -7,6 +7,8 @@ package copydata
 import (
 	"strings"
 
+	"golang.org/x/text/encoding"
+
 	"github.com/firndb/firn/internal/dberr"
 )
 
@@ -14,9 +16,16 @@ import (
 type Format struct {
 	CSV           bool
 	Delimiter     byte
-	Null          string // As it is written: neither quoted nor unescaped.
-	Quote, Escape byte   // For CSV only.
+	Null          string            // As it is written: neither quoted nor unescaped.
+	Quote, Escape byte              // For CSV only.
+	Encoding      encoding.Encoding // Nil for UTF-8.
+
+	// By field, or nil: whether its values are always quoted, whether Null counts even
+	// in quotes, and whether it does not count without them. For CSV only.
+	ForceQuote, ForceNull, ForceNotNull []bool
 }
+
+func forced(flags []bool, field int) bool { return field < len(flags) && flags[field] }
 
 // Text returns the text format with its defaults.
 func Text() Format { return Format{Delimiter: '\t', Null: `\N`} }

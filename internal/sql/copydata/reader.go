@@ -10,15 +10,19 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// maxRowBytes keeps a quote that is never closed from pulling the rest of a large
-// file into memory.
-const maxRowBytes = 64 << 20
+// The longest rows. The limit of CSV keeps a quote that is never closed from pulling the
+// rest of a large file into memory. That of text has room for the largest value in hex.
+const (
+	maxCSVRow  = 64 << 20
+	maxTextRow = 2*types.MaxValueSize + maxCSVRow
+)
 
 // Reader splits data into rows.
 type Reader struct {
 	format    Format
 	input     *bufio.Reader
 	maxFields int
+	maxBytes  int
 	special   [256]bool // The bytes that end a stretch of plain text.
 
 	lines, line int
@@ -39,9 +43,9 @@ func NewReader(input io.Reader, f Format, maxFields int) *Reader {
 	r := &Reader{format: f, input: bufio.NewReaderSize(input, 64<<10), maxFields: maxFields}
 	r.special[f.Delimiter], r.special['\n'], r.special['\r'] = true, true, true
 	if f.CSV {
-		r.special[f.Quote] = true
+		r.special[f.Quote], r.maxBytes = true, maxCSVRow
 	} else {
-		r.special['\\'] = true
+		r.special['\\'], r.maxBytes = true, maxTextRow
 	}
 	return r
 }
@@ -60,7 +64,7 @@ func (r *Reader) Read() ([]types.Value, error) {
 		return nil, io.EOF
 	}
 	for more := true; more; {
-		null, err := r.field()
+		null, err := r.field(len(r.ends))
 		if err == nil {
 			more, err = r.separator()
 		}
@@ -85,7 +89,7 @@ func IsEnd(line []byte) bool { return len(line) <= 4 && string(bytes.TrimRight(l
 
 func (r *Reader) nextLine() error {
 	line, err := r.input.ReadSlice('\n')
-	for r.long = r.long[:0]; errors.Is(err, bufio.ErrBufferFull) && len(r.long) <= maxRowBytes; {
+	for r.long = r.long[:0]; errors.Is(err, bufio.ErrBufferFull) && len(r.long) <= r.maxBytes; {
 		r.long = append(r.long, line...)
 		line, err = r.input.ReadSlice('\n')
 	}
@@ -94,8 +98,8 @@ func (r *Reader) nextLine() error {
 		line = r.long
 	}
 	switch {
-	case len(r.text)+len(line) > maxRowBytes:
-		return dberr.New(dberr.ProgramLimitExceeded, "the row is longer than %d MiB", maxRowBytes>>20)
+	case len(r.text)+len(line) > r.maxBytes:
+		return dberr.New(dberr.ProgramLimitExceeded, "the row is longer than %d MiB", r.maxBytes>>20)
 	case err != nil && (len(line) == 0 || !errors.Is(err, io.EOF)):
 		return err
 	}
@@ -105,11 +109,12 @@ func (r *Reader) nextLine() error {
 }
 
 // field decodes up to the next delimiter or line end that is not quoted or escaped.
-func (r *Reader) field() (null bool, err error) {
-	if rest, ok := bytes.CutPrefix(r.rest, []byte(r.format.Null)); ok && r.endsField(rest) {
+func (r *Reader) field(i int) (null bool, err error) {
+	if rest, ok := bytes.CutPrefix(r.rest, []byte(r.format.Null)); ok && r.endsField(rest) && !forced(r.format.ForceNotNull, i) {
 		r.rest = rest
 		return true, nil
 	}
+	start, size := len(r.text), len(r.rest)
 	for err == nil {
 		n := 0
 		for n < len(r.rest) && !r.special[r.rest[n]] {
@@ -124,6 +129,9 @@ func (r *Reader) field() (null bool, err error) {
 		} else {
 			err = r.escaped()
 		}
+	}
+	if text := r.text[start:]; forced(r.format.ForceNull, i) && string(text) == r.format.Null {
+		return size-len(r.rest) > len(text), err // It was in quotes.
 	}
 	return false, err
 }

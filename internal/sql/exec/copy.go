@@ -6,6 +6,10 @@ import (
 	"fmt"
 	"io"
 
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/sql/copydata"
@@ -27,7 +31,7 @@ type copier struct {
 
 // Copy loads data, and counts its rows. See [expr.Env.Start] for now.
 func Copy(ctx context.Context, e *engine.Engine, st *engine.Statement, n *plan.Copy, data io.Reader, now int64, session expr.Session) (int64, error) {
-	text, _, err := textfile.Decode(data, n.Encoding)
+	text, err := decode(data, n.Format.Encoding)
 	if err != nil {
 		return 0, err
 	}
@@ -43,6 +47,15 @@ func Copy(ctx context.Context, e *engine.Engine, st *engine.Statement, n *plan.C
 		return 0, c.located(err, c.line(), "")
 	}
 	return c.load()
+}
+
+// decode returns data in UTF-8. A byte-order mark overrides the encoding, which may be nil.
+func decode(data io.Reader, e encoding.Encoding) (io.Reader, error) {
+	if e != nil {
+		return transform.NewReader(data, unicode.BOMOverride(e.NewDecoder())), nil
+	}
+	text, _, err := textfile.Decode(data, "")
+	return text, err
 }
 
 func (c *copier) load() (rows int64, err error) {

@@ -48,7 +48,7 @@ type Copy struct {
 	Table   Name
 	Columns []Name
 	Path    string // Empty for STDIN.
-	Options []Option
+	Options []CopyOption
 }
 
 // Option is an option of a table or of COPY.

@@ -109,7 +109,7 @@ func TestMissingFeaturesAreNamed(t *testing.T) {
 		"SELECT a‸[1]":                                        "array",
 		"SELECT a COLLATE ‸x":                                 "collation",
 		"SELECT ‸x'ff'":                                       "bit string",
-		"COPY t ‸TO STDOUT":                                   "COPY TO",
+		"COPY t TO ‸PROGRAM 'cat'":                            "COPY TO PROGRAM",
 		"EXPLAIN (‸BUFFERS) SELECT 1":                         "the EXPLAIN option BUFFERS",
 		"CREATE ‸MATERIALIZED VIEW v AS SELECT 1":             "VIEW",
 		"CREATE ‸TEMP TABLE t (a int)":                        "TEMP",

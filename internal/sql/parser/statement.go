@@ -15,7 +15,7 @@ func (p *parser) statement() Statement {
 	case p.accept("truncate"):
 		return p.truncate()
 	case p.accept("copy"):
-		return p.copyFrom()
+		return p.copy()
 	case p.accept("explain"):
 		return p.explain()
 	case p.accept("vacuum"):

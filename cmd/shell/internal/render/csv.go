@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 
+	"github.com/firndb/firn/internal/sql/copydata"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -13,18 +14,19 @@ type csvWriter struct {
 	w        *bufio.Writer
 	columns  []Column
 	terminal bool
+	safe     bool
 	scratch  []byte
 }
 
 func newCSV(w *bufio.Writer, o Options, columns []Column) *csvWriter {
-	c := &csvWriter{w: w, columns: columns, terminal: o.Terminal}
+	c := &csvWriter{w: w, columns: columns, terminal: o.Terminal, safe: o.SafeCSV}
 	if !o.Bare {
 		var line []byte
 		for i, column := range columns {
 			if i > 0 {
 				line = append(line, ',')
 			}
-			line = c.appendField(line, []byte(column.Name))
+			line = c.appendField(line, types.Type{Kind: types.Text}, []byte(column.Name))
 		}
 		put(w, append(line, '\n'))
 	}
@@ -39,7 +41,7 @@ func (c *csvWriter) row(values []types.Value) {
 		}
 		if v.Valid {
 			c.scratch = c.columns[i].Type.AppendText(c.scratch[:0], v)
-			line = c.appendField(line, c.scratch)
+			line = c.appendField(line, c.columns[i].Type, c.scratch)
 		}
 	}
 	put(c.w, append(line, '\n'))
@@ -47,7 +49,10 @@ func (c *csvWriter) row(values []types.Value) {
 
 func (c *csvWriter) finish() {}
 
-func (c *csvWriter) appendField(line, text []byte) []byte {
+func (c *csvWriter) appendField(line []byte, t types.Type, text []byte) []byte {
+	if c.safe {
+		text = copydata.GuardFormula(t, text)
+	}
 	if c.terminal {
 		text = []byte(Escape(string(text)))
 	}

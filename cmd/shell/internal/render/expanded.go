@@ -43,6 +43,6 @@ func (e *expanded) row(values []types.Value) {
 
 func (e *expanded) finish() {
 	if !e.Bare {
-		put(e.w, appendFooter(nil, e.rows))
+		put(e.w, appendFooter(nil, e.rows, ""))
 	}
 }

@@ -45,6 +45,8 @@ type Options struct {
 	Bare     bool // No header or footer.
 	Terminal bool // The output goes to a terminal.
 	Color    bool
+	Width    int  // The cells that a table must fit, or zero.
+	SafeCSV  bool // A spreadsheet takes no field for a formula.
 }
 
 // Column describes one column of a result.

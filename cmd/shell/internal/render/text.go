@@ -1,7 +1,10 @@
 package render
 
 import (
+	"bytes"
 	"fmt"
+	"io"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -11,7 +14,16 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-const nullText = "NULL"
+const (
+	nullText = "NULL"
+
+	bold, dim, plain = "\x1b[1m", "\x1b[2m", "\x1b[0m"
+)
+
+var colors = regexp.MustCompile("\x1b\\[[0-9;]*m")
+
+// Uncolored returns s without the codes that set colours.
+func Uncolored(s string) string { return colors.ReplaceAllLiteralString(s, "") }
 
 // isControl reports whether r acts on the display instead of showing on it.
 func isControl(r rune) bool {
@@ -43,6 +55,28 @@ func Escape(s string) string {
 		s = s[size:]
 	}
 	return b.String()
+}
+
+// Escaping returns a writer that applies [Escape] to all but tabs and line feeds. Each
+// write must be of whole characters.
+func Escaping(w io.Writer) io.Writer { return escaper{w} }
+
+type escaper struct{ w io.Writer }
+
+func (e escaper) Write(p []byte) (int, error) {
+	var text []byte
+	for rest := p; len(rest) > 0; {
+		n := bytes.IndexAny(rest, "\t\n")
+		if n < 0 {
+			text = append(text, Escape(string(rest))...)
+			break
+		}
+		text, rest = append(append(text, Escape(string(rest[:n]))...), rest[n]), rest[n+1:]
+	}
+	if _, err := e.w.Write(text); err != nil {
+		return 0, err
+	}
+	return len(p), nil
 }
 
 // isPlain reports whether s is all printable ASCII.
@@ -79,11 +113,22 @@ func escapeMarkdown(s string) string {
 	return b.String()
 }
 
+// style is how a cell is set off, where there is colour.
+type style uint8
+
+const (
+	nullStyle style = 1 + iota
+	headerStyle
+)
+
+var styleCodes = [...]string{nullStyle: dim, headerStyle: bold}
+
 // cell is a value made ready for reading.
 type cell struct {
-	text  string
-	width int
-	null  bool
+	text       string
+	width      int
+	dimensions int32 // Of a vector.
+	style      style
 }
 
 // cellMaker makes cells for one of the formats that people read.
@@ -102,18 +147,22 @@ func (m *cellMaker) text(s string) cell {
 
 func (m *cellMaker) value(t types.Type, v types.Value) cell {
 	if !v.Valid {
-		return cell{text: nullText, width: len(nullText), null: true}
+		return cell{text: nullText, width: len(nullText), style: nullStyle}
 	}
 	m.scratch = t.AppendText(m.scratch[:0], v)
 	if string(m.scratch) == nullText {
 		return m.text(`"` + nullText + `"`)
 	}
-	return m.text(string(m.scratch))
+	c := m.text(string(m.scratch))
+	if t.Kind == types.Vector {
+		c.dimensions = int32(1 + bytes.Count(m.scratch, []byte(",")))
+	}
+	return c
 }
 
 func (m *cellMaker) appendCell(line []byte, c cell) []byte {
-	if c.null && m.Color {
-		return append(line, "\x1b[2m"+nullText+"\x1b[0m"...)
+	if c.style != 0 && m.Color {
+		return append(line, styleCodes[c.style]+c.text+plain...)
 	}
 	return append(line, c.text...)
 }
@@ -125,9 +174,9 @@ func appendRepeat(line []byte, c byte, n int) []byte {
 	return line
 }
 
-func appendFooter(line []byte, rows int64) []byte {
+func appendFooter(line []byte, rows int64, remark string) []byte {
 	if rows == 1 {
-		return append(line, "(1 row)\n\n"...)
+		return fmt.Appendf(line, "(1 row)\n%s\n", remark)
 	}
-	return fmt.Appendf(line, "(%d rows)\n\n", rows)
+	return fmt.Appendf(line, "(%d rows)\n%s\n", rows, remark)
 }
