@@ -9,9 +9,6 @@ import (
 	"strings"
 
 	"github.com/firndb/firn/cmd/shell/internal/render"
-	"github.com/firndb/firn/internal/engine"
-	"github.com/firndb/firn/internal/importer"
-	"github.com/firndb/firn/internal/sql/parser"
 )
 
 // command is one backslash command.
@@ -35,7 +32,7 @@ func commands() []command {
 		{name: `\stats`, summary: "show the engine's counters", run: (*shell).listStats},
 		{name: `\advise`, summary: "say what the tuner saw and did, and what a larger budget would buy", run: (*shell).advise},
 		{
-			name: `\import`, arguments: "FILE TABLE [OPTION=VALUE ...]", summary: "load CSV, TSV or .fvecs; creates the table if need be",
+			name: `\import`, arguments: "FILE TABLE [OPTION=VALUE ...]", summary: "load CSV, TSV, JSON Lines or .fvecs; creates the table if need be",
 			minArgs: 2, maxArgs: math.MaxInt, timed: true, run: (*shell).importFile,
 		},
 		{
@@ -80,8 +77,10 @@ func (sh *shell) help(context.Context, []word) error {
 		fmt.Fprintf(&text, "  %-18s %s\n", syntax, c.summary)
 	}
 	_, err := fmt.Print("SQL statements end with a semicolon. Commands end with the line:\n\n", text.String(), `
-Import options: separator=';' encoding=windows-1252 header=on|off quotes=on|off
-skip=LINES null=WORD. Put an argument that has spaces in 'quotes'.
+Import options: format=csv|tsv|jsonl|fvecs encoding=windows-1252 separator=';'
+header=on|off skip=LINES rows=N quotes=off trim=on null=WORD decimal=point|comma
+dates=dmy|mdy|ymd types=zip:text,n:int. The FILE - is standard input.
+Put an argument that has spaces in 'quotes'.
 `)
 	return err
 }
@@ -135,39 +134,5 @@ func (sh *shell) toggle(title string, setting *bool, args []word) error {
 	}
 	*setting = state == "on"
 	sh.acknowledge(title + " is " + state + ".")
-	return nil
-}
-
-func (sh *shell) importFile(ctx context.Context, args []word) error {
-	path, table := args[0].path(), args[1].name
-	options, err := importer.ParseOptions(texts(args[2:]))
-	if err != nil {
-		return err
-	}
-	var report *importer.Report
-	err = sh.session.Do(ctx, func(st *engine.Statement) (err error) {
-		options.Session = sh.session.Calls(st)
-		report, err = importer.Import(ctx, st, path, table, options)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	sh.session.SettleVectors(ctx, table)
-	rows := "rows"
-	if report.Rows == 1 {
-		rows = "row"
-	}
-	inform("%s: imported %d %s into %s (%s)", path, report.Rows, rows, parser.QuoteIdent(table), report.Format)
-	if def := report.Created; def != nil {
-		columns := make([]string, len(def.Columns))
-		for i, c := range def.Columns {
-			columns[i] = parser.QuoteIdent(c.Name) + " " + c.Type.String()
-		}
-		inform("  created with columns %s", strings.Join(columns, ", "))
-	}
-	for _, note := range report.Notes {
-		inform("  %s", note)
-	}
 	return nil
 }

@@ -62,7 +62,7 @@ p,2,0,id
 	w.expect("a,integer,\"\"\ntier,cold\n", "db", "-c", "CREATE TABLE logs (a int) WITH (tier = 'cold')", "-c", `\d logs`)
 
 	w.write("c.csv", "p\n1\n")
-	if got := w.run("", "db", "-c", `\import c.csv c`); got.status != exitFailed || !strings.Contains(got.stderr, "foreign keys") {
-		t.Errorf("an import that nothing would check: got %+v", got)
+	if got := w.run("", "db", "-c", `\import c.csv c`); got.status != exitFailed || !strings.Contains(got.stderr, "violates foreign key") {
+		t.Errorf("an import of an orphan: got %+v", got)
 	}
 }

@@ -121,6 +121,7 @@ func (sh *shell) runStatement(ctx context.Context, text string) error {
 			return err
 		}
 		sh.acknowledge(result.Tag())
+		warn(result.Warning())
 		return nil
 	}
 	columns := make([]render.Column, len(result.Columns()))

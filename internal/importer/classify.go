@@ -19,6 +19,10 @@ const (
 	isTimestamp   kindSet = 1 << types.Timestamp
 	isTimestampTZ kindSet = 1 << types.TimestampTZ
 	anyKind               = ^kindSet(0)
+
+	isInteger = isInt | 1<<types.Int2 | 1<<types.Int4
+	isNumber  = isInteger | isFloat | isNumeric | 1<<types.Float4
+	isTime    = isDate | isTimestamp | isTimestampTZ
 )
 
 func (s kindSet) narrowest() types.Kind {

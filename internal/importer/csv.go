@@ -11,21 +11,11 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// maxRecordBytes keeps a quote that is never closed from pulling the rest of a
-// large file into memory.
-const maxRecordBytes = 64 << 20
-
 // dialect is how a delimited file is spelled.
 type dialect struct {
 	separator byte
 	quotes    bool // A field that starts with a quote runs to the closing one.
 	padded    bool // Spaces around bare fields are layout, not data.
-}
-
-type field struct {
-	text    []byte
-	quoted  bool
-	doubled bool // text still has "" for each quote.
 }
 
 // csvReader splits text into records, after RFC 4180. Unlike encoding/csv it
@@ -36,10 +26,7 @@ type csvReader struct {
 	fields []field // The current record, valid until the next read.
 	line   int     // Where the current record starts.
 
-	r        io.Reader
-	buf      []byte
-	unread   []byte // The tail of what was read into buf.
-	eof      bool
+	window
 	nextLine int
 	stops    [256]bool // The bytes that end a bare field.
 }
@@ -48,7 +35,7 @@ type csvReader struct {
 var errNeedMore = errors.New("incomplete record")
 
 func newCSVReader(r io.Reader, d dialect) *csvReader {
-	c := &csvReader{dialect: d, r: r, buf: make([]byte, 64<<10), nextLine: 1}
+	c := &csvReader{dialect: d, window: newWindow(r), nextLine: 1}
 	c.stops[d.separator], c.stops['\n'], c.stops['\r'] = true, true, true
 	return c
 }
@@ -63,7 +50,7 @@ func (c *csvReader) read() error {
 		if err := c.parse(); !errors.Is(err, errNeedMore) {
 			return err
 		}
-		if err := c.fill(); err != nil {
+		if err := c.fill(c.line); err != nil {
 			return err
 		}
 	}
@@ -79,22 +66,6 @@ func (c *csvReader) skip(n int) error {
 		}
 	}
 	return nil
-}
-
-func (c *csvReader) fill() error {
-	if len(c.unread) == len(c.buf) {
-		if len(c.buf) >= maxRecordBytes {
-			return dberr.New(dberr.ProgramLimitExceeded, "line %d: the row is longer than %d MiB; is a quote left open?", c.line, maxRecordBytes>>20)
-		}
-		c.buf = make([]byte, 2*len(c.buf))
-	}
-	kept := copy(c.buf, c.unread)
-	n, err := io.ReadFull(c.r, c.buf[kept:])
-	c.unread = c.buf[:kept+n]
-	if c.eof = errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF); c.eof {
-		return nil
-	}
-	return err
 }
 
 // parse takes one record from the unread bytes. It changes them only once it
@@ -189,15 +160,19 @@ func (c *csvReader) finish(end int, anyQuoted bool) error {
 
 func (c *csvReader) encodingError() error {
 	for column, f := range c.fields {
-		if bytes.IndexByte(f.text, 0) >= 0 {
-			return dberr.New(dberr.InvalidEncoding, "%s: text cannot hold a NUL byte", c.placeOf(0, column))
-		}
-		if !utf8.Valid(f.text) {
-			return dberr.New(dberr.InvalidEncoding, "%s: %s is not UTF-8; name the file's encoding, as in encoding=windows-1252",
-				c.placeOf(0, column), excerpt(f.text))
+		if types.InvalidTextAt(f.text) >= 0 {
+			return encodingError(c.placeOf(0, column), f.text)
 		}
 	}
 	return dberr.New(dberr.InvalidEncoding, "line %d is not text", c.line)
+}
+
+func encodingError(place string, text []byte) error {
+	if text[types.InvalidTextAt(text)] == 0 {
+		return dberr.New(dberr.InvalidEncoding, "%s: text cannot hold a NUL byte", place)
+	}
+	return dberr.New(dberr.InvalidEncoding, "%s: %s is not UTF-8, and the file is in a mix of encodings or in one that cannot be detected; "+
+		"name it, as in encoding=windows-1251 or encoding=shift_jis", place, excerpt(text))
 }
 
 // placeOf names a field that lies at offset in the unread bytes.
@@ -241,11 +216,12 @@ func trimSpaces(text []byte) []byte {
 	return text
 }
 
+const excerptRunes = 40
+
 // excerpt quotes the start of a value for a message.
 func excerpt(text []byte) string {
-	const most = 40
-	if utf8.RuneCount(text) > most {
-		return fmt.Sprintf("%.*q...", most, text)
+	if utf8.RuneCount(text) > excerptRunes {
+		return fmt.Sprintf("%.*q...", excerptRunes, text)
 	}
 	return fmt.Sprintf("%q", text)
 }

@@ -1,9 +1,9 @@
-// Package importer loads CSV, TSV and .fvecs files into tables.
+// Package importer loads CSV, TSV, JSON Lines and .fvecs files into tables.
 //
 // An import is lossless or it fails. Whatever it decides by itself it reports,
 // and where a file can be read in two ways it stops and names the option that
-// settles it. Memory use follows the longest row, not the file's size: a new
-// table's types are decided in a pass of their own before any row is loaded.
+// settles it. Memory use follows the longest row, not the file's size: types and
+// spellings are decided in a pass of their own before any row is loaded.
 package importer
 
 import (
@@ -22,6 +22,7 @@ import (
 
 // Report says what an import did.
 type Report struct {
+	File    string
 	Rows    int64
 	Format  string        // How the file was read: "UTF-8, separated by commas".
 	Created *schema.Table // Nil if the table existed.
@@ -35,7 +36,7 @@ func (r *Report) note(format string, args ...any) {
 // A source is a file in one format. Its errors say where in the file they arose.
 type source interface {
 	// design returns a table that holds the file without loss.
-	design() (*schema.Table, error)
+	design() *schema.Table
 	// bind prepares to read the file from its start as rows of def, and returns
 	// the columns that it has values for.
 	bind(def *schema.Table) ([]schema.ColumnID, error)
@@ -44,39 +45,31 @@ type source interface {
 	next(row []types.Value) (place int64, err error)
 	// describe words a place for a message. It may be called while next runs.
 	describe(place int64) string
+	// explain says what was decided, once all rows have been read.
+	explain(*Report)
 }
 
 // Import loads the file at path into a table, which it creates if there is none.
 // After an error the caller must undo the statement.
-func Import(ctx context.Context, st *engine.Statement, path, table string, o Options) (*Report, error) {
-	in, err := openInput(ctx, path)
+func Import(ctx context.Context, e *engine.Engine, st *engine.Statement, path, table string, o Options) (*Report, error) {
+	in, err := openInput(ctx, path, o.Stdin)
 	if err != nil {
 		return nil, err
 	}
 	defer in.close()
-	report := new(Report)
-	if err := load(ctx, st, in, table, o, report); err != nil {
-		return nil, within(path, err)
+	report := &Report{File: in.path}
+	if err := load(e, st, in, table, o, report); err != nil {
+		return nil, within(in.path, err)
 	}
 	return report, nil
 }
 
-func load(ctx context.Context, st *engine.Statement, in *input, name string, o Options, report *Report) error {
-	src, err := openSource(in, o, report)
+func load(e *engine.Engine, st *engine.Statement, in *input, name string, o Options, report *Report) error {
+	src, table, err := prepare(st, in, name, o, report)
 	if err != nil {
 		return err
 	}
-	table, err := st.Table(name)
-	if dberr.CodeOf(err) == dberr.UndefinedTable {
-		table, err = create(st, src, name, report)
-	}
-	if err != nil {
-		return err
-	}
-	if keys := table.Def.ForeignKeys; len(keys) > 0 {
-		return dberr.New(dberr.FeatureNotSupported, `an import does not check foreign keys, and table %q has %q; `+
-			`use COPY or \copy, or import into a new table and then use INSERT ... SELECT`, name, keys[0].Name)
-	}
+	defer in.track("importing")()
 	bound, err := src.bind(table.Def)
 	if err != nil {
 		return err
@@ -88,17 +81,43 @@ func load(ctx context.Context, st *engine.Statement, in *input, name string, o O
 	if err != nil {
 		return err
 	}
-	return loadRows(ctx, st, src, table, defaults, report)
+	parents := exec.NewParentChecker(in.ctx, e, st, table.Def)
+	if report.Rows, err = loadRows(in.ctx, st, src, table, defaults, parents); err != nil {
+		return err
+	}
+	src.explain(report)
+	return parents.Enforce()
 }
 
-func loadRows(ctx context.Context, st *engine.Statement, src source, table *engine.Table, defaults exec.Defaults, report *Report) error {
+// prepare examines the file, and finds or creates its table.
+func prepare(st *engine.Statement, in *input, name string, o Options, report *Report) (source, *engine.Table, error) {
+	switch table, err := st.Table(name); {
+	case err == nil:
+		src, err := openSource(in, table.Def, o)
+		return src, table, err
+	case dberr.CodeOf(err) != dberr.UndefinedTable:
+		return nil, nil, err
+	case strings.HasPrefix(name, "firn_"):
+		return nil, nil, dberr.New(dberr.InvalidName, "an import does not create %q: names that start with firn_ are for system views", name)
+	}
+	src, err := openSource(in, nil, o)
+	if err != nil {
+		return nil, nil, err
+	}
+	def := src.design()
+	def.Name, def.History, report.Created = name, st.DefaultHistory(), def
+	table, err := st.CreateTable(def)
+	return src, table, err
+}
+
+func loadRows(ctx context.Context, st *engine.Statement, src source, table *engine.Table, defaults exec.Defaults, parents exec.ParentChecker) (rows int64, _ error) {
 	checker, err := exec.NewChecker(ctx, st, table.Def)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	loader, err := st.NewLoader(table)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	locate := func(err error) error {
 		if place, known := loader.FailedAt(); err != nil && known {
@@ -113,37 +132,16 @@ func loadRows(ctx context.Context, st *engine.Statement, src source, table *engi
 		if err := checker.Test(row); err != nil {
 			return within(src.describe(place), err)
 		}
-		report.Rows++
-		return locate(loader.AddAt(row, place))
+		if err := loader.AddAt(row, place); err != nil {
+			return locate(err)
+		}
+		rows++
+		return parents.Note(row)
 	})
 	if err != nil {
-		return cmp.Or(locate(loader.Abandon()), err)
+		return 0, cmp.Or(locate(loader.Abandon()), err)
 	}
-	return locate(loader.Finish())
-}
-
-func openSource(in *input, o Options, report *Report) (source, error) {
-	switch ext := in.extension(); ext {
-	case ".fvecs":
-		return openVectors(in, o, report)
-	case ".json", ".jsonl", ".ndjson", ".xls", ".xlsx", ".ods", ".parquet", ".zip", ".ivecs", ".bvecs":
-		return nil, dberr.Unsupported("importing " + ext + " files")
-	default:
-		return openDelimited(in, o, report)
-	}
-}
-
-func create(st *engine.Statement, src source, name string, report *Report) (*engine.Table, error) {
-	if strings.HasPrefix(name, "firn_") {
-		return nil, dberr.New(dberr.InvalidName, "an import does not create %q: names that start with firn_ are for system views", name)
-	}
-	def, err := src.design()
-	if err != nil {
-		return nil, err
-	}
-	def.Name, def.History = name, st.DefaultHistory()
-	report.Created = def
-	return st.CreateTable(def)
+	return rows, locate(loader.Finish())
 }
 
 // checkUnbound decides about the columns that the file has no values for.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/invariants"
 	"github.com/firndb/firn/internal/sql"
 )
 
@@ -31,12 +32,13 @@ func must[T any](value T, err error) T {
 // fixture is a database in memory. Its imports go into table t.
 type fixture struct {
 	tb      testing.TB
+	db      *engine.Engine
 	session *sql.Session
 }
 
 func newFixture(tb testing.TB) fixture {
 	db := must(engine.Open("", engine.Options{}))
-	f := fixture{tb, sql.NewSession(db)}
+	f := fixture{tb, db, sql.NewSession(db)}
 	tb.Cleanup(func() {
 		for _, err := range []error{f.session.Close(), db.Close()} {
 			if err != nil {
@@ -61,7 +63,7 @@ func (f fixture) load(path, options string) (report *Report, err error) {
 		return nil, err
 	}
 	err = f.session.Do(f.tb.Context(), func(st *engine.Statement) (err error) {
-		report, err = Import(f.tb.Context(), st, path, "t", o)
+		report, err = Import(f.tb.Context(), f.db, st, path, "t", o)
 		return err
 	})
 	return report, err
@@ -126,7 +128,15 @@ func TestSameTableHoweverItIsSaved(t *testing.T) {
 		"clean":             {clean, ""},
 		"byte-order mark":   {"\ufeff" + clean, ""},
 		"UTF-16":            {utf16, ""},
-		"code page":         {strings.ReplaceAll(clean, "ë", "\xeb"), "encoding=windows-1252"},
+		"code page":         {strings.ReplaceAll(clean, "ë", "\xeb"), ""},
+		"named code page":   {strings.ReplaceAll(clean, "ë", "\x91"), "encoding=macintosh"},
+		"UTF-16, no mark":   {utf16[2:], ""},
+		"a detected title":  {"\"Sales\" of 2024\n\n" + clean, ""},
+		"a padded title":    {"Sales,,\n,,\n" + clean, ""},
+		"comments":          {"# From: a, b\n# To: c\n" + clean, ""},
+		"a code fence":      {"```csv\n" + clean + "```\n", ""},
+		"decimal commas":    {"Sales\nid;name;price\n1;Zoë;1,5\n2;a, b;\n", ""},
+		"JSON Lines":        {`{"id":1,"name":"Zo\u00eb","price":1.5}` + "\r\n \n" + `{"name":"a, b","id":2}`, "format=jsonl"},
 		"gzip":              {gzipped(clean), ""},
 		"CRLF":              {strings.ReplaceAll(clean, "\n", "\r\n"), ""},
 		"CR":                {strings.ReplaceAll(clean, "\n", "\r"), ""},
@@ -174,9 +184,31 @@ func TestDecisions(t *testing.T) {
 		{"long names", long + "y," + long + "z\n1,2\n", "", long + " int8|" + long[:61] + "_2 int8 / 1|2", "is taken"},
 		{"a total", "a,b\n1,2\n3,4\nTotal,6\n", "", "a text|b int8 / 1|2 / 3|4 / Total|6", `"Total" on line 4`},
 		{"a total under text", "a,b\nx,2\nTotal,2\n", "", "a text|b int8 / Total|2 / x|2", "looks like a total"},
-		{"decimal commas", "a;b\nx;1,5\n", "", "a text|b text / x|1,5", "not a plain number"},
-		{"points between semicolons", "a;b\nx;1.234\n", "", "a text|b float8 / x|1.234", "thousands mark"},
-		{"local dates", "a,b\nx,01/02/2024\n", "", "a text|b text / x|01/02/2024", "ISO date"},
+		{"rows= leaves a total out", "a,b\n1,2\nTotal,2\n", "rows=1", "a int8|b int8 / 1|2", ""},
+		{"trim=", "a,b\n x ,\" y\"\n", "trim=on", "a text|b text / x| y", ""},
+		{"a missing header", "\n1,x\n2,y\n", "", "column1 int8|column2 text / 1|x / 2|y", "line 2 looks like data"},
+		{"one row of data", "1,x\n", "", "column1 int8|column2 text / 1|x", "looks like data"},
+		{"years as data", "2013,x\n2014,y\n", "", "column1 int8|column2 text / 2013|x / 2014|y", "looks like data"},
+		{"dates as names", "a,2024-01-31\nx,5\n", "", "a text|2024-01-31 int8 / x|5", ""},
+		{"no header, decimal commas", "1,5;2,5\n3,5;4,5\n", "", "column1 float8|column2 float8 / 1.5|2.5 / 3.5|4.5", "decimal=comma"},
+		{"a title", "Sales, by month\n\na,b,c\nx,y,z\n", "", "a text|b text|c text / x|y|z", "above line 3 is left out"},
+		{"skip=0 keeps a sparse header", "a,,\nx,y,z\n", "skip=0 header=on", "a text|column2 text|column3 text / x|y|z", ""},
+		{"NA among words", "a,b\nNA,1\nOslo,2\n\"NA\",3\n", "", "a text|b int8 / NA|3 / Oslo|2 / ∅|1", `1 in "a"`},
+		{"NA where gaps are empty", "a,b\nNA,\nOslo,2\n", "", "a text|b int8 / NA|∅ / Oslo|2", "null=NA"},
+		{"NULL among words", "a,b\nNULL,1\nOslo,2\n", "", "a text|b int8 / NULL|1 / Oslo|2", "are kept"},
+		{"NULL among numbers too", "a,b\nNULL,NULL\nOslo,2\n", "", "a text|b int8 / Oslo|2 / ∅|∅", `1 in "a", 1 in "b"`},
+		{"no word for NULL", "a,b\nNA,1\nOslo,2\n", "null=", "a text|b int8 / NA|1 / Oslo|2", ""},
+		{"decimal commas", "a;b\n1.234;1,5\n", "", "a int8|b float8 / 1234|1.5", `"1,5" are read as 1.5 (decimal=comma)`},
+		{"decimal=point", "a;b\nx;1.234\n", "decimal=point", "a text|b float8 / x|1.234", ""},
+		{"decimal=comma", "a;b\n1.5;1.234\n", "decimal=comma", "a text|b int8 / 1.5|1234", `because of "1.5"`},
+		{"three decimals", "a\tb\nx\t1.234\n", "", "a text|b float8 / x|1.234", ""},
+		{"addresses", "a,b\n192.168.100.200,555 123 456\n", "", "a text|b text / 192.168.100.200|555 123 456", "types="},
+		{"versions", "a,b\n1.2.10,10-11-12\n", "", "a text|b text / 1.2.10|10-11-12", "types="},
+		{"a late day", "a,b\n01/02/2024,03/04/24\n13/02/2024,\n", "", "a date|b date / 2024-02-01|2024-04-03 / 2024-02-13|∅", "dates=dmy"},
+		{"dates=mdy", "a\n01/02/2024\n", "dates=mdy", "a date / 2024-01-02", "2024-01-02"},
+		{"dates=ymd", "a\n24/01/02\n", "dates=ymd", "a date / 2024-01-02", "2024-01-02"},
+		{"dates with points", "a\n01.02.2024\n", "", "a date / 2024-02-01", "dates=dmy"},
+		{"money", "a,b\nx,$5\n", "", "a text|b text / x|$5", `because of "$5" on line 2`},
 		{
 			"times", "a,b,c,d\nTRUE,2024-01-31,2024-01-31T10:00,2024-01-31T10:00:00+01:00\n", "",
 			"a bool|b date|c timestamp|d timestamptz / t|2024-01-31|2024-01-31 10:00:00|2024-01-31 09:00:00+00", "",
@@ -219,23 +251,41 @@ func TestBadFilesCreateNothing(t *testing.T) {
 		{"a.csv", "a,b\n1,2,3\n", "", "line 2, column 3"},
 		{"a.csv", "a,b\n1,\"x\n2,y\n", "", "line 2, column 2: the quote is never closed"},
 		{"a.csv", "a,b\n1,\"x\"y\n", "", "line 2, column 2: text follows the closing quote"},
-		{"a.csv", "a,b\n1,caf\xe9\n", "", `line 2, column 2: "caf\xe9" is not UTF-8`},
+		{"a.csv", "a,b\n1,caf\xe9\n2,é\n", "", `line 2, column 2: "caf\xe9" is not UTF-8`},
 		{"a.csv", "a,b\n1,x\x00\n", "", "line 2, column 2: text cannot hold a NUL"},
-		{"a.csv", "Report\na;b\n1;2\n", "", "skip=N"},
-		{"a.csv", "Report,,\na,b,c\n1,2,3\n", "", "skip=N"},
-		{"a.csv", "1,x\n2,y\n", "", "header=off"},
+		{"a.csv", "a,b\n1,\xc2\xe8\xec\xe0\n", "", "encoding="},
+		{"a.csv", "a,b\n1,caf\xe9\n", "encoding=utf-8", "is not UTF-8"},
+		{"a.csv", "Report\n1;2\n3;4\n", "", "skip=N"},
+		{"a.csv", "name\nSmith, John\nDoe, Jane\n", "", "separator="},
+		{"a.csv", "a,b\nx,y,z\nu,v,w\n", "", "line 2, column 3"},
+		{"a.csv", "land,2023\nCH,5\n", "", "header=on or header=off"},
+		{"a.csv", "a,b\nx,01/01/2024\ny,01/02/2024\n", "", `line 3, column 2 (b): "01/02/2024" is ambiguous, and no other row decides; add dates=mdy`},
+		{"a.csv", "a;b\nx;1.234\n", "", "decimal=point for 1.234 or decimal=comma for 1234"},
+		{"a.csv", "a,b\nx,\"1,234\"\n", "", "decimal=point for 1234 or decimal=comma for 1.234"},
+		{"a.csv", "a\nx\n", "types=a:int", "line 2, column 1 (a)"},
+		{"a.csv", "a\nx\n", "types=b:int", `column "b", which the file lacks`},
+		{"a.csv", "a\nx\n", "types=a:nope", `type "nope" does not exist`},
+		{"a.jsonl", "", "", "the file is empty"},
+		{"a.jsonl", "{\"a\":1}\r\n\r\n{\"a\":1,}", "", "line 3 is not valid JSON"},
+		{"a.jsonl", "{\"a\":1\n{\"a\":2}\n", "", "line 1 is not valid JSON"},
+		{"a.jsonl", "{\"a\":1}\n[1]", "", "line 2: a row must be a JSON object"},
+		{"a.jsonl", `{"a":1,"a":2}`, "", `the key "a" twice`},
+		{"a.jsonl", `{"a":"\u0000"}`, "", `line 1, key "a"`},
+		{"a.jsonl", `{"a":1}`, "header=on", "header= does not apply to JSON"},
+		{"a.json", `[{"a":1},{"a":x}]`, "", "line 1, object 2"},
+		{"a.json", `[{"a":1},`, "", "ends before the array does"},
 		{"a.csv", strings.Repeat("a,", 2000), "", "at most 1600 columns"},
 		{"a.csv", "a\n", "separator=ab", "one ASCII character"},
 		{"a.csv", "a\n", "colour=red", "invalid import option"},
 		{"a.csv.gz", zipped[:len(zipped)-5], "", "cut short"},
 		{"a.csv.gz", zipped[:len(zipped)-8] + "12345678", "", "checksum"},
-		{"a.JSONL", `{"a":1}`, "", "importing .jsonl files is not supported"},
+		{"a.XLSX", "PK", "", "importing .xlsx files is not supported"},
 		{"a.fvecs", "", "", "holds no vector"},
 		{"a.fvecs", "a,b\n1,2\n", "", "dimensions"},
 		{"a.fvecs", fvecs([]float32{1, 2}, []float32{3}), "", "vector 1 has 1 dimensions"},
 		{"a.fvecs", fvecs([]float32{1, 2}, []float32{3, 4})[:20], "", "ends in the middle of vector 1"},
 		{"a.fvecs", fvecs([]float32{1}, []float32{float32(math.NaN())}), "", "vector 1: NaN"},
-		{"a.fvecs", fvecs([]float32{1}), "skip=1", "takes no options"},
+		{"a.fvecs", fvecs([]float32{1}), "skip=1", "skip= does not apply"},
 	} {
 		f := newFixture(t)
 		if _, err := f.load(f.write(c.file, c.content), c.options); dberr.CodeOf(err) == "" || !strings.Contains(err.Error(), c.want) {
@@ -302,7 +352,7 @@ func TestChecksAreEnforced(t *testing.T) {
 
 // Whatever the bytes, an import fails with a code or loads as many rows as it says.
 func TestArbitraryText(t *testing.T) {
-	pieces := []string{",", ",", ";", "\t", "\n", "\n", "\r", `"`, " ", "a", "1", "-", ".", "e", "NA", "sep=", "2024-01-31", "\xff\xfe"}
+	pieces := []string{",", ",", ";", "\t", "\n", "\n", "\r", `"`, " ", "a", "1", "-", ".", "e", "NA", "sep=", "2024-01-31", "\xff\xfe", "\xe9", "13/", "1/", "234", "Jan", ":"}
 	f := newFixture(t)
 	rapid.Check(t, func(t *rapid.T) {
 		content := strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 0, 20).Draw(t, "content"), "")
@@ -321,7 +371,7 @@ func TestCancel(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	err := f.session.Do(ctx, func(st *engine.Statement) error {
 		cancel()
-		_, err := Import(ctx, st, f.write("a.csv", "a\n1\n"), "t", Options{})
+		_, err := Import(ctx, f.db, st, f.write("a.csv", "a\n1\n"), "t", Options{})
 		return err
 	})
 	if dberr.CodeOf(err) != dberr.QueryCanceled {
@@ -371,11 +421,15 @@ func TestCSVSpectrum(t *testing.T) {
 func TestPublishedFlightTables(t *testing.T) {
 	for _, c := range []struct{ file, query, want string }{
 		{"airlines.csv", "count(*), max(name)", "count int8|max text / 16|Virgin America"},
-		{"airports.csv", "count(*), min(faa), min(alt)", "count int8|min text|min int8 / 1458|04G|-54"},
+		{"airports.csv", "count(*), min(faa), min(alt), count(tzone)", "count int8|min text|min int8|count int8 / 1458|04G|-54|1455"},
 		{"planes.csv", "count(*), count(year), max(speed)", "count int8|count int8|max int8 / 3322|3252|432"},
 		{"weather.csv", "count(*), count(wind_gust), max(temp), max(time_hour)",
 			"count int8|count int8|max float8|max timestamptz / 26115|5337|100.04|2013-12-30 23:00:00+00"},
+		{"flights.csv.gz", "count(*), count(dep_time), sum(distance), count(DISTINCT dest)", "count int8|count int8|sum numeric|count int8 / 336776|328521|350217607|105"},
 	} {
+		if c.file == "flights.csv.gz" && invariants.Enabled {
+			continue // It takes too long there, and the plain build checks it.
+		}
 		f := newFixture(t)
 		must(f.load(outsideData(t, "nycflights13/"+c.file), ""))
 		f.expect("SELECT "+c.query+" FROM t", c.want)

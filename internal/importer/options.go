@@ -1,25 +1,39 @@
 package importer
 
 import (
+	"io"
 	"strconv"
 	"strings"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/sql/expr"
+	"github.com/firndb/firn/internal/sql/parser"
+	"github.com/firndb/firn/internal/types"
 )
 
-// Options overrule what an import of delimited text would detect. The zero value
-// detects everything.
+// Options overrule what an import would detect. The zero value detects everything.
 type Options struct {
 	Session expr.Session // For the defaults that draw from sequences.
+	Stdin   io.Reader    // What the path [StdinPath] stands for.
 
-	separator byte
+	given []string // The names of the options below that were set.
+
+	format    format
 	encoding  string
+	separator byte
 	header    setting
 	quotes    setting
+	trim      setting
 	skip      int    // Lines above the header.
+	rows      int    // How many to load. Zero means all.
 	null      string // The one word that means NULL, in columns of any type.
+	comma     setting
+	order     dateOrder
+	types     map[string]types.Type // By column; the empty name stands for all others.
 }
+
+// StdinPath is the name of standard input.
+const StdinPath = "-"
 
 type setting uint8
 
@@ -33,18 +47,28 @@ const (
 func ParseOptions(words []string) (Options, error) {
 	var o Options
 	for _, word := range words {
-		name, value, _ := strings.Cut(word, "=")
-		if want := o.set(strings.ToLower(name), value); want != "" {
+		name, value, found := strings.Cut(word, "=")
+		if name = strings.ToLower(name); !found {
+			name = ""
+		}
+		if want := o.set(name, value); want != "" {
 			return o, dberr.New(dberr.InvalidParameterValue, "invalid import option %q: expected %s", word, want)
 		}
+		o.given = append(o.given, name)
 	}
 	return o, nil
 }
 
 // set returns what it expected, if it got something else.
 func (o *Options) set(name, value string) string {
-	var ok bool
+	var err error
 	switch name {
+	case "format":
+		return pick(&o.format, formats, value, "csv, tsv, jsonl, json or fvecs")
+	case "encoding":
+		if o.encoding = value; value == "" {
+			return "a name such as windows-1252"
+		}
 	case "separator":
 		if value == "tab" || value == `\t` {
 			value = "\t"
@@ -53,31 +77,64 @@ func (o *Options) set(name, value string) string {
 			return "one ASCII character, or tab"
 		}
 		o.separator = value[0]
-	case "encoding":
-		if o.encoding = value; value == "" {
-			return "a name such as windows-1252"
-		}
 	case "header":
-		if o.header, ok = settings[value]; !ok {
-			return "on or off"
-		}
+		return pick(&o.header, settings, value, "on or off")
 	case "quotes":
-		if o.quotes, ok = settings[value]; !ok {
-			return "on or off"
-		}
+		return pick(&o.quotes, settings, value, "on or off")
+	case "trim":
+		return pick(&o.trim, settings, value, "on or off")
 	case "skip":
-		var err error
 		if o.skip, err = strconv.Atoi(value); err != nil || o.skip < 0 {
 			return "a number of lines"
 		}
-	case "null":
-		if o.null = value; value == "" {
-			return "a word such as NA"
+	case "rows":
+		if o.rows, err = strconv.Atoi(value); err != nil || o.rows < 1 {
+			return "a number above zero"
 		}
+	case "null":
+		o.null = value
+	case "decimal":
+		return pick(&o.comma, map[string]setting{"comma": on, ",": on, "point": off, ".": off}, value, "point or comma")
+	case "dates":
+		return pick(&o.order, map[string]dateOrder{"dmy": dayFirst, "mdy": monthFirst, "ymd": yearFirst}, value, "dmy, mdy or ymd")
+	case "types":
+		return o.setTypes(value)
 	default:
-		return "separator=, encoding=, header=, quotes=, skip= or null="
+		return "format=, encoding=, separator=, header=, skip=, rows=, quotes=, trim=, null=, decimal=, dates= or types="
 	}
 	return ""
 }
 
-var settings = map[string]setting{"on": on, "off": off}
+var settings = map[string]setting{"on": on, "true": on, "yes": on, "off": off, "false": off, "no": off}
+
+func pick[T any](option *T, choices map[string]T, value, expected string) string {
+	var ok bool
+	if *option, ok = choices[strings.ToLower(value)]; ok {
+		return ""
+	}
+	return expected
+}
+
+// setTypes reads a list such as zip:text,price:numeric(10,2).
+func (o *Options) setTypes(list string) string {
+	if o.types == nil {
+		o.types = map[string]types.Type{}
+	}
+	var entry string
+	for part := range strings.SplitSeq(list, ",") {
+		if entry += part; strings.Count(entry, "(") > strings.Count(entry, ")") {
+			entry += ","
+			continue
+		}
+		colon := strings.LastIndexByte(entry, ':')
+		t, err := parser.ParseType(entry[colon+1:])
+		if err != nil {
+			return "COLUMN:TYPE,... (" + err.Error() + ")"
+		}
+		o.types[foldName(strings.TrimSpace(entry[:max(colon, 0)]))], entry = t, ""
+	}
+	if entry != "" {
+		return "a closing parenthesis"
+	}
+	return ""
+}

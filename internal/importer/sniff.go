@@ -2,8 +2,11 @@ package importer
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"slices"
+	"strings"
 )
 
 const (
@@ -23,46 +26,46 @@ func describeSeparator(separator byte) string {
 }
 
 // declaredSeparator reads the first line with which Excel names the separator.
-func declaredSeparator(sample []byte) (byte, bool) {
-	rest, ok := bytes.CutPrefix(sample, []byte("sep="))
+func declaredSeparator(head []byte) (byte, bool) {
+	rest, ok := bytes.CutPrefix(head, []byte("sep="))
 	if !ok || len(rest) < 2 || rest[1] != '\r' && rest[1] != '\n' {
 		return 0, false
 	}
 	return rest[0], true
 }
 
-// fit is how well a separator explains the start of a file.
-type fit struct {
-	width    int  // Fields in the first record.
-	records  int  // Records that are not empty, the first included.
-	agreeing int  // Those that are as wide as the first.
-	split    int  // Those of more than one field.
-	padded   bool // A space follows each separator of the first record.
+// sample is the first rows of a file that are not empty, under one dialect.
+type sample []sampleRow
+
+type sampleRow struct {
+	line     int
+	cells    []string // Trimmed.
+	padded   bool     // A space follows each separator.
+	afterGap bool     // An empty row precedes it.
 }
 
-// tryDialect reads the sample until it fails: the sample may end anywhere, and
-// real faults are reported by the pass that reads the file.
-func tryDialect(sample []byte, d dialect, skip int) fit {
-	var f fit
-	r := newCSVReader(bytes.NewReader(sample), d)
-	if r.skip(skip) != nil {
-		return f
-	}
-	for f.records < sampleRecords && r.read() == nil {
-		if r.isEmpty() {
+// readSample passes over faults: a title may hold any quotes, head may end
+// anywhere, and real faults are reported by the pass that reads the file.
+func readSample(head []byte, d dialect, skip int) (s sample) {
+	r := newCSVReader(bytes.NewReader(head), d)
+	for err, gap := r.skip(skip), false; err == nil && len(s) < sampleRecords; {
+		if err = r.read(); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			s, err = append(s, sampleRow{line: r.line, cells: []string{`"`}}), r.skip(1)
 			continue
 		}
-		if f.records++; f.records == 1 {
-			f.width, f.padded = len(r.fields), isPadded(r.fields)
+		if r.isEmpty() {
+			gap = true
+			continue
 		}
-		if len(r.fields) == f.width {
-			f.agreeing++
+		row := sampleRow{line: r.line, padded: isPadded(r.fields), afterGap: gap}
+		for _, f := range r.fields {
+			row.cells = append(row.cells, strings.TrimSpace(string(f.text)))
 		}
-		if len(r.fields) > 1 {
-			f.split++
-		}
+		s, gap = append(s, row), false
 	}
-	return f
+	return s
 }
 
 func isPadded(record []field) bool {
@@ -72,36 +75,62 @@ func isPadded(record []field) bool {
 }
 
 // score ranks separators; zero means that nothing speaks for this one.
-func (f fit) score() int {
+func (s sample) score() int {
+	agreeing, split := 0, 0
+	for _, row := range s {
+		if len(row.cells) == len(s[0].cells) {
+			agreeing++
+		}
+		if len(row.cells) > 1 {
+			split++
+		}
+	}
 	switch {
-	case f.width > 1:
-		return f.agreeing*2*maxFields + f.width
-	case 2*f.split > f.records:
-		// A title above a table. Choosing its separator leads to a message,
-		// where any other would load each line as one value.
-		return 1
-	default:
+	case split == 0:
 		return 0
+	case len(s[0].cells) == 1:
+		// Perhaps a title that was not recognized. Choosing this separator leads
+		// to a message, where any other would load each line as one value.
+		return min(1, max(0, 2*split-len(s)))
+	case agreeing == 1:
+		return len(s[0].cells)
+	default:
+		return agreeing * maxFields
 	}
 }
 
-// sniff completes a dialect from the start of the file.
-func sniff(sample []byte, d dialect, skip int, extension string) dialect {
-	candidates := separators
-	switch {
-	case d.separator != 0:
-		candidates = []byte{d.separator}
-	case extension == ".tsv" || extension == ".tab":
-		d.separator = '\t'
-	default:
-		d.separator = ','
-	}
-	best := 0
-	for _, separator := range candidates {
-		f := tryDialect(sample, dialect{separator: separator, quotes: d.quotes}, skip)
-		if f.score() > best {
-			best, d.separator, d.padded = f.score(), separator, f.padded
+// sniff completes the dialect from the head of the file, and returns the rows that
+// it gives, from the header on.
+func (d *delimited) sniff(head []byte, f format) (best sample) {
+	o := &d.options
+	findTitle := !slices.Contains(o.given, "skip") && o.header != off
+	if separator, ok := declaredSeparator(head); ok {
+		if d.skip = max(d.skip, 1); o.separator == 0 {
+			o.separator = separator
 		}
 	}
-	return d
+	candidates, fallback := separators, byte(',')
+	switch {
+	case o.separator != 0:
+		candidates, fallback = []byte{o.separator}, o.separator
+	case o.format == formatTSV:
+		candidates, fallback = []byte{'\t'}, '\t'
+	case f == formatTSV:
+		fallback = '\t'
+	}
+	skip := d.skip
+	for _, separator := range candidates {
+		candidate := dialect{separator: separator, quotes: o.quotes != off}
+		s, title := readSample(head, candidate, skip), 0
+		if findTitle {
+			title = s.titleRows()
+		}
+		if score := s[title:].score(); score > best.score() || best.score() == 0 && separator == fallback {
+			if best, d.dialect, d.skip, d.title = s[title:], candidate, skip, ""; title > 0 {
+				d.skip, d.title = best[0].line-1, strings.TrimSpace(strings.Join(s[0].cells, " "))
+			}
+		}
+	}
+	d.dialect.padded = o.trim == on || o.trim == unset && len(best) > 0 && best[0].padded
+	return best
 }

@@ -27,10 +27,7 @@ type vectors struct {
 	digits                 []byte
 }
 
-func openVectors(in *input, o Options, report *Report) (source, error) {
-	if o != (Options{Session: o.Session}) {
-		return nil, dberr.New(dberr.InvalidParameterValue, "an .fvecs file takes no options")
-	}
+func openVectors(in *input) (source, error) {
 	content, err := in.open()
 	if err != nil {
 		return nil, err
@@ -46,18 +43,17 @@ func openVectors(in *input, o Options, report *Report) (source, error) {
 	if dims < 1 || dims > types.MaxDimensions {
 		return nil, badFormat("the first vector claims %d dimensions, but a vector has 1 to %d", dims, types.MaxDimensions)
 	}
-	report.Format = fmt.Sprintf("vectors of %d dimensions", dims)
 	return &vectors{r: r, dims: dims, record: make([]byte, 4+4*dims), id: -1}, nil
 }
 
-func (v *vectors) design() (*schema.Table, error) {
+func (v *vectors) design() *schema.Table {
 	return &schema.Table{
 		Columns: []schema.Column{
 			{Name: "id", Type: types.Type{Kind: types.Int8}},
 			{Name: "e", Type: types.Type{Kind: types.Vector, Length: int32(v.dims)}},
 		},
 		PrimaryKey: []schema.ColumnID{0},
-	}, nil
+	}
 }
 
 func (v *vectors) bind(def *schema.Table) ([]schema.ColumnID, error) {
@@ -98,6 +94,10 @@ func (v *vectors) read(row []types.Value) error {
 		return within(v.describe(v.id), err)
 	}
 	return nil
+}
+
+func (v *vectors) explain(report *Report) {
+	report.Format = fmt.Sprintf("vectors of %d dimensions", v.dims)
 }
 
 func (*vectors) describe(id int64) string { return fmt.Sprintf("vector %d", id) }

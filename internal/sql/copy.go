@@ -63,7 +63,7 @@ func (s *Session) copyFrom(ctx context.Context, n *parser.Copy, r *Result) error
 		return dberr.From(err)
 	})
 	if err == nil {
-		s.SettleVectors(ctx, n.Table.Text)
+		r.warning = s.SettleVectors(ctx, n.Table.Text)
 	}
 	return err
 }

@@ -205,7 +205,7 @@ func (p *Prepared) write(ctx context.Context, args []Arg) (*Result, error) {
 		r.finish()
 	}
 	if n, ok := p.statement.(*parser.CreateIndex); ok && n.HNSW && err == nil {
-		s.SettleVectors(ctx, n.Table.Text)
+		r.warning = s.SettleVectors(ctx, n.Table.Text)
 	}
 	return r, err
 }

@@ -21,6 +21,7 @@ type Result struct {
 	rows    int64
 	only    *types.Batch // The rows of a statement without a plan.
 	err     error
+	warning error
 
 	prepared  *Prepared
 	execution *execution // Nil after the last row.
@@ -92,6 +93,9 @@ func (r *Result) finish() {
 		r.execution = nil
 	}
 }
+
+// Warning returns what went wrong after the statement had succeeded, if anything.
+func (r *Result) Warning() error { return r.warning }
 
 // RowsAffected returns how many rows were written or, so far, returned by a query.
 func (r *Result) RowsAffected() int64 { return r.rows }

@@ -13,12 +13,16 @@ import (
 // SettleVectors waits for the graphs of a table's vector indexes to cover what a
 // statement has just committed. In a transaction block nothing has, and it returns at once.
 //
-// It reports no error, since the statement must not seem to have failed. Searches are
-// right without the graphs, and the background work builds what is missing or says why not.
-func (s *Session) SettleVectors(ctx context.Context, table string) {
-	if s.tx == nil {
-		_ = s.engine.SettleVectors(ctx, table)
+// Its error is only a warning, since the statement must not seem to have failed. Searches
+// are right without the graphs, and the background work goes on to build them.
+func (s *Session) SettleVectors(ctx context.Context, table string) error {
+	if s.tx != nil {
+		return nil
 	}
+	if err := dberr.From(s.engine.SettleVectors(ctx, table)); err != nil {
+		return dberr.New(dberr.CodeOf(err), "the statement has committed, but vector searches of %q are slower until its graphs are built: %w", table, err)
+	}
+	return nil
 }
 
 // The default and the limit of hnsw.ef_search are pgvector's.

@@ -45,6 +45,13 @@ func ParseExpr(text string) (Expr, error) {
 	return e, p.finish()
 }
 
+// ParseType parses the name of a type, with its modifiers.
+func ParseType(text string) (types.Type, error) {
+	p := newParser(text)
+	t := p.typeName()
+	return t, p.finish()
+}
+
 type token struct {
 	kind tokenKind
 	pos  Pos
