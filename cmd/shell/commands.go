@@ -39,6 +39,7 @@ func commands() []command {
 			name: `\copy`, arguments: "TABLE [(COLUMNS)]|(QUERY) FROM|TO FILE|stdin|stdout [(OPTIONS)]", summary: "run COPY; the file's name needs no quotes",
 			minArgs: 3, // With arguments it has become a statement by now: see asStatement.
 		},
+		{name: `\dump`, arguments: "[TABLE ...]", summary: "write SQL that loads back to the same data, without history", maxArgs: math.MaxInt, timed: true, run: (*shell).dump},
 		{name: `\i`, arguments: "FILE", summary: "run a script", minArgs: 1, maxArgs: 1, run: (*shell).include},
 		{name: `\o`, arguments: "[FILE]", summary: "send results to a file, or back to standard output", maxArgs: 1, run: (*shell).redirect},
 		{name: `\echo`, arguments: "[TEXT]", summary: "write a line to standard output", maxArgs: math.MaxInt, run: (*shell).echo},

@@ -176,12 +176,15 @@ type Table struct {
 	Alias     Alias
 	Period    *Period // Nil for the present.
 	Qualified bool    // It has its schema before it, so it is no common table.
+	End       int     // The offset after all of that, in a query.
+	Shorthand *Pos    // Of the first word, if the query is TABLE t.
 }
 
 // Period is FOR SYSTEM_TIME: AS OF From, BETWEEN From AND To, or with neither, ALL.
 type Period struct {
 	Pos
 	From, To Expr
+	End      int // The offset after it.
 }
 
 // Derived is a subquery in FROM.

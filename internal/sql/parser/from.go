@@ -84,6 +84,7 @@ func (p *parser) source() Source {
 	if t.Alias = p.sourceAlias(); t.Period == nil {
 		t.Period = p.period()
 	}
+	t.End = p.lastEnd
 	p.refuseWords("", "tablesample")
 	return t
 }
@@ -117,6 +118,7 @@ func (p *parser) period() *Period {
 		p.expect("as", "of")
 		period.From = p.exprAbove(precPattern)
 	}
+	period.End = p.lastEnd
 	return period
 }
 

@@ -96,7 +96,9 @@ func (p *parser) simpleQuery() *Select {
 		return selectAll(pos, &Values{pos, list(p, func() []Expr { return parenthesized(p, p.expr) })})
 	case p.accept("table"):
 		p.accept("only")
-		return selectAll(pos, p.mention(&Table{Name: p.objectName()}))
+		t := &Table{Name: p.objectName(), Shorthand: new(pos)}
+		t.End = p.lastEnd
+		return selectAll(pos, p.mention(t))
 	default:
 		return p.selectClauses()
 	}

@@ -60,6 +60,7 @@ func (b *binder) sequenceName(node parser.Expr) (parser.Expr, error) {
 	if err != nil {
 		return nil, locate(err, node)
 	}
+	b.view.noteSequence(node.Offset(), name)
 	name = b.view.resolve(name)
 	o, err := Sequence(b.st, name)
 	if err != nil {
@@ -67,6 +68,15 @@ func (b *binder) sequenceName(node parser.Expr) (parser.Expr, error) {
 	}
 	b.plan.objects, b.plan.mentions = append(b.plan.objects, o), append(b.plan.mentions, mention{name, node.Offset()})
 	return &parser.Literal{Pos: written.Pos, Kind: parser.String, Text: parser.QuoteIdent(name)}, nil
+}
+
+// SequencesOf returns the names of the sequences that a column's default names.
+func SequencesOf(st *engine.Statement, c schema.Column) (names []string) {
+	mentions, _ := (&builder{st: st}).mentionedBy(c) // The default was bound when it was set.
+	for _, m := range mentions {
+		names = append(names, m.name)
+	}
+	return names
 }
 
 // mentionedBy returns the sequences that a column's default names.

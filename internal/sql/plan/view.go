@@ -23,7 +23,8 @@ type viewScope struct {
 	*schema.Object
 	outer    *viewScope
 	depth    int
-	defining bool // Its uses are being recorded, not followed.
+	defining bool    // Its uses are being recorded, not followed.
+	places   *places // Nil unless it is being restated.
 }
 
 func (v *viewScope) use(written string) *schema.Use {
@@ -93,6 +94,7 @@ func (b *builder) named(s *parser.Table) (Node, scope, error) {
 		in[0].table.alias = s.Alias.Name
 	}
 	b.view.show(in[0], s.Text)
+	b.view.noteTable(s)
 	return rows, in, in[0].rename(s.Alias)
 }
 
