@@ -158,3 +158,15 @@ func (u *Union) shortLists() *roaring.Bitmap {
 	}
 	return roaring.FromDense(words, true)
 }
+
+// Form names the way in which the list is stored.
+func (l List) Form() string {
+	switch l.form {
+	case formSingle:
+		return "single"
+	case formGaps:
+		return "gaps"
+	default:
+		return "roaring"
+	}
+}
