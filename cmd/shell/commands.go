@@ -29,7 +29,9 @@ func commands() []command {
 		{name: `\di`, summary: "list the indexes", run: (*shell).listIndexes},
 		{name: `\dv`, summary: "list the views", run: (*shell).listViews},
 		{name: `\ds`, summary: "list the sequences", run: (*shell).listSequences},
-		{name: `\stats`, summary: "show the engine's counters", run: (*shell).listStats},
+		{name: `\tiers`, arguments: "[TABLE]", summary: "draw which keys are hot, pinned, cold and archived", maxArgs: 1, run: (*shell).showTiers},
+		{name: `\stats`, summary: "sum up space, memory, reads and writes", run: (*shell).showStats},
+		{name: `\inspect`, arguments: "[TABLE ...]", summary: "look into pages, runs, versions and chunks", maxArgs: math.MaxInt, run: (*shell).inspect},
 		{name: `\advise`, summary: "say what the tuner saw and did, and what a larger budget would buy", run: (*shell).advise},
 		{
 			name: `\import`, arguments: "FILE TABLE [OPTION=VALUE ...]", summary: "load CSV, TSV, JSON Lines or .fvecs; creates the table if need be",

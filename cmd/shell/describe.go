@@ -172,15 +172,3 @@ func addIndex(l *listing, def *schema.Table, x *schema.Index) {
 	}
 	l.add(types.TextValue(x.Name), types.TextValue(def.Name), types.TextValue(columns), types.BoolValue(x.Unique))
 }
-
-func (sh *shell) listStats(context.Context, []word) error {
-	l := newListing(column("name", types.Text), column("value", types.Int8), column("size", types.Text))
-	for _, stat := range sh.db.Stats() {
-		size := ""
-		if strings.Contains(stat.Name, "bytes") {
-			size = engine.FormatSize(stat.Value)
-		}
-		l.add(types.TextValue(stat.Name), types.IntValue(stat.Value), types.TextValue(size))
-	}
-	return sh.out.list(l)
-}

@@ -152,7 +152,7 @@ func TestFailuresStopTheRun(t *testing.T) {
 		{`\import absent.csv t`, "absent.csv"},
 		{`\import . t`, "is a directory"},
 		{`\import bad.csv firn_stats`, "system views"},
-		{`\tiers`, `unknown command \tiers`},
+		{`\tears`, `unknown command \tears`},
 		{`\dt t`, `usage: \dt`},
 		{`\d absent`, "no table, view, index or sequence"},
 		{`\i absent.sql`, "absent.sql"},
@@ -219,7 +219,7 @@ func TestCommands(t *testing.T) {
 	if got := w.run("\\timing\nSELECT 1;\n\\timing off\nSELECT 2;", "-t"); got.stdout != " 1\n 2\n" || strings.Count(got.stderr, "Time: ") != 1 {
 		t.Errorf("got %+v", got)
 	}
-	if got := w.run("\\stats\n\\?", "db"); got.status != exitOK || !strings.Contains(got.stdout, "hot.bytes") || !strings.Contains(got.stdout, `\import FILE`) {
+	if got := w.run("\\stats\n\\?", "db"); got.status != exitOK || !strings.Contains(got.stdout, "hot tier") || !strings.Contains(got.stdout, `\import FILE`) {
 		t.Errorf("got %+v", got)
 	}
 }
