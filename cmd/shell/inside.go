@@ -1,13 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"math"
-	"os"
 	"strings"
-
-	"golang.org/x/term"
 
 	"github.com/firndb/firn/cmd/shell/internal/inspect"
 	"github.com/firndb/firn/cmd/shell/internal/picture"
@@ -34,11 +32,8 @@ func (sh *shell) look(ctx context.Context, f func(*engine.Statement) error) (fai
 func (sh *shell) draws() bool { return sh.out.unexpanded == render.Table }
 
 func (sh *shell) style() picture.Style {
-	style := picture.Style{Width: 80, Color: sh.out.options.Color}
-	if width, _, err := term.GetSize(int(sh.out.file.Fd())); err == nil && width > 0 {
-		style.Width = width
-	}
-	return style
+	width, _ := screenSize(sh.out.file)
+	return picture.Style{Width: cmp.Or(width, 80), Color: sh.out.options.Color}
 }
 
 func (sh *shell) stats() picture.Stats {
@@ -51,7 +46,7 @@ func (sh *shell) stats() picture.Stats {
 
 func (sh *shell) showStats(context.Context, []word) error {
 	if sh.draws() {
-		_, err := io.WriteString(sh.out.file, picture.Summary(sh.style(), sh.stats()))
+		_, err := io.WriteString(sh.out, picture.Summary(sh.style(), sh.stats()))
 		return err
 	}
 	l := newListing(column("group", types.Text), column("subject", types.Text), column("summary", types.Text))
@@ -83,7 +78,7 @@ func (sh *shell) showTiers(ctx context.Context, args []word) error {
 	} else if !sh.draws() {
 		return sh.out.list(sliceListing(maps))
 	}
-	_, err = io.WriteString(sh.out.file, picture.Tiers(style, maps, sh.stats()))
+	_, err = io.WriteString(sh.out, picture.Tiers(style, maps, sh.stats()))
 	return err
 }
 
@@ -157,9 +152,9 @@ func (sh *shell) remark(lines []string) error {
 	if len(lines) == 0 {
 		return nil
 	}
-	to := sh.out.file
+	var to io.Writer = sh.out
 	if !sh.draws() || sh.out.options.Bare {
-		to = os.Stderr
+		to = messages
 	}
 	_, err := io.WriteString(to, strings.Join(lines, "\n")+"\n")
 	return err
