@@ -54,7 +54,7 @@ func (t *tabular) convert(v *types.Value, f *field, c *column) (err error) {
 		return err
 	}
 	switch text := trimSpaces(f.text); {
-	case len(text) == 0 && !f.quoted:
+	case len(text) == 0: // Even in quotes, since the type has no empty value.
 	case t.missingWord(text) != 0:
 		c.missing++
 	default:

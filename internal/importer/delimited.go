@@ -17,6 +17,8 @@ type delimited struct {
 	skip     int    // Lines above the header.
 	title    string // The first of them, if they were detected.
 	headless bool
+	// Every field is in quotes, so that they say nothing: "" is the only way to write NULL.
+	idleQuotes bool
 
 	// The state of one pass.
 	csv        *csvReader
@@ -24,6 +26,7 @@ type delimited struct {
 	headerLine int
 	pending    bool // The current record is a row that read has yet to return.
 	emptyRows  int
+	gaps       int // Empty fields whose quotes were ignored.
 }
 
 func newDelimited(text io.Reader, f format, def *schema.Table, o Options) (*delimited, error) {
@@ -32,7 +35,9 @@ func newDelimited(text io.Reader, f format, def *schema.Table, o Options) (*deli
 		return nil, err
 	}
 	d := &delimited{options: o, skip: o.skip, headless: o.header == off}
-	if s := d.sniff(head, f); o.header == unset {
+	s := d.sniff(head, f)
+	d.idleQuotes = o.quotes == unset && s.quotesEverything()
+	if o.header == unset {
 		hasHeader, err := s.hasHeader(def)
 		if err != nil {
 			return nil, err
@@ -45,7 +50,7 @@ func newDelimited(text io.Reader, f format, def *schema.Table, o Options) (*deli
 }
 
 func (d *delimited) start(text io.Reader) (err error) {
-	d.csv, d.emptyRows, d.pending = newCSVReader(text, d.dialect), 0, d.headless
+	d.csv, d.emptyRows, d.gaps, d.pending = newCSVReader(text, d.dialect), 0, 0, d.headless
 	for err = d.csv.skip(d.skip); err == nil; {
 		if err = d.csv.read(); err == nil && (d.pending || !d.csv.isEmpty()) {
 			break
@@ -76,6 +81,9 @@ func (d *delimited) read() ([]field, error) {
 		} else if err := d.csv.read(); err != nil {
 			return nil, err
 		}
+		if d.idleQuotes && !d.csv.isEmpty() && !d.ignoreQuotes() {
+			return nil, errQuotesMatter
+		}
 		got, want := len(d.csv.fields), len(d.header)
 		switch {
 		case want > 1 && d.csv.isEmpty(): // With one column, an empty line is a NULL.
@@ -87,6 +95,23 @@ func (d *delimited) read() ([]field, error) {
 			return nil, d.widthError(got, want)
 		}
 	}
+}
+
+// errQuotesMatter asks for a new start, because a bare field has turned up after all.
+var errQuotesMatter = errors.New("the file does not quote every field")
+
+// ignoreQuotes makes the current record's fields bare, unless one is so already.
+func (d *delimited) ignoreQuotes() bool {
+	for i := range d.csv.fields {
+		f := &d.csv.fields[i]
+		if !f.quoted {
+			return false
+		}
+		if f.quoted = len(trimSpaces(f.text)) < len(f.text); len(f.text) == 0 {
+			d.gaps++
+		}
+	}
+	return true
 }
 
 // codeFence stands around a table that was copied from Markdown.
@@ -124,6 +149,9 @@ func (d *delimited) explain(report *Report) {
 	}
 	if d.title != "" {
 		report.note("%s and all else above line %d is left out as a title; skip=N overrules that", excerpt([]byte(d.title)), d.headerLine)
+	}
+	if d.gaps > 0 {
+		report.note(`every field is in quotes, so "" is read as NULL (%d); quotes=on keeps it as empty text`, d.gaps)
 	}
 	if d.emptyRows > 0 {
 		report.note("empty rows left out: %d", d.emptyRows)

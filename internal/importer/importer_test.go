@@ -185,6 +185,8 @@ func TestDecisions(t *testing.T) {
 		{"a total", "a,b\n1,2\n3,4\nTotal,6\n", "", "a text|b int8 / 1|2 / 3|4 / Total|6", `"Total" on line 4`},
 		{"a total under text", "a,b\nx,2\nTotal,2\n", "", "a text|b int8 / Total|2 / x|2", "looks like a total"},
 		{"rows= leaves a total out", "a,b\n1,2\nTotal,2\n", "rows=1", "a int8|b int8 / 1|2", ""},
+		{"everything in quotes", `"a","b"` + "\n" + `"1",""` + "\n" + `"","x"`, "", "a int8|b text / 1|∅ / ∅|x", "every field is in quotes"},
+		{"quotes=on", `"a","b"` + "\n" + `"1",""`, "quotes=on", "a int8|b text / 1|", ""},
 		{"trim=", "a,b\n x ,\" y\"\n", "trim=on", "a text|b text / x| y", ""},
 		{"a missing header", "\n1,x\n2,y\n", "", "column1 int8|column2 text / 1|x / 2|y", "line 2 looks like data"},
 		{"one row of data", "1,x\n", "", "column1 int8|column2 text / 1|x", "looks like data"},
@@ -241,6 +243,12 @@ func TestLateValuesDecideTheType(t *testing.T) {
 		t.Fatal(err)
 	}
 	f.expect("SELECT a, b, count(*) FROM t GROUP BY a, b", "a float8|b text|count int8 / 1.5|007|1 / 1|1|30000")
+}
+
+func TestLateBareFieldGivesQuotesTheirMeaning(t *testing.T) {
+	f := newFixture(t)
+	must(f.load(f.write("a.csv", `"a","b"`+strings.Repeat("\n"+`"1",""`, 200)+"\n"+`"1",`), ""))
+	f.expect("SELECT count(*), count(b) FROM t", "count int8|count int8 / 201|200")
 }
 
 func TestBadFilesCreateNothing(t *testing.T) {

@@ -129,7 +129,8 @@ func objectEnd(text []byte) int {
 
 func (o *objects) check(text []byte) error {
 	if at := types.InvalidTextAt(text); at >= 0 {
-		return encodingError(fmt.Sprintf("line %d", o.first+countLineEnds(text[:at])), text[bytes.LastIndexByte(text[:at], '"')+1:])
+		value, _, _ := bytes.Cut(text[bytes.LastIndexByte(text[:at], '"')+1:], []byte(`"`))
+		return encodingError(fmt.Sprintf("line %d", o.first+countLineEnds(text[:at])), value)
 	}
 	if json.Valid(text) {
 		return nil

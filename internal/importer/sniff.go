@@ -41,6 +41,7 @@ type sampleRow struct {
 	line     int
 	cells    []string // Trimmed.
 	padded   bool     // A space follows each separator.
+	quoted   bool     // Every field is.
 	afterGap bool     // An empty row precedes it.
 }
 
@@ -59,13 +60,28 @@ func readSample(head []byte, d dialect, skip int) (s sample) {
 			gap = true
 			continue
 		}
-		row := sampleRow{line: r.line, padded: isPadded(r.fields), afterGap: gap}
+		row := sampleRow{line: r.line, padded: isPadded(r.fields), quoted: !slices.ContainsFunc(r.fields, isBare), afterGap: gap}
 		for _, f := range r.fields {
 			row.cells = append(row.cells, strings.TrimSpace(string(f.text)))
 		}
 		s, gap = append(s, row), false
 	}
 	return s
+}
+
+func isBare(f field) bool { return !f.quoted }
+
+// quotesEverything reports whether even numbers and gaps are in quotes.
+func (s sample) quotesEverything() bool {
+	if len(s) < 2 || len(s[0].cells) < 2 || slices.ContainsFunc(s, func(r sampleRow) bool { return !r.quoted }) {
+		return false
+	}
+	for i := range s[0].cells {
+		if kinds := s[1:].kinds(i); kinds != 0 && kinds != anyKind {
+			return true
+		}
+	}
+	return false
 }
 
 func isPadded(record []field) bool {

@@ -81,7 +81,10 @@ func openTabular(in *input, f format, def *schema.Table, o Options) (source, err
 		}
 		t.records, t.separator, t.headless = d, d.dialect.separator, d.headless
 	}
-	if err := t.survey(); err != nil {
+	if err := t.survey(); errors.Is(err, errQuotesMatter) {
+		o.quotes = on
+		return openTabular(in, f, def, o)
+	} else if err != nil {
 		return nil, err
 	}
 	if err := t.checkColumns(); err != nil {

@@ -49,6 +49,36 @@ func TestCopyLineEndsAndEncodings(t *testing.T) {
 	db.wantError(dberr.BadCopyFormat, "COPY t FROM 'file' CSV")
 }
 
+// onClose runs a function once a COPY has read all of its data.
+type onClose struct {
+	io.Reader
+	run func()
+}
+
+func (c onClose) Close() error {
+	c.run()
+	return nil
+}
+
+func TestCopyWarnsOfUnbuiltGraphs(t *testing.T) {
+	db := openDB(t)
+	db.exec("CREATE TABLE v (e vector(2))")
+	db.exec("CREATE INDEX ON v USING hnsw (e vector_l2_ops)")
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	db.AllowCopy(func(context.Context, string) (io.ReadCloser, error) {
+		return onClose{strings.NewReader(numbered("[%d,1]\n", 1000)), cancel}, nil
+	}, CreateFile)
+	r, err := db.prepare("COPY v FROM STDIN").Run(ctx, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if dberr.CodeOf(r.Warning()) != dberr.QueryCanceled {
+		t.Errorf("got the warning %v", r.Warning())
+	}
+	db.want("1000", "SELECT count(*) FROM v")
+}
+
 func TestLargeCopy(t *testing.T) {
 	const rows = 8000
 	db := openWith(t, "", engine.Options{Memory: 1 << 20})
