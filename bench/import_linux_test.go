@@ -43,8 +43,8 @@ func BenchmarkImport(b *testing.B) {
 	for name, c := range map[string]costs{"firn": ours, "sqlite": theirs} {
 		report(b, middle(c.seconds), name+"-s")
 		report(b, middle(c.cpuSeconds), name+"-cpu-s")
-		report(b, c.peakMB, name+"-peak-MB")
 	}
+	report(b, ours.peakMB, "PEAK-MB")
 	report(b, middle(ours.seconds)/middle(theirs.seconds), "TIME-RATIO")
 	report(b, middle(ours.cpuSeconds)/middle(theirs.cpuSeconds), "CPU-RATIO")
 }
@@ -65,7 +65,7 @@ func (c *costs) measure(b *testing.B, dir, program string, args ...string) {
 	state := cmd.ProcessState
 	c.seconds = append(c.seconds, time.Since(start).Seconds())
 	c.cpuSeconds = append(c.cpuSeconds, (state.UserTime() + state.SystemTime()).Seconds())
-	// Linux starts a child's peak at its parent's, so this is an upper bound.
+	// Linux starts a child's peak at its parent's, so this says nothing of a program as small as sqlite3.
 	c.peakMB = max(c.peakMB, float64(state.SysUsage().(*syscall.Rusage).Maxrss)/1024)
 }
 

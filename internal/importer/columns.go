@@ -70,7 +70,7 @@ func (t *tabular) match(c *column, names []string) error {
 		return nil
 	} else if c.id < 0 {
 		hint := ""
-		if t.separator != 0 {
+		if t.separator != 0 && c.field == 0 {
 			hint = "; if the file has no header, add header=off"
 		}
 		return dberr.New(dberr.UndefinedColumn, "%s: table %q has no column %q%s", t.records.place(c.field), def.Name, c.name, hint)

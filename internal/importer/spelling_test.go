@@ -45,6 +45,7 @@ func TestSpellingsInAnExistingTable(t *testing.T) {
 		{"day\n01/31/2024\n", "dates=dmy", "does not fit dates=dmy"},
 		{"n;price\n1;1,5\n2;2.5\n", "", `line 3, column 2 (price): "2.5" does not fit decimal=comma`},
 		{"n;price\n1;1.234\n", "", "is ambiguous"},
+		{"n\n1\nTotal\n", "", "rows=1 would leave out"},
 		{"n\n1.5\n", "", "line 2, column 1 (n)"},
 		{"n\n1\n", "types=n:text", "for a new table"},
 	} {

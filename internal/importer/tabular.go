@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
@@ -150,10 +151,18 @@ func (t *tabular) next(row []types.Value) (int64, error) {
 			continue
 		}
 		if err := t.convert(&row[c.id], &fields[i], c); err != nil {
-			return 0, within(fmt.Sprintf("%s (%s)", t.records.place(i), c.name), err)
+			return 0, t.refused(c, err)
 		}
 	}
 	return int64(t.records.line()), nil
+}
+
+// refused locates a value that its column does not take.
+func (t *tabular) refused(c *column, err error) error {
+	if t.totalLast && t.rows > 1 {
+		err = dberr.New(dberr.CodeOf(err), "%w; the row looks like a total, which rows=%d would leave out", err, t.rows-1)
+	}
+	return within(fmt.Sprintf("%s (%s)", t.records.place(c.field), c.name), err)
 }
 
 func isTotal(label []byte) bool {
