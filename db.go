@@ -41,7 +41,7 @@ type Options struct {
 	// processes may do so at once, while none has it open for writing.
 	ReadOnly bool
 
-	// AllowFiles lets the SQL of [DB.SQL] name files, as in COPY t FROM 'file', with
+	// AllowFiles lets the SQL of [DB.SQL] name files, to read or write with COPY, with
 	// all the rights of the process. Leave it off where the text of a statement
 	// may come from outside.
 	AllowFiles bool

@@ -82,6 +82,11 @@ func TestDriverReadsFilesOnlyIfAllowed(t *testing.T) {
 	trusted.exec("CREATE TABLE t (id int)")
 	_ = trusted.refuse("58P01", load)
 	_ = trusted.refuse("0A000", "COPY t FROM STDIN")
+	_ = trusted.refuse("0A000", "COPY t TO STDOUT")
+	_ = other.refuse("42501", "COPY t TO '"+path+"'")
+	if n, err := trusted.exec("COPY (VALUES (1), (2), (3)) TO '" + path + ".out'").RowsAffected(); n != 3 || err != nil {
+		t.Fatalf("got %d, %v", n, err)
+	}
 	_ = other.refuse("42501", load) // Not even whether the file exists.
 
 	trusted.check(os.WriteFile(path, []byte("1\n2\n"), 0o600))

@@ -79,4 +79,9 @@ func TestChinook(t *testing.T) {
 	w.expectRows(testdata("chinook", "reports.sql"))
 	w.expect("", "db", "-c", "VACUUM FREEZE")
 	w.expectRows(testdata("chinook", "reports.sql"))
+
+	w.roundTrip(`\dump`)
+	must(0, os.RemoveAll(filepath.Join(w.dir, "db")))
+	must(0, os.Rename(filepath.Join(w.dir, "copy"), filepath.Join(w.dir, "db")))
+	w.expectRows(testdata("chinook", "reports.sql"))
 }
