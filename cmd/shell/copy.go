@@ -45,13 +45,13 @@ func (sh *shell) asStatement(u unit) (unit, error) {
 // createCopy is the session's [sql.CopyTarget].
 func (sh *shell) createCopy(ctx context.Context, path string) (sql.Export, error) {
 	switch {
+	case sh.ownStreams, path == "/dev/stdout": // To open that again would give it a second offset.
+		return stream{exact(os.Stdout)}, nil
 	case path != "":
 		return sql.CreateFile(ctx, path)
-	case sh.ownStreams:
-		return stream{exact(os.Stdout, os.Stdout)}, nil
 	default:
 		// Not through the pager: to quit that would silently undo COPY (DELETE ...).
-		return stream{exact(sh.out.file, sh.out.file)}, nil
+		return stream{exact(sh.out.file)}, nil
 	}
 }
 

@@ -16,7 +16,7 @@ func (sh *shell) dump(ctx context.Context, args []word) error {
 	}
 	var report dump.Report
 	err := sh.session.Do(ctx, func(st *engine.Statement) (err error) {
-		report, err = dump.Write(ctx, exact(sh.out.file, sh.out.file), st, names)
+		report, err = dump.Write(ctx, exact(sh.out.file), st, names)
 		return err
 	})
 	if len(report.History) > 0 {

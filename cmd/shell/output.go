@@ -101,15 +101,15 @@ func (o *output) result(columns []render.Column, next func() (*types.Batch, erro
 	return render.Write(o.w, o.options, columns, next)
 }
 
-// exact returns the writer of data that is to be read back, given the file that w leads to.
-func exact(w io.Writer, f *os.File) io.Writer {
+// exact returns a writer for data that is to be read back. Only a terminal gets it changed.
+func exact(f *os.File) io.Writer {
 	if info, err := f.Stat(); err != nil || !info.Mode().IsRegular() {
 		messages.Stop() // A pipe may well end on the same screen.
 	}
 	if isTerminal(f) {
-		return render.Escaping(w)
+		return render.Escaping(f)
 	}
-	return w
+	return f
 }
 
 // attended runs one statement or command with its progress shown, and its output paged.

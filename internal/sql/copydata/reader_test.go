@@ -16,9 +16,9 @@ func FuzzReader(f *testing.F) {
 	}
 	escaper := strings.NewReplacer(`\`, `\\`, "\t", `\t`, "\n", `\n`, "\r", `\r`)
 	f.Fuzz(func(t *testing.T, text string) {
-		for format, written := range map[Format]string{
-			Text(): escaper.Replace(text) + "\t\\N\n",
-			CSV():  `"` + strings.ReplaceAll(text, `"`, `""`) + "\",\n",
+		for written, format := range map[string]Format{
+			escaper.Replace(text) + "\t\\N\n":                   Text(),
+			`"` + strings.ReplaceAll(text, `"`, `""`) + "\",\n": CSV(),
 		} {
 			row, err := NewReader(strings.NewReader(written), format, 2).Read()
 			if err != nil || len(row) != 2 || !row[0].Valid || string(row[0].Bytes) != text || row[1].Valid {
