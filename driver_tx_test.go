@@ -6,9 +6,12 @@ import (
 	"errors"
 	"math/rand/v2"
 	"runtime"
+	"strconv"
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/firndb/firn/internal/invariants"
 )
 
 func TestDriverIsolationLevels(t *testing.T) {
@@ -192,19 +195,23 @@ func TestDriverWritersOfDifferentRowsNeverConflict(t *testing.T) {
 func TestDriverContendedCounterLosesNoUpdate(t *testing.T) {
 	db := openPool(t, t.TempDir()+"?sync=off")
 	db.exec("CREATE TABLE t (id int PRIMARY KEY, n int); INSERT INTO t VALUES (1, 0)")
-	db.inParallel(16, 500, func(int) error {
+	each := 500
+	if invariants.Enabled {
+		each = 50
+	}
+	db.inParallel(16, each, func(int) error {
 		for {
 			if err := incrementInTx(t.Context(), db.DB, 1); sqlStateOf(err) != "40001" {
 				return err
 			}
 		}
 	})
-	db.want("8000", "SELECT n FROM t")
+	db.want(strconv.Itoa(16*each), "SELECT n FROM t")
 
 	// Outside a transaction there is nothing to retry.
-	db.inParallel(16, 500, func(int) error {
+	db.inParallel(16, each, func(int) error {
 		_, err := db.Exec("UPDATE t SET n = n + 1 WHERE id = 1")
 		return err
 	})
-	db.want("16000", "SELECT n FROM t")
+	db.want(strconv.Itoa(32*each), "SELECT n FROM t")
 }

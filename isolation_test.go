@@ -51,7 +51,7 @@ type story struct {
 }
 
 func play(t *testing.T, out *strings.Builder, script, level, rows string, indexed bool) {
-	s := story{openAt(t, ":memory:", firn.Options{}), out, map[string]*sql.Conn{}, map[string]chan string{}}
+	s := story{openAt(t, ":memory:", firn.Options{Memory: 4 << 20}), out, map[string]*sql.Conn{}, map[string]chan string{}}
 	defer func() { check(t, s.Close()) }()
 	check(t, s.exec("CREATE TABLE test (id int PRIMARY KEY, value int); INSERT INTO test VALUES (1, 10), (2, 20)"))
 	if indexed {

@@ -121,7 +121,7 @@ func (c *Cut) payDebts(hurry <-chan struct{}) (err error) {
 		return nil
 	}
 	slices.SortFunc(c.debts, func(a, b debt) int { return cmp.Compare(a.id, b.id) })
-	b := c.pool.newBatch()
+	b := c.pool.newBatch(len(c.debts))
 	pace := pacer{pool: c.pool, hurry: hurry, since: time.Now()}
 	for ; len(c.debts) > 0 && err == nil; c.debts = c.debts[1:] {
 		if f := c.debts[0].frame; f.latchIfOwed() {

@@ -55,7 +55,7 @@ func (p *Pool) runCleaner() {
 		case <-p.cleaner.wake:
 		}
 		if b.pool == nil {
-			b = p.newBatch()
+			b = p.newBatch(maxBatch)
 		}
 		hand := p.hand.Load()
 		lead := min(max(demand.observe(hand, time.Now()), 2*uint64(cap(b.writes))), uint64(p.budget.Load()/4))

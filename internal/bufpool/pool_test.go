@@ -148,7 +148,7 @@ func TestCleanerWritesOnlyWhatTheHandWillTake(t *testing.T) {
 	for i := 0; i < len(refs); i += 2 {
 		p.resident(refs[i].ID()).setUsage(0)
 	}
-	b := p.newBatch()
+	b := p.newBatch(maxBatch)
 	must(t, p.clean(&b, 0, 20))
 	for i, ref := range refs {
 		if want := i%2 == 1 || i == 0 || i > 20; p.resident(ref.ID()).is(dirty) != want {

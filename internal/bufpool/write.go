@@ -135,10 +135,13 @@ type batch struct {
 	images []byte
 }
 
-// newBatch sizes a batch so that its pages, which cannot be evicted until it is
-// flushed, are a small part of the pool.
-func (p *Pool) newBatch() batch {
-	n := min(p.budget.Load()/16, 32)
+// maxBatch is how many pages one call writes.
+const maxBatch = 32
+
+// newBatch makes a batch for some pages. They cannot be evicted until it is flushed, so
+// it takes only a small part of the pool.
+func (p *Pool) newBatch(pages int) batch {
+	n := min(int(p.budget.Load()/16), pages, maxBatch)
 	return batch{p, make([]staged, 0, n), make([]byte, 0, n*PageSize)}
 }
 

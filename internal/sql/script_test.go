@@ -10,6 +10,7 @@ import (
 	"github.com/cockroachdb/datadriven"
 
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/sql/parser"
 )
 
@@ -30,7 +31,7 @@ func TestScripts(t *testing.T) {
 			freezeEvery int
 		}{{"hot", 0}, {"cold", 1}, {"mixed", 3}} {
 			t.Run(tiers.name, func(t *testing.T) {
-				s := &script{db: openDB(t), freezeEvery: tiers.freezeEvery, conns: map[string]*conn{}}
+				s := &script{db: openWith(t, "", engine.Options{HotSize: 32 << 20}), freezeEvery: tiers.freezeEvery, conns: map[string]*conn{}}
 				datadriven.RunTest(t, path, s.run)
 			})
 		}

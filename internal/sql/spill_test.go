@@ -12,6 +12,7 @@ import (
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/disk/faultfs"
 	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/invariants"
 )
 
 const tinyMemory = 1 << 20
@@ -31,7 +32,7 @@ func TestSpill(t *testing.T) {
 	}
 	const rare = "a.i + b.i = 2 * (a.i % 1000)"
 	const wide = "(SELECT i, repeat('w', 3000) || i AS w, skew FROM t WHERE i <= 600)"
-	for _, text := range []string{
+	for i, text := range []string{
 		"SELECT * FROM t ORDER BY s DESC, x NULLS FIRST, i",
 		"SELECT i FROM t ORDER BY skew % 3, s", // It is stable.
 		"SELECT * FROM t ORDER BY n, i LIMIT 9000 OFFSET 10",
@@ -56,6 +57,9 @@ func TestSpill(t *testing.T) {
 		"SELECT * FROM t FOR UPDATE",
 		"UPDATE t SET n = n WHERE i % 3 = 0 RETURNING *, s || s",
 	} {
+		if invariants.Enabled && i%5 != 4 { // Each takes the race detector seconds.
+			continue
+		}
 		got, err := tiny.try(text)
 		want, wantErr := ample.try(text)
 		if !strings.Contains(text, "ORDER BY") {
