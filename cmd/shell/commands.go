@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/firndb/firn/cmd/shell/internal/help"
 	"github.com/firndb/firn/cmd/shell/internal/render"
 )
 
@@ -23,12 +25,13 @@ type command struct {
 func commands() []command {
 	return []command{
 		{name: `\?`, summary: "list these commands", run: (*shell).help},
+		{name: `\h`, arguments: "[STATEMENT]", summary: "list the SQL statements, or show one's syntax and an example", maxArgs: math.MaxInt, run: (*shell).explainSQL},
 		{name: `\q`, summary: "quit", run: func(*shell, context.Context, []word) error { return errQuit }},
 		{name: `\d`, arguments: "[NAME]", summary: "describe a table, view, index or sequence, or list the tables", maxArgs: 1, run: (*shell).describe},
-		{name: `\dt`, summary: "list the tables", run: (*shell).listTables},
-		{name: `\di`, summary: "list the indexes", run: (*shell).listIndexes},
-		{name: `\dv`, summary: "list the views", run: (*shell).listViews},
-		{name: `\ds`, summary: "list the sequences", run: (*shell).listSequences},
+		{name: `\dt`, arguments: "[PATTERN]", summary: "list the tables", maxArgs: 1, run: (*shell).listTables},
+		{name: `\di`, arguments: "[PATTERN]", summary: "list the indexes", maxArgs: 1, run: (*shell).listIndexes},
+		{name: `\dv`, arguments: "[PATTERN]", summary: "list the views", maxArgs: 1, run: (*shell).listViews},
+		{name: `\ds`, arguments: "[PATTERN]", summary: "list the sequences", maxArgs: 1, run: (*shell).listSequences},
 		{name: `\tiers`, arguments: "[TABLE]", summary: "draw which keys are hot, pinned, cold and archived", maxArgs: 1, run: (*shell).showTiers},
 		{name: `\stats`, summary: "sum up space, memory, reads and writes", run: (*shell).showStats},
 		{name: `\inspect`, arguments: "[TABLE ...]", summary: "look into pages, runs, versions and chunks", maxArgs: math.MaxInt, run: (*shell).inspect},
@@ -59,7 +62,7 @@ func (sh *shell) runCommand(ctx context.Context, line string) (*command, error) 
 		return nil, err
 	}
 	all := commands()
-	i := slices.IndexFunc(all, func(c command) bool { return c.name == words[0].text })
+	i := slices.IndexFunc(all, func(c command) bool { return c.name == canonical(words[0].text) })
 	if i < 0 {
 		return nil, fmt.Errorf(`unknown command %s; \? lists the commands`, words[0].text)
 	}
@@ -68,6 +71,26 @@ func (sh *shell) runCommand(ctx context.Context, line string) (*command, error) 
 		return c, errors.New(strings.TrimSpace("usage: " + c.name + " " + c.arguments))
 	}
 	return c, c.run(sh, ctx, args)
+}
+
+// canonical returns the name of the command that psql also knows by another.
+// The \d commands always show all they have, so a + asks for nothing more.
+func canonical(name string) string {
+	if strings.HasPrefix(name, `\d`) {
+		return strings.TrimSuffix(name, "+")
+	}
+	return cmp.Or(map[string]string{`\quit`: `\q`, `\help`: `\h`, `\include`: `\i`, `\out`: `\o`}[name], name)
+}
+
+func (sh *shell) explainSQL(_ context.Context, args []word) error {
+	text := help.Index()
+	if len(args) > 0 {
+		if text = help.Describe(texts(args)); text == "" {
+			return fmt.Errorf(`there is no statement %q; \h lists them`, strings.Join(texts(args), " "))
+		}
+	}
+	_, err := fmt.Print(text)
+	return err
 }
 
 func (sh *shell) help(context.Context, []word) error {

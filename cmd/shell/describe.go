@@ -134,20 +134,20 @@ func columnListing(def *schema.Table) *listing {
 	return l
 }
 
-func (sh *shell) listTables(ctx context.Context, _ []word) error {
+func (sh *shell) listTables(ctx context.Context, args []word) error {
 	defs, err := sh.tables(ctx)
 	if err != nil {
 		return err
 	}
 	l := newListing(column("table", types.Text), column("columns", types.Int8), column("indexes", types.Int8), column("primary_key", types.Text))
-	for _, def := range defs {
+	for _, def := range slices.DeleteFunc(defs, func(def *schema.Table) bool { return !matches(args, def.Name) }) {
 		l.add(types.TextValue(def.Name), types.IntValue(int64(columnListing(def).batch.Len)), types.IntValue(int64(len(def.Indexes))),
 			types.TextValue(columnNames(def, def.PrimaryKey)))
 	}
 	return sh.out.list(l)
 }
 
-func (sh *shell) listIndexes(ctx context.Context, _ []word) error {
+func (sh *shell) listIndexes(ctx context.Context, args []word) error {
 	defs, err := sh.tables(ctx)
 	if err != nil {
 		return err
@@ -155,7 +155,9 @@ func (sh *shell) listIndexes(ctx context.Context, _ []word) error {
 	l := newIndexListing()
 	for _, def := range defs {
 		for _, x := range def.Indexes {
-			addIndex(l, def, x)
+			if matches(args, x.Name) {
+				addIndex(l, def, x)
+			}
 		}
 	}
 	return sh.out.list(l)

@@ -52,7 +52,7 @@ func run(args []string) int {
 
 	sh := newShell(db, c)
 	if sh.interactive {
-		ctx, stop := untilSignal(syscall.SIGTERM, syscall.SIGHUP)
+		ctx, stop := untilSignal(syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
 		defer stop()
 		err = sh.converse(ctx, c.dir)
 	} else {

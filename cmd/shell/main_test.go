@@ -153,7 +153,7 @@ func TestFailuresStopTheRun(t *testing.T) {
 		{`\import . t`, "is a directory"},
 		{`\import bad.csv firn_stats`, "system views"},
 		{`\tears`, `unknown command \tears`},
-		{`\dt t`, `usage: \dt`},
+		{`\dt t u`, `usage: \dt`},
 		{`\d absent`, "no table, view, index or sequence"},
 		{`\i absent.sql`, "absent.sql"},
 	} {

@@ -64,26 +64,26 @@ func (sh *shell) listEach(listings ...*listing) (err error) {
 	return err
 }
 
-func (sh *shell) listViews(ctx context.Context, _ []word) error {
+func (sh *shell) listViews(ctx context.Context, args []word) error {
 	all, err := sh.objects(ctx)
 	if err != nil {
 		return err
 	}
 	l := newListing(column("view", types.Text), column("columns", types.Int8))
 	for _, o := range all {
-		if o.View != nil {
+		if o.View != nil && matches(args, o.Name) {
 			l.add(types.TextValue(o.Name), types.IntValue(int64(len(o.View.Columns))))
 		}
 	}
 	return sh.out.list(l)
 }
 
-func (sh *shell) listSequences(ctx context.Context, _ []word) error {
+func (sh *shell) listSequences(ctx context.Context, args []word) error {
 	all, err := sh.objects(ctx)
 	if err != nil {
 		return err
 	}
-	return sh.showSequences(ctx, slices.DeleteFunc(all, func(o *engine.Object) bool { return o.Sequence == nil }))
+	return sh.showSequences(ctx, slices.DeleteFunc(all, func(o *engine.Object) bool { return o.Sequence == nil || !matches(args, o.Name) }))
 }
 
 func (sh *shell) showSequences(ctx context.Context, sequences []*engine.Object) error {

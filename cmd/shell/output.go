@@ -59,7 +59,11 @@ func newOutput(o render.Options) *output {
 func (o *output) use(f *os.File) {
 	o.file = f
 	o.options.Terminal = isTerminal(f)
-	o.options.Color = o.options.Terminal && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb" && runtime.GOOS != "windows"
+	o.options.Color = wantsColor(f)
+}
+
+func wantsColor(f *os.File) bool {
+	return isTerminal(f) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb" && runtime.GOOS != "windows"
 }
 
 // redirect sends results to a new file, or, if path is empty, to standard output.

@@ -4,8 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/mattn/go-runewidth"
 
 	"github.com/firndb/firn/cmd/shell/internal/render"
 	"github.com/firndb/firn/internal/dberr"
@@ -19,12 +22,33 @@ func inform(format string, args ...any) {
 	_, _ = fmt.Fprintln(messages, render.Escape(fmt.Sprintf(format, args...)))
 }
 
+// style is how errors are laid out.
+type style struct {
+	width int // In cells, for the line that the caret points into.
+	color bool
+}
+
+func styleOf(f *os.File) style {
+	s := style{width: 120, color: wantsColor(f)}
+	if width, _ := screenSize(f); width > 0 {
+		s.width = min(s.width, max(width-1, 20))
+	}
+	return s
+}
+
+func (s style) alarm(text string) string {
+	if !s.color {
+		return text
+	}
+	return "\x1b[31m" + text + "\x1b[0m"
+}
+
 // describeFailure words the failure of u:
 //
 //	load.sql:7: ERROR: column "nick" does not exist (SQLSTATE 42703)
 //	  SELECT nick FROM users;
 //	         ^
-func describeFailure(u unit, err error) string {
+func describeFailure(u unit, err error, s style) string {
 	if errors.Is(err, context.Canceled) {
 		err = dberr.New(dberr.QueryCanceled, "statement canceled")
 	}
@@ -34,7 +58,7 @@ func describeFailure(u unit, err error) string {
 			// A fault at the end of the input lies just after its last word.
 			text := strings.TrimRight(u.text, " \t\r\n")
 			offset := min(e.Position-1, len(text))
-			message, pointer = e.Message, pointAt(text, offset)
+			message, pointer = e.Message, s.pointAt(text, offset)
 			line += strings.Count(text[:offset], "\n")
 		}
 		message += " (SQLSTATE " + e.SQLState() + ")"
@@ -43,30 +67,35 @@ func describeFailure(u unit, err error) string {
 	if u.file != "" {
 		message = fmt.Sprintf("%s:%d: %s", u.file, line, message)
 	}
-	return render.Escape(message) + "\n" + pointer
+	return s.alarm(render.Escape(message)) + "\n" + pointer
 }
 
 // pointAt returns the line of text around offset, and a caret below that byte.
-func pointAt(text string, offset int) string {
-	const reach = 60 // Bytes shown on either side.
-	before, after := text[strings.LastIndexByte(text[:offset], '\n')+1:offset], text[offset:]
+// The line is cut to fit, since one that wrapped would part from its caret.
+func (s style) pointAt(text string, offset int) string {
+	const indent, gap = "  ", "..."
+	before, after := text[strings.LastIndexAny(text[:offset], "\r\n")+1:offset], text[offset:]
 	if end := strings.IndexAny(after, "\r\n"); end >= 0 {
 		after = after[:end]
 	}
-	if len(before) > reach {
-		before = "..." + before[runeStart(before, len(before)-reach):]
+	// No more bytes than could show are measured.
+	before = strings.TrimLeft(before, " \t")
+	before = before[runeStart(before, max(0, len(before)-2*utf8.UTFMax*s.width)):]
+	after = after[:runeStart(after, min(len(after), 2*utf8.UTFMax*s.width))]
+	show := func(part string) string { return render.Escape(strings.ReplaceAll(part, "\t", " ")) }
+	before, after = show(before), show(after)
+
+	room := s.width - len(indent)
+	if over := render.Width(before) - max(room*2/3, room-max(1, render.Width(after))); over > 0 {
+		before = runewidth.TruncateLeft(before, over+len(gap), gap)
 	}
-	if len(after) > reach {
-		after = after[:runeStart(after, reach)] + "..."
-	}
-	show := func(s string) string { return render.Escape(strings.ReplaceAll(s, "\t", " ")) }
-	before = "  " + strings.TrimLeft(show(before), " ")
-	return before + show(after) + "\n" + strings.Repeat(" ", render.Width(before)) + "^\n"
+	after = runewidth.Truncate(after, room-render.Width(before), gap)
+	return indent + before + after + "\n" + indent + strings.Repeat(" ", render.Width(before)) + s.alarm("^") + "\n"
 }
 
-// runeStart returns the start of the character that holds s[i].
+// runeStart returns the start of the character that holds s[i], or i at the end of s.
 func runeStart(s string, i int) int {
-	for i > 0 && !utf8.RuneStart(s[i]) {
+	for i > 0 && i < len(s) && !utf8.RuneStart(s[i]) {
 		i--
 	}
 	return i

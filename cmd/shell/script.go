@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -99,12 +100,12 @@ func (p pipedFile) Close() error { return errors.Join(p.PipeReader.Close(), p.fi
 // semicolon. As in psql, a script holds the data of its COPY FROM STDIN, but the
 // text of -c, which has no name, leaves that to standard input.
 func (sh *shell) runText(ctx context.Context, name string, lines *bufio.Reader) error {
-	split := splitter{file: name}
+	split, pieces := splitter{file: name}, pieceReader{lines: lines}
 	defer func(outer lineReader) { sh.input = outer }(sh.input)
 	sh.input = func() (string, error) {
 		if name != "" {
 			split.lines++
-			return lines.ReadString('\n')
+			return pieces.nextLine()
 		} else if err := sh.openStdin(ctx); err != nil {
 			return "", err
 		}
@@ -112,15 +113,54 @@ func (sh *shell) runText(ctx context.Context, name string, lines *bufio.Reader) 
 	}
 	run := func(u unit) error { return sh.execute(ctx, u) }
 	for {
-		line, readErr := lines.ReadString('\n')
+		piece, readErr := pieces.next()
 		if readErr != nil && !errors.Is(readErr, io.EOF) {
 			return readErr // What was read may be half of a statement.
 		}
-		if err := split.feed(line, run); err != nil {
+		if err := split.feed(piece, run); err != nil {
 			return err
 		}
 		if readErr != nil {
 			return split.flush(run)
 		}
 	}
+}
+
+// pieceReader reads lines, and cuts those that outgrow the buffer after a semicolon.
+// So a script without line ends takes no more memory than its longest statement.
+type pieceReader struct {
+	lines *bufio.Reader
+	rest  []byte // Read, but not yet returned.
+	cut   bool   // The line of the last piece has not been read to its end.
+}
+
+func (p *pieceReader) next() (string, error) {
+	for !bytes.HasSuffix(p.rest, []byte("\n")) {
+		part, err := p.lines.ReadSlice('\n')
+		p.rest = append(p.rest, part...)
+		if p.cut = errors.Is(err, bufio.ErrBufferFull); !p.cut {
+			return p.take(len(p.rest)), err
+		}
+		if i := bytes.LastIndexByte(part, ';'); i >= 0 {
+			return p.take(len(p.rest) - len(part) + i + 1), nil
+		}
+	}
+	return p.take(len(p.rest)), nil
+}
+
+func (p *pieceReader) take(n int) string {
+	piece := string(p.rest[:n])
+	p.rest = append(p.rest[:0], p.rest[n:]...)
+	return piece
+}
+
+// nextLine returns a whole line after that of the last piece, whose rest is left to next.
+func (p *pieceReader) nextLine() (string, error) {
+	if p.cut {
+		tail, err := p.lines.ReadBytes('\n')
+		if p.rest, p.cut = append(p.rest, tail...), false; err != nil {
+			return "", err
+		}
+	}
+	return p.lines.ReadString('\n')
 }

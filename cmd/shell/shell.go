@@ -71,9 +71,10 @@ func (sh *shell) close() error {
 // errQuit or errStopped.
 func (sh *shell) execute(ctx context.Context, u unit) error {
 	start, timed := time.Now(), sh.timing
+	u, foreign := sh.translate(u)
 	restricted := sh.checkRestriction(u)
 	u, err := sh.asStatement(u)
-	if err = cmp.Or(ctx.Err(), restricted, err); err == nil {
+	if err = cmp.Or(ctx.Err(), restricted, foreign, err); err == nil {
 		err = sh.attended(ctx, func(ctx context.Context) error {
 			switch {
 			case u.command:
@@ -94,10 +95,10 @@ func (sh *shell) execute(ctx context.Context, u unit) error {
 		return errStopped
 	case err != nil:
 		sh.failed = true
-		if ctx.Err() != nil && isTerminal(os.Stderr) {
+		if ctx.Err() != nil && isTerminal(os.Stderr) && !sh.interactive {
 			fmt.Fprintln(os.Stderr) // The terminal has echoed ^C.
 		}
-		fmt.Fprint(os.Stderr, describeFailure(u, err))
+		fmt.Fprint(os.Stderr, describeFailure(u, err, styleOf(os.Stderr)))
 		if !sh.keepGoing || ctx.Err() != nil {
 			return errStopped
 		}

@@ -6,7 +6,7 @@ import (
 	"github.com/firndb/firn/internal/sql/parser"
 )
 
-// unit is one SQL statement or one backslash command.
+// unit is one SQL statement or one command.
 type unit struct {
 	text    string
 	command bool
@@ -14,80 +14,83 @@ type unit struct {
 	line    int    // Where text starts.
 }
 
-// splitter cuts lines into units. A statement ends at a semicolon outside quotes
+// splitter cuts text into units. A statement ends at a semicolon outside quotes
 // and comments. A command starts with a backslash where a line or a statement
 // starts, and takes the rest of the line.
 type splitter struct {
-	file  string
-	lines int // How many were fed.
-	start int // The line on which the unfinished statement starts.
+	file    string
+	lines   int  // How many have begun.
+	midLine bool // The last piece did not end its line.
 
-	// The unfinished statement is settled+open. Only open is scanned again, which
-	// keeps a statement of a million lines linear.
-	settled strings.Builder // Whole lines that end outside quotes and comments.
-	open    strings.Builder // Lines since then, ending inside one.
-	inText  bool            // That one is a 'string'.
+	sql       parser.Splitter
+	statement strings.Builder // Unfinished, from its first token on.
+	start     int             // The line on which it starts.
+	command   strings.Builder // Unfinished.
 }
 
-// feed takes a line with its line end, and runs the units that it completes. It
-// stops at the first error and drops the rest of the line.
-func (s *splitter) feed(line string, run func(unit) error) error {
-	s.lines++
-	for line != "" {
-		text := line
-		if s.inQuotes() {
-			s.open.WriteString(line)
-			if !s.mayClose(line) {
+// feed takes a line with its line end, or a piece of one up to a semicolon, and
+// runs the units that it completes. It stops at the first error and drops the rest.
+func (s *splitter) feed(piece string, run func(unit) error) error {
+	if !s.midLine {
+		s.lines++
+	}
+	line, startsLine := s.lines, !s.midLine // A COPY moves s.lines past its data.
+	s.midLine = !strings.HasSuffix(piece, "\n")
+	for ; piece != ""; startsLine = false {
+		if s.isIdle() {
+			piece = strings.TrimPrefix(piece, "\ufeff") // Files that were joined have several.
+			s.start = line
+		}
+		if s.command.Len() > 0 || s.startsCommand(piece, startsLine) {
+			if s.command.WriteString(piece); s.midLine {
 				return nil
 			}
-			text = s.open.String()
-		} else if command := strings.TrimLeft(line, " \t"); strings.HasPrefix(command, `\`) {
-			return run(unit{text: strings.TrimSpace(command), command: true, file: s.file, line: s.lines})
-		} else if s.isIdle() {
-			s.start = s.lines
+			return s.flushCommand(line, run)
 		}
-		end, complete := parser.Split(text)
-		if !complete {
-			s.keep(text)
-			return nil
+		start, end, complete := s.sql.Scan(piece)
+		if s.statement.Len() == 0 && start < end {
+			s.start = line
 		}
-		s.settled.WriteString(text[:end])
-		s.open.Reset()
-		if err := s.flush(run); err != nil {
-			return err
+		if s.statement.WriteString(piece[start:end]); complete {
+			if err := s.flushStatement(run); err != nil {
+				return err
+			}
 		}
-		line = text[end:]
+		piece = piece[end:]
 	}
 	return nil
 }
 
-// keep stores text, which follows the settled part and ends no statement.
-func (s *splitter) keep(text string) {
-	if _, outside := parser.Split(text + "\n;"); !outside {
-		if !s.inQuotes() {
-			s.open.WriteString(text)
-		}
-		_, s.inText = parser.Split(text + "\n';")
-		return
+func (s *splitter) startsCommand(piece string, startsLine bool) bool {
+	if s.inQuotes() || !startsLine && !s.isIdle() {
+		return false
 	}
-	s.open.Reset()
-	if !s.isIdle() || !parser.IsBlank(text) {
-		s.settled.WriteString(text)
-	}
+	piece = strings.TrimLeft(piece, " \t")
+	return strings.HasPrefix(piece, `\`) || startsLine && s.isIdle() && isForeignCommand(piece)
 }
 
-// mayClose reports whether line could end the open quote or comment. Without this
-// a document of many lines in one string would be scanned again for each.
-func (s *splitter) mayClose(line string) bool {
-	if s.inText {
-		return strings.Contains(line, `\'`) || strings.Contains(strings.ReplaceAll(line, "''", ""), "'")
-	}
-	return strings.ContainsAny(line, `"$*`)
-}
-
-// flush runs the unfinished statement, if there is one.
+// flush runs what is unfinished at the end of the text.
 func (s *splitter) flush(run func(unit) error) error {
-	text := s.settled.String() + s.open.String()
+	if s.command.Len() > 0 {
+		if err := s.flushCommand(s.lines, run); err != nil {
+			return err
+		}
+	}
+	// A line end closes a -- comment. One that is still open has hidden the rest of the text.
+	if s.sql.Scan("\n"); s.inQuotes() && s.statement.Len() == 0 {
+		s.statement.WriteString("/*")
+	}
+	return s.flushStatement(run)
+}
+
+func (s *splitter) flushCommand(line int, run func(unit) error) error {
+	text := strings.TrimSpace(s.command.String())
+	s.command.Reset()
+	return run(unit{text: text, command: true, file: s.file, line: line})
+}
+
+func (s *splitter) flushStatement(run func(unit) error) error {
+	text := s.statement.String()
 	s.reset()
 	if parser.IsBlank(text) {
 		return nil
@@ -95,11 +98,12 @@ func (s *splitter) flush(run func(unit) error) error {
 	return run(unit{text: text, file: s.file, line: s.start})
 }
 
+// reset drops the unfinished statement.
 func (s *splitter) reset() {
-	s.settled.Reset()
-	s.open.Reset()
+	s.statement.Reset()
+	s.sql = parser.Splitter{}
 }
 
-func (s *splitter) inQuotes() bool { return s.open.Len() > 0 }
+func (s *splitter) inQuotes() bool { return s.sql.InQuotes() }
 
-func (s *splitter) isIdle() bool { return s.settled.Len() == 0 && !s.inQuotes() }
+func (s *splitter) isIdle() bool { return s.statement.Len() == 0 && !s.inQuotes() }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"github.com/firndb/firn/internal/sql/parser"
@@ -66,6 +67,16 @@ func (w word) path() string {
 		}
 	}
 	return w.text
+}
+
+// matches reports whether name fits the pattern that args may hold. As in psql,
+// * stands for any text and ? for any character.
+func matches(args []word, name string) bool {
+	if len(args) == 0 {
+		return true
+	}
+	pattern := regexp.QuoteMeta(strings.ToValidUTF8(strings.TrimPrefix(args[0].name, "public."), "?"))
+	return regexp.MustCompile("(?s)^" + strings.NewReplacer(`\\`, `\\`, `\*`, ".*", `\?`, ".").Replace(pattern) + "$").MatchString(name)
 }
 
 func texts(words []word) []string {

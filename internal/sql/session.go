@@ -100,6 +100,27 @@ func (s *Session) Do(ctx context.Context, f func(*engine.Statement) error) error
 	return s.failOn(err)
 }
 
+// Peek lets f read the catalog, and leaves no trace: a transaction that has no
+// snapshot yet gets none, and an error does not fail it.
+func (s *Session) Peek(ctx context.Context, f func(*engine.Statement)) error {
+	var tx *engine.Tx
+	if s.State() == InTransaction && s.tx.used {
+		tx = s.tx.engine
+	} else {
+		var err error
+		if tx, err = s.engine.Begin(engine.TxOptions{ReadOnly: true}); err != nil {
+			return err
+		}
+		defer func() { _ = tx.Rollback() }() // It has nothing to undo.
+	}
+	st, err := tx.Statement(ctx)
+	if err == nil {
+		f(st)
+		st.Close()
+	}
+	return err
+}
+
 // acquire returns the transaction that a statement runs in. Outside a transaction
 // block it begins own, which the statement then has to end.
 func (s *Session) acquire(own *engine.Tx, readOnly bool) (*engine.Tx, error) {

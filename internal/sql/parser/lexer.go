@@ -45,7 +45,7 @@ func skipBlank(text string, i int) (next int, closed bool) {
 		case strings.HasPrefix(rest, "--"):
 			i += span(rest, func(c byte) bool { return c != '\n' && c != '\r' })
 		case strings.HasPrefix(rest, "/*"):
-			size := commentSize(rest)
+			size, _ := commentSize(rest, 0)
 			if size < 0 {
 				return i, false
 			}
@@ -87,20 +87,20 @@ func scanToken(s string) (kind tokenKind, size int) {
 	}
 }
 
-// commentSize measures a block comment. They nest.
-func commentSize(s string) int {
-	depth := 0
+// commentSize measures a block comment, of which depth levels are open before s.
+// They nest. It also returns how many are left open.
+func commentSize(s string, depth int) (size, open int) {
 	for i := 0; i+1 < len(s); i++ {
 		switch s[i : i+2] {
 		case "/*":
 			depth, i = depth+1, i+1
 		case "*/":
 			if depth, i = depth-1, i+1; depth == 0 {
-				return i + 1
+				return i + 1, 0
 			}
 		}
 	}
-	return -1
+	return -1, depth
 }
 
 // quotedSize finds the end of the quote that opens at s[open].
