@@ -41,3 +41,10 @@ func TestListsTakePatterns(t *testing.T) {
 	newWorkspace(t).expect("ab,1,0,\"\"\nA.,1,0,\"\"\ni,integer,\"\"\n", "-c", `CREATE TABLE ab (i int); CREATE TABLE "A." (i int); CREATE TABLE b (i int)`,
 		"-c", `\dt A*`, "-c", `\dt+ "?."`, "-c", `\d+ b`, "-c", `\dv (`)
 }
+
+func TestErrorsNameUnseenCauses(t *testing.T) {
+	got := newWorkspace(t).run("SELECT\u00a01;\nSELECT ‘a’;\nSELECT 'M\xf6nch';\nSELECT 1\r\\echo a;\n\\echo a\rSELECT 2;", "--keep-going")
+	if want := regexp.MustCompile(`(?s)no-break.*straight.*as UTF-8.*CR alone.*CR alone`); !want.MatchString(got.stderr) {
+		t.Errorf("got %+v", got)
+	}
+}

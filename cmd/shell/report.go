@@ -58,7 +58,7 @@ func describeFailure(u unit, err error, s style) string {
 			// A fault at the end of the input lies just after its last word.
 			text := strings.TrimRight(u.text, " \t\r\n")
 			offset := min(e.Position-1, len(text))
-			message, pointer = e.Message, s.pointAt(text, offset)
+			message, pointer = e.Message+unseenCause(e, text, offset), s.pointAt(text, offset)
 			line += strings.Count(text[:offset], "\n")
 		}
 		message += " (SQLSTATE " + e.SQLState() + ")"
@@ -68,6 +68,29 @@ func describeFailure(u unit, err error, s style) string {
 		message = fmt.Sprintf("%s:%d: %s", u.file, line, message)
 	}
 	return s.alarm(render.Escape(message)) + "\n" + pointer
+}
+
+// unseenCause names what a word processor or an editor has done to text, where
+// that is likely the fault at offset and the line would not show it.
+func unseenCause(e *dberr.Error, text string, offset int) string {
+	word := text[offset:]
+	if end := strings.IndexAny(word, " \t\r\n"); end >= 0 {
+		word = word[:end]
+	}
+	switch {
+	case e.Code == dberr.InvalidEncoding:
+		return "; save the text as UTF-8 or UTF-16"
+	case strings.HasPrefix(word, "'"):
+		return ""
+	case strings.ContainsAny(word, "\u00a0\u202f\u200b\ufeff"):
+		return "; there is a no-break or zero-width space in it"
+	case strings.ContainsAny(word, "‘’“”"):
+		return "; SQL's quotes are straight ones"
+	case strings.HasPrefix(word, `\`) && strings.HasSuffix(text[:offset], "\r"):
+		return "; " + errBareCR.Error()
+	default:
+		return ""
+	}
 }
 
 // pointAt returns the line of text around offset, and a caret below that byte.

@@ -65,7 +65,7 @@ func (s *splitter) startsCommand(piece string, startsLine bool) bool {
 	if s.inQuotes() || !startsLine && !s.isIdle() {
 		return false
 	}
-	piece = strings.TrimLeft(piece, " \t")
+	piece = strings.TrimLeft(piece, " \t\r")
 	return strings.HasPrefix(piece, `\`) || startsLine && s.isIdle() && isForeignCommand(piece)
 }
 

@@ -10,6 +10,8 @@ import (
 	"github.com/firndb/firn/internal/sql/parser"
 )
 
+var errBareCR = errors.New("a line ends in CR alone; save the script with LF or CRLF")
+
 // word is one argument of a backslash command.
 type word struct {
 	text string // Without its quotes.
@@ -20,6 +22,9 @@ type word struct {
 // doubled quote inside quotes is a quote. A backslash is itself, as Windows paths
 // need. One semicolon at the end is forgiven.
 func splitWords(line string) ([]word, error) {
+	if strings.Contains(line, "\r") { // The command would swallow the lines after it.
+		return nil, errBareCR
+	}
 	var words []word
 	line = strings.TrimSuffix(line, ";")
 	for {
