@@ -108,6 +108,14 @@ func (db *DB) Stats() map[string]int64 {
 	return stats
 }
 
+// Check verifies the checksums of every file and the structure of every table, while
+// work goes on. If it finds faults, its error lists them, one on each line, and matches
+// [ErrCorrupt].
+func (db *DB) Check(ctx context.Context) error {
+	_, err := db.engine.Check(ctx)
+	return err
+}
+
 // Backup copies the database, with both tiers and all history, to a new or empty
 // directory, while other work goes on. The copy holds what was committed at one instant
 // during the call, needs no file outside that directory, and opens as a database. It is

@@ -1,6 +1,7 @@
 package firn_test
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"io/fs"
@@ -46,8 +47,18 @@ func openAt(tb testing.TB, dir string, options firn.Options) testDB {
 	tb.Helper()
 	db, err := firn.Open(dir, &options)
 	check(tb, err)
-	tb.Cleanup(func() { check(tb, db.Close()) })
+	tb.Cleanup(func() { checkAndClose(tb, db) })
 	return testDB{db, tb, dir}
+}
+
+// checkAndClose ends a test with a check of all that it has written.
+func checkAndClose(tb testing.TB, db *firn.DB) {
+	if _, isTest := tb.(*testing.T); isTest {
+		if err := db.Check(context.Background()); err != nil && !errors.Is(err, firn.ErrClosed) {
+			tb.Error(err)
+		}
+	}
+	check(tb, db.Close())
 }
 
 func inBucket(fn func(*firn.Bucket) error) func(*firn.Tx) error {

@@ -56,7 +56,7 @@ func TestConcurrentUse(t *testing.T) {
 	}
 	repeat(func() { stressWalk(t, tree, 1) })
 	repeat(func() { stressWalk(t, tree, -1) })
-	repeat(func() { must(t, tree.Check()) })
+	repeat(func() { must(t, check(tree, func() { gate.Lock(); gate.Unlock() })) }) //nolint:staticcheck // It is a barrier.
 	repeat(func() {
 		n := rand.IntN(stressKeys/stressStride) * stressStride
 		if value, _ := get(t, tree, stressKey(n)); !bytes.Equal(value, number(n)) {

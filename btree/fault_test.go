@@ -2,6 +2,7 @@ package btree
 
 import (
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"strings"
 	"sync/atomic"
@@ -124,7 +125,7 @@ func TestCheckListsEveryFault(t *testing.T) {
 		put(t, tree, number(i), make([]byte, 1000))
 	}
 	put(t, tree, number(999), make([]byte, 50_000))
-	must(t, tree.Check())
+	must(t, check(tree, nil))
 	faults := map[string]func(*node){
 		"out of order":         func(n *node) { n.suffix(3)[0] -= 2 },
 		"does not match":       func(n *node) { n[n.slot(2)]++ },
@@ -148,11 +149,33 @@ func TestCheckListsEveryFault(t *testing.T) {
 		_, first := parseTrailer(stored)
 		tree.pool.Free(first)
 	})
-	err := tree.Check()
+	err := check(tree, nil)
 	for want := range faults {
 		if dberr.CodeOf(err) != dberr.DataCorrupted || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q is not among the faults:\n%v", want, err)
 		}
+	}
+}
+
+func TestCheckAccountsForEveryPage(t *testing.T) {
+	tree := newTree(t, 200)
+	for i := range 1000 {
+		put(t, tree, number(i), make([]byte, 1000+i/998*50_000))
+	}
+	stray, err := tree.pool.Allocate(testOwner)
+	must(t, err)
+	leak := fmt.Sprintf("page %d: it is leaked", stray.ID())
+	stray.Release()
+	if err := check(tree, nil); err == nil || !strings.Contains(err.Error(), "1 fault:\ntree: "+leak) {
+		t.Errorf("got %v, want %q", err, leak)
+	}
+	damageLeaf(t, tree, 999, func(n *node) {
+		last, _ := n.value(n.count() - 1)
+		other, _ := n.value(n.count() - 2)
+		copy(last[len(last)-trailerSize:], other[len(other)-trailerSize:])
+	})
+	if err := check(tree, nil); err == nil || !strings.Contains(err.Error(), "owned twice") {
+		t.Errorf("got %v for two values on the same pages", err)
 	}
 }
 
@@ -190,7 +213,7 @@ func FuzzCheck(f *testing.F) {
 			put(t, tree, number(i), make([]byte, 1000+i%8/7*20_000))
 		}
 		damageLeaf(t, tree, 20, func(n *node) { copy(n[int(at)%nodeSize:], junk) })
-		if err := tree.Check(); err != nil && dberr.CodeOf(err) != dberr.DataCorrupted {
+		if err := check(tree, nil); err != nil && dberr.CodeOf(err) != dberr.DataCorrupted {
 			t.Fatal(err)
 		}
 	})

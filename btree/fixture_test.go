@@ -2,6 +2,7 @@ package btree
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"maps"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/firndb/firn/internal/bufpool"
 	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/verify"
 )
 
 const testOwner = 5
@@ -43,13 +45,19 @@ func reopen(t testing.TB, tree *Tree, fs disk.FS) *Tree {
 	return Open(pool, tree.owner, tree.Root())
 }
 
+// check lets pages be in transit while others write, if settle waits for those.
+func check(tree *Tree, settle func()) error {
+	report := verify.NewReport(context.Background(), nil)
+	tree.Check(report.Object("tree"), Visitor{Settle: settle})
+	return report.Err()
+}
+
 // audit checks the tree, and that it has neither leaked nor lost a page.
 func audit(t testing.TB, tree *Tree) *survey {
 	t.Helper()
-	s := tree.survey()
-	if len(s.faults) > 0 {
-		t.Fatal(s.faults)
-	}
+	report := verify.NewReport(context.Background(), nil)
+	s := tree.survey(report.Object("tree"), Visitor{}, tree.pool.Owned(tree.owner))
+	must(t, report.Err())
 	if owned := tree.pool.Pages(tree.owner); s.pages != owned {
 		t.Fatalf("the tree reaches %d of its %d pages", s.pages, owned)
 	}

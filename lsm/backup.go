@@ -2,6 +2,7 @@ package lsm
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -109,10 +110,10 @@ func (s *Store) copyRun(ctx context.Context, id RunID, parts []*partFile, task *
 		if err != nil {
 			return err
 		}
-		err = f.stream(ctx, func(data []byte) error {
+		err = f.stream(func(data []byte) error {
 			task.Add(int64(len(data)))
-			return d.file.Write(data)
-		})
+			return cmp.Or(ctx.Err(), d.file.Write(data))
+		}, func(damage error) error { return damage })
 		if err != nil {
 			return err
 		}
@@ -122,42 +123,4 @@ func (s *Store) copyRun(ctx context.Context, id RunID, parts []*partFile, task *
 	}
 	_, err := ds.ingest(runSpan(id))
 	return err
-}
-
-// streamSize is about how much [partFile.stream] reads at a time.
-const streamSize = 1 << 20
-
-// stream passes the whole file to use, in order and past the cache, and checks its blocks.
-func (f *partFile) stream(ctx context.Context, use func([]byte) error) error {
-	offsets, err := f.readOffsets()
-	if err != nil {
-		return err
-	}
-	var data []byte
-	for start := int64(0); start < f.size; start += int64(len(data)) {
-		// After the data blocks comes what readOffsets has checked.
-		blocks, end := 0, f.size
-		if len(offsets) > 1 {
-			blocks, _ = slices.BinarySearch(offsets, start+streamSize)
-			blocks = min(blocks, len(offsets)-1)
-			end = offsets[blocks]
-		}
-		data = resize(data, int(end-start))
-		if err := f.readAt(data, start); err != nil {
-			return err
-		}
-		for b := range blocks {
-			if err := f.checkBlock(data[offsets[b]-start:offsets[b+1]-start], offsets[b]); err != nil {
-				return err
-			}
-		}
-		offsets = offsets[blocks:]
-		if err := use(data); err != nil {
-			return err
-		}
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-	}
-	return nil
 }

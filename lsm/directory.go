@@ -3,7 +3,10 @@ package lsm
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
+	"fmt"
+	"math/bits"
 	"sort"
 	"sync"
 
@@ -13,6 +16,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/sstable/colblk"
 
 	"github.com/firndb/firn/internal/codec"
+	"github.com/firndb/firn/internal/disk"
 )
 
 // directory says where a part's items lie, so that fetching one is one read.
@@ -83,6 +87,9 @@ func (f *partFile) loadDirectory() (*directory, error) {
 			return nil, 0, err
 		}
 		last := len(offsets) - 2
+		if last < 1 {
+			return nil, 0, f.damaged(errBlockPlaces)
+		}
 		data := appendPacked(nil, offsets[:last+1])
 		err = f.readFrame(place{start: offsets[last], end: offsets[last+1]}, func(fr frame) error {
 			data = append(data, make([]byte, fr.size)...)
@@ -119,9 +126,6 @@ func (f *partFile) readOffsets() ([]int64, error) {
 			return nil, f.damaged(errBlockPlaces)
 		}
 		offsets = append(offsets, int64(b.Offset+b.Length)+block.TrailerLen)
-	}
-	if len(layout.Data) < 2 {
-		return nil, f.damaged(errBlockPlaces)
 	}
 	return offsets, nil
 }
@@ -167,13 +171,16 @@ func (f *partFile) readFrame(at place, use func(frame) error) error {
 	return use(fr)
 }
 
-// checkBlock checks a data block, with its trailer, that was read at an offset.
+// checkBlock checks a data block that was read at an offset. Its trailer is a byte for the
+// compression, and a masked CRC32C of all before that. Pebble's own test would search a
+// failed block for a flipped bit, with a checksum for each bit.
 func (f *partFile) checkBlock(data []byte, offset int64) error {
-	handle := block.Handle{Offset: uint64(offset), Length: uint64(len(data) - block.TrailerLen)}
-	if err := block.ValidateChecksum(block.ChecksumTypeCRC32c, data, handle); err != nil {
-		return f.damaged(err)
+	const crcSize, crcRotation, crcOffset = 4, -15, 0xa282ead8
+	covered := len(data) - crcSize
+	if bits.RotateLeft32(disk.Checksum(0, data[:covered]), crcRotation)+crcOffset != binary.LittleEndian.Uint32(data[covered:]) {
+		return f.damaged(fmt.Errorf("the block at offset %d fails its checksum", offset))
 	}
-	if block.CompressionIndicator(data[handle.Length]) != block.NoCompressionIndicator {
+	if block.CompressionIndicator(data[covered-1]) != block.NoCompressionIndicator && f.part.kind != partDead {
 		return f.damaged(errItem)
 	}
 	return nil

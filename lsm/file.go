@@ -168,3 +168,41 @@ func (r *readable) NewReadHandle(objstorage.ReadBeforeSize) objstorage.ReadHandl
 	handle := objstorage.MakeNoopReadHandle(r)
 	return &handle
 }
+
+// streamSize is about how much [partFile.stream] reads at a time.
+const streamSize = 1 << 20
+
+// stream passes the whole file to use, in order and past the cache, and checks its blocks.
+// It goes on after a block that fails if damaged returns nil.
+func (f *partFile) stream(use func([]byte) error, damaged func(error) error) error {
+	offsets, err := f.readOffsets()
+	if err != nil {
+		return err
+	}
+	var data []byte
+	for start := int64(0); start < f.size; start += int64(len(data)) {
+		// After the data blocks comes what readOffsets has checked.
+		blocks, end := 0, f.size
+		if len(offsets) > 1 {
+			blocks, _ = slices.BinarySearch(offsets, start+streamSize)
+			blocks = min(blocks, len(offsets)-1)
+			end = offsets[blocks]
+		}
+		data = resize(data, int(end-start))
+		if err := f.readAt(data, start); err != nil {
+			return err
+		}
+		for b := range blocks {
+			if err := f.checkBlock(data[offsets[b]-start:offsets[b+1]-start], offsets[b]); err != nil {
+				if err = damaged(err); err != nil {
+					return err
+				}
+			}
+		}
+		offsets = offsets[blocks:]
+		if err := use(data); err != nil {
+			return err
+		}
+	}
+	return nil
+}

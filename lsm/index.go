@@ -35,6 +35,8 @@ type pageCursor struct {
 	cursor
 	directory *directory
 	position  int
+
+	Transient bool // As in [Reader].
 }
 
 // locate returns the only page that can hold key.
@@ -60,6 +62,9 @@ func (c *pageCursor) loadDirectory() (err error) {
 func (c *pageCursor) moveTo(position int, use blockcache.Use) ([]byte, error) {
 	if c.position = position; position < 0 || position >= c.directory.len() {
 		return nil, nil
+	}
+	if c.Transient {
+		use = blockcache.Transient
 	}
 	return c.get(uint64(position), use)
 }

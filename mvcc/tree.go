@@ -45,9 +45,6 @@ func (t *Tree) Estimate(low, high []byte) (float64, error) { return t.btree.Esti
 // Splits returns how many of the tree's pages have been split since opening.
 func (t *Tree) Splits() int64 { return t.btree.Splits() }
 
-// Check verifies the tree's structure.
-func (t *Tree) Check() error { return t.btree.Check() }
-
 // Tree returns the tree with the given ID, or nil.
 func (m *Manager) Tree(id schema.ID) *Tree { return (*m.trees.Load())[id] }
 

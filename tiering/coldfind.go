@@ -42,7 +42,7 @@ func (f *coldFinder) find(set *coldSet, t *Table, key []byte, pins func(coldRow)
 			break
 		}
 	}
-	if lost := last.Sub(first); lost > 0 {
+	if lost := last.Sub(first); lost > 0 && !f.reader.Transient {
 		t.storage.loseToOverlap(lost)
 	}
 	return r, ok, err

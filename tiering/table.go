@@ -1,7 +1,6 @@
 package tiering
 
 import (
-	"errors"
 	"math"
 	"slices"
 
@@ -229,15 +228,4 @@ func (t *storage) destroy() {
 	for run := range t.set.Load().All() {
 		s.doom(run.Run)
 	}
-}
-
-// Check verifies the structure of the table's trees.
-func (t *Table) Check() (err error) {
-	for _, part := range t.parts() {
-		err = errors.Join(err, part.storage.rows.Check())
-		for _, x := range part.indexes {
-			err = errors.Join(err, x.entries.Check())
-		}
-	}
-	return err
 }

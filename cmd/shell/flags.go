@@ -36,11 +36,12 @@ Database
   --read-only       change nothing
   --no-sync         do not wait for the disk; a crash may lose the last commits
 
+  --check           verify DIR without changing it, and list every fault
   --version         print the version and the vector kernel in use
   --help            print this text
 
-Exit status: 0 on success, 1 if a statement failed, 2 for a wrong call or a
-database that cannot be opened.
+Exit status: 0 on success, 1 if a statement or the check failed, 2 for a wrong
+call or a database that cannot be opened.
 `
 
 // config is what the command line asks for.
@@ -50,6 +51,7 @@ type config struct {
 	scripts       []script
 	output        render.Options
 	keepGoing     bool
+	check         bool
 	help, version bool
 }
 
@@ -67,6 +69,7 @@ func (c *config) switches() map[string]*bool {
 		"t":          &c.output.Bare,
 		"csv-safe":   &c.output.SafeCSV,
 		"keep-going": &c.keepGoing,
+		"check":      &c.check,
 		"read-only":  &c.engine.ReadOnly,
 		"no-sync":    &c.engine.NoSync,
 		"version":    &c.version,
@@ -143,7 +146,22 @@ func parseFlags(args []string) (*config, error) {
 			}
 		}
 	}
-	return c, c.setDir(operands)
+	if err := c.setDir(operands); err != nil || !c.check || c.help || c.version {
+		return c, err
+	}
+	return c, c.setCheck()
+}
+
+// setCheck turns --check into the statement that it stands for.
+func (c *config) setCheck() error {
+	switch {
+	case c.dir == "":
+		return errors.New("--check needs a database directory")
+	case len(c.scripts) > 0:
+		return errors.New("--check runs no SQL; in a script, use CHECK DATABASE")
+	}
+	c.engine.ReadOnly, c.scripts = true, []script{{text: "CHECK DATABASE"}}
+	return nil
 }
 
 // takeFlag applies one flag, and returns the arguments after it and its value.
@@ -160,8 +178,6 @@ func (c *config) takeFlag(arg string, rest []string) ([]string, error) {
 	}
 	set, ok := c.settings()[name]
 	switch {
-	case name == "check":
-		return nil, fmt.Errorf("%s is not supported", flag)
 	case !ok:
 		return nil, fmt.Errorf("unknown flag %s", flag)
 	case !hasValue && len(rest) == 0:

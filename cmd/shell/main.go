@@ -20,7 +20,7 @@ import (
 // The exit statuses.
 const (
 	exitOK     = 0
-	exitFailed = 1 // A statement failed.
+	exitFailed = 1 // A statement or the check failed.
 	exitUsage  = 2 // The call is wrong, or the database cannot be opened.
 )
 
@@ -46,7 +46,9 @@ func run(args []string) int {
 	c.engine.Logger = slog.New(slog.NewTextHandler(messages, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	db, err := engine.Open(c.dir, c.engine)
 	if err != nil {
-		complain("%v", err)
+		if complain("%v", err); c.check && engine.IsDamage(c.dir, err) {
+			return exitFailed
+		}
 		return exitUsage
 	}
 

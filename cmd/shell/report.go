@@ -61,6 +61,9 @@ func describeFailure(u unit, err error, s style) string {
 			message, pointer = e.Message+unseenCause(e, text, offset), s.pointAt(text, offset)
 			line += strings.Count(text[:offset], "\n")
 		}
+		for _, detail := range e.Details {
+			message, pointer = e.Message, pointer+"  "+render.Escape(detail)+"\n"
+		}
 		message += " (SQLSTATE " + e.SQLState() + ")"
 	}
 	message = "ERROR: " + message

@@ -207,6 +207,7 @@ func (c *Cut) Publish(state []byte) error {
 		return c.end(err)
 	}
 
+	p.publishing.Lock()
 	err = p.writeMetas(next.meta)
 	p.mu.Lock()
 	if err == nil {
@@ -219,6 +220,7 @@ func (c *Cut) Publish(state []byte) error {
 	}
 	p.endCut(errCutEnded)
 	p.mu.Unlock()
+	p.publishing.Unlock()
 	if err == nil {
 		p.shrink()
 	}

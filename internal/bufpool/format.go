@@ -102,6 +102,17 @@ func encodeManifest(generation uint32, pages []location, state []byte) []byte {
 	return append(b, state...)
 }
 
+// readLocations reads a manifest's page map.
+func readLocations(r *codec.Reader) []location {
+	pages := make([]location, 1+r.Count())
+	for id := 1; id < len(pages); id++ {
+		if generation := uint32(r.Uint()); generation != 0 {
+			pages[id] = location{generation, Owner(r.Uint()), slot(r.Uint()), uint32(r.Uint())}
+		}
+	}
+	return pages
+}
+
 // writeManifest stores a manifest in free slots. The result holds them even after
 // an error.
 func (p *Pool) writeManifest(b []byte) (c checkpoint, err error) {

@@ -11,9 +11,9 @@
 //  3. A frame changes pages only under its exclusive latch. A latch is thus a pin.
 //  4. The file has a free slot for every dirty page, unless the disk is full.
 //
-// Lock order: the cleaner's round, frame latches, Pool.extending, Pool.mu, a parking
-// lot. A hit takes only the latch, and no I/O happens under Pool.mu. Latches are not
-// reentrant, not even shared ones: a waiting writer holds back new readers.
+// Lock order: the cleaner's round, frame latches, Pool.publishing, Pool.extending,
+// Pool.mu, a parking lot. A hit takes only the latch, and no I/O happens under Pool.mu.
+// Latches are not reentrant, not even shared ones: a waiting writer holds back new readers.
 package bufpool
 
 import (
@@ -71,7 +71,9 @@ type Pool struct {
 	backed     int // Frames that may occupy memory: a prefix of those.
 	closed     bool
 
-	size int // Config.Size, in slots.
+	size   int // Config.Size, in slots.
+	id     disk.DatabaseID
+	stored disk.File // The file, without the overlay of a read-only pool.
 
 	needed  atomic.Int64  // The fewest slots that the file could have. Written under mu.
 	live    atomic.Int64  // Allocated pages. Written under mu.
@@ -80,10 +82,11 @@ type Pool struct {
 	touched atomic.Int64  // Frames in use: a prefix of frames. Written under mu.
 	hand    atomic.Uint64 // Frames that the clock has passed.
 
-	onDemand  func()
-	extending sync.Mutex // Serializes changes of the file's length.
-	cleaner   cleaner
-	lots      [64]parkingLot
+	onDemand   func()
+	extending  sync.Mutex // Serializes changes of the file's length.
+	publishing sync.Mutex // Held while the meta records and durable may differ.
+	cleaner    cleaner
+	lots       [64]parkingLot
 
 	hitCarry, misses, writes, evictions atomic.Int64
 	missNanos, writeNanos               atomic.Int64
@@ -123,6 +126,7 @@ func Open(c Config) (pool *Pool, state []byte, err error) {
 func newPool(c Config, mode disk.Mode) (*Pool, error) {
 	p := &Pool{
 		name:     c.FS.PathJoin(c.Dir, FileName),
+		id:       c.ID,
 		onDemand: c.OnDemand,
 		ghosts:   ghosts{step: c.Step / frameStride},
 		size:     int(c.Size / PageSize),
@@ -138,7 +142,7 @@ func newPool(c Config, mode disk.Mode) (*Pool, error) {
 	} else if err != nil {
 		return nil, dberr.From(err)
 	}
-	if mode == disk.ReadOnly {
+	if p.stored = p.file; mode == disk.ReadOnly {
 		p.file = disk.Overlay(p.file)
 	}
 	if p.memory, err = mapMemory(frames); err != nil {

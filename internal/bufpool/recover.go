@@ -90,19 +90,17 @@ func (p *Pool) damagedManifest() error {
 func (p *Pool) decodeManifest(b []byte) (state []byte, err error) {
 	r := codec.NewReader(b)
 	p.generation = uint32(r.Uint())
-	for range r.Count() {
-		id, generation := PageID(len(p.pages)), uint32(r.Uint())
-		if generation == 0 {
-			p.pages, p.freeIDs = append(p.pages, location{}), append(p.freeIDs, id)
+	for _, at := range readLocations(&r)[1:] {
+		id := PageID(len(p.pages))
+		if p.pages = append(p.pages, at); at.generation == 0 {
+			p.freeIDs = append(p.freeIDs, id)
 			continue
 		}
-		owner, s, crc := Owner(r.Uint()), r.Uint(), uint32(r.Uint())
-		if !p.adopt(s, byPage|byDurable) {
+		if !p.adopt(uint64(at.slot), byPage|byDurable) {
 			return nil, p.damagedManifest()
 		}
-		p.pages = append(p.pages, location{generation, owner, slot(s), crc})
 		p.setEntry(id, nil)
-		p.owned[owner]++
+		p.owned[at.owner]++
 		p.live.Add(1)
 	}
 	if !r.OK() {

@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"syscall"
 )
 
@@ -15,7 +16,8 @@ import (
 type Error struct {
 	Code     Code
 	Message  string
-	Position int // 1-based byte offset into the statement's text, or 0.
+	Position int      // 1-based byte offset into the statement's text, or 0.
+	Details  []string // Further lines, each fit to be shown as it is.
 
 	suggestion string
 	cause      error
@@ -71,6 +73,9 @@ func (e *Error) At(offset int) *Error {
 func (e *Error) Error() string {
 	if e.Position > 0 {
 		return fmt.Sprintf("%s (at position %d)", e.Message, e.Position)
+	}
+	if len(e.Details) > 0 {
+		return e.Message + ":\n" + strings.Join(e.Details, "\n")
 	}
 	return e.Message
 }

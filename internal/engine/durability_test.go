@@ -198,7 +198,7 @@ func (l *ledger) snapshot() (least [4]int64) {
 // ledger goes on from there.
 func (l *ledger) audit(e testEngine, least [4]int64) {
 	e.t.Helper()
-	must(e.t, e.Check())
+	must(e.t, e.check())
 	got, err := e.contents()
 	must(e.t, err)
 	want := map[string]string{}

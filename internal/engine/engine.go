@@ -115,24 +115,3 @@ func (e *Engine) call(ctx context.Context, fn func(context.Context) error) error
 	defer context.AfterFunc(e.life, cancel)()
 	return dberr.From(fn(ctx))
 }
-
-// Check verifies the structure of every hot tree.
-func (e *Engine) Check() error {
-	tx, err := e.Begin(TxOptions{ReadOnly: true})
-	if err != nil {
-		return err
-	}
-	defer tx.Rollback() //nolint:errcheck // It wrote nothing.
-	st, err := tx.Statement(context.Background())
-	if err != nil {
-		return err
-	}
-	tables := st.Tables()
-	return e.call(context.Background(), func(context.Context) error {
-		err := e.names.Check()
-		for _, t := range tables {
-			err = errors.Join(err, t.Check())
-		}
-		return err
-	})
-}

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -124,6 +125,11 @@ func (e testEngine) wantContents(want map[string]string) {
 	if got, err := e.contents(); err != nil || !maps.Equal(got, want) {
 		e.t.Fatalf("the bucket differs: %d keys, want %d (%v)", len(got), len(want), err)
 	}
+}
+
+func (e testEngine) check() error {
+	_, err := e.Check(context.Background())
+	return err
 }
 
 func (e testEngine) stat(name string) int64 {

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"context"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -136,6 +137,8 @@ func (m *model) step() {
 		m.makePopular()
 	case n < 900:
 		m.read()
+	case n < 903:
+		m.check()
 	case n < 950:
 		m.openOrCloseReader()
 	case n < 975:
@@ -257,6 +260,11 @@ func (m *model) toggleIndex() {
 	}
 }
 
+func (m *model) check() {
+	_, err := m.e.Check(context.Background())
+	m.must(err)
+}
+
 func (m *model) reopen() {
 	m.must(m.e.Close())
 	m.recent = []state{m.committed()}
@@ -275,7 +283,7 @@ func (m *model) crash() {
 func (m *model) recover() {
 	m.writer, m.readers, m.travellers = nil, nil, nil
 	m.open()
-	m.must(m.e.Check())
+	m.check()
 	c := m.begin(TxOptions{ReadOnly: true})
 	var faults error
 	for _, c.sees = range slices.Backward(m.recent) {

@@ -231,25 +231,40 @@ func DecodeKey(t *schema.Table, key []byte, values []types.Value) error {
 // and returns what follows them in key.
 func DecodeIndexKey(t *schema.Table, x *schema.Index, key []byte, values []types.Value) (rest []byte, err error) {
 	for _, c := range x.Columns {
-		typ, part := t.Columns[c.Column].Type, key
-		if c.Descending {
-			part = bytes.Clone(key)
-			flip(part)
-		}
-		if len(part) == 0 {
-			return nil, errKey
-		}
-		v, rest, ok := types.Value{}, part[1:], part[0] == tagNull
-		if part[0] == tagPresent {
-			v, rest, ok = cutPart(rest, typ)
-		}
+		typ := t.Columns[c.Column].Type
+		v, rest, ok := cutIndexPart(key, typ, c.Descending)
 		if !ok {
 			return nil, errKey
 		}
-		if Reversible(typ) {
+		if key = rest; Reversible(typ) {
 			values[c.Column] = v
 		}
-		key = key[len(key)-len(rest):]
 	}
 	return key, nil
+}
+
+// IndexKeyHasNull reports whether one of the values in a key of x is NULL.
+func IndexKeyHasNull(t *schema.Table, x *schema.Index, key []byte) bool {
+	for _, c := range x.Columns {
+		if len(key) > 0 && (key[0] == tagNull || key[0] == ^byte(tagNull)) {
+			return true
+		}
+		_, key, _ = cutIndexPart(key, t.Columns[c.Column].Type, c.Descending)
+	}
+	return false
+}
+
+func cutIndexPart(key []byte, typ types.Type, descending bool) (v types.Value, rest []byte, ok bool) {
+	part := key
+	if descending {
+		part = bytes.Clone(key)
+		flip(part)
+	}
+	if len(part) == 0 {
+		return v, nil, false
+	}
+	if rest, ok = part[1:], part[0] == tagNull; part[0] == tagPresent {
+		v, rest, ok = cutPart(rest, typ)
+	}
+	return v, key[len(key)-len(rest):], ok
 }

@@ -42,6 +42,8 @@ func (s *Session) control(ctx context.Context, statement parser.Statement, args 
 		return textResult("SHOW", n.Name.Text, value), err
 	case *parser.Vacuum:
 		return &Result{command: "VACUUM"}, s.vacuum(ctx, n)
+	case *parser.CheckDatabase:
+		return s.checkDatabase(ctx)
 	case *parser.Backup:
 		return &Result{command: "BACKUP"}, s.backup(ctx, n, args)
 	default:

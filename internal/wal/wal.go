@@ -63,6 +63,8 @@ type Log struct {
 	stop     chan struct{}
 	writer   sync.WaitGroup
 
+	replayedFrom LSN // Where opening began to read.
+
 	_      [64]byte // Keeps appends from evicting those fields from other cores' caches.
 	buffer buffer
 	group  group
@@ -131,7 +133,9 @@ func Open(c Config, from LSN, replay func(record []byte) error) (*Log, error) {
 		_ = ch.close() // The first error says more.
 		return nil, dberr.From(err)
 	}
-	return start(ch, end), nil
+	l := start(ch, end)
+	l.replayedFrom = from
+	return l, nil
 }
 
 // start returns a log over a chain that is synced and sealed at end.

@@ -180,6 +180,9 @@ type Vacuum struct {
 	Tables []Name
 }
 
+// CheckDatabase is CHECK DATABASE.
+type CheckDatabase struct{}
+
 // Backup is BACKUP TO.
 type Backup struct {
 	Dir Expr // A string literal or a parameter.
@@ -234,22 +237,23 @@ const (
 	TransactionReadOnly  = "transaction_read_only"
 )
 
-func (*Insert) statement()      {}
-func (*Update) statement()      {}
-func (*Delete) statement()      {}
-func (*CreateTable) statement() {}
-func (*CreateIndex) statement() {}
-func (*AlterTable) statement()  {}
-func (*Truncate) statement()    {}
-func (*Copy) statement()        {}
-func (*Backup) statement()      {}
-func (*Vacuum) statement()      {}
-func (*Begin) statement()       {}
-func (*Commit) statement()      {}
-func (*Rollback) statement()    {}
-func (*Savepoint) statement()   {}
-func (*Release) statement()     {}
-func (*RollbackTo) statement()  {}
-func (*Set) statement()         {}
-func (*Reset) statement()       {}
-func (*Show) statement()        {}
+func (*Insert) statement()        {}
+func (*Update) statement()        {}
+func (*Delete) statement()        {}
+func (*CreateTable) statement()   {}
+func (*CreateIndex) statement()   {}
+func (*AlterTable) statement()    {}
+func (*Truncate) statement()      {}
+func (*Copy) statement()          {}
+func (*CheckDatabase) statement() {}
+func (*Backup) statement()        {}
+func (*Vacuum) statement()        {}
+func (*Begin) statement()         {}
+func (*Commit) statement()        {}
+func (*Rollback) statement()      {}
+func (*Savepoint) statement()     {}
+func (*Release) statement()       {}
+func (*RollbackTo) statement()    {}
+func (*Set) statement()           {}
+func (*Reset) statement()         {}
+func (*Show) statement()          {}

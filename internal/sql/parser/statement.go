@@ -20,13 +20,16 @@ func (p *parser) statement() Statement {
 		return p.explain()
 	case p.accept("vacuum"):
 		return p.vacuum()
+	case p.accept("check"):
+		p.expect("database")
+		return &CheckDatabase{}
 	case p.accept("backup"):
 		return p.backup()
 	}
 	if s := p.noOp(); s != nil {
 		return s
 	}
-	p.refuseWords("", "call", "check", "checkpoint", "close",
+	p.refuseWords("", "call", "checkpoint", "close",
 		"cluster", "deallocate", "declare", "discard", "do", "execute",
 		"fetch", "import", "listen", "load", "lock", "merge", "move", "notify", "prepare",
 		"reassign", "refresh", "reindex", "security", "unlisten")
