@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/firndb/firn"
 )
 
 // sqlQuerier is a *sql.DB, *sql.Conn or *sql.Tx.
@@ -32,7 +34,15 @@ func openPool(tb testing.TB, dsn string) sqlPool {
 	db, err := sql.Open("firn", dsn)
 	p := sqlPool{sqlClient{tb, db}, db}
 	p.check(err)
-	tb.Cleanup(func() { p.check(db.Close()) })
+	tb.Cleanup(func() {
+		if _, isTest := tb.(*testing.T); isTest {
+			// Other errors are those of a pool that the test has closed, or could not open.
+			if _, err := db.ExecContext(context.Background(), "CHECK DATABASE"); errors.Is(err, firn.ErrCorrupt) {
+				tb.Error(err)
+			}
+		}
+		p.check(db.Close())
+	})
 	return p
 }
 

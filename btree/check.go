@@ -207,17 +207,22 @@ func (s *survey) visit(page bufpool.Ref, n *node, fresh bool) {
 	s.visitRange(n.child(n.count()), n.level()-1, low, n.high())
 }
 
+// checkKeys names the first key with each kind of fault: the rest mostly follow from it.
 func (s *survey) checkKeys(page bufpool.Ref, n *node) {
+	var misplaced, beyond, mismatched bool
 	previous, key := bytes.Clone(n.low()), []byte(nil)
 	for i := range n.count() {
 		key = n.appendKey(key[:0], i)
-		if order := bytes.Compare(previous, key); order > 0 || order == 0 && (i > 0 || n.level() > 0) {
+		if order := bytes.Compare(previous, key); !misplaced && (order > 0 || order == 0 && (i > 0 || n.level() > 0)) {
+			misplaced = true
 			s.fault(page, "key %d is out of order", i)
 		}
-		if n.beyond(key, n.count(), false) {
+		if !beyond && n.beyond(key, n.count(), false) {
+			beyond = true
 			s.fault(page, "key %d is not below the high fence", i)
 		}
-		if le.Uint32(n[n.slot(i):]) != headOf(n.suffix(i)) {
+		if !mismatched && le.Uint32(n[n.slot(i):]) != headOf(n.suffix(i)) {
+			mismatched = true
 			s.fault(page, "slot %d does not match its key", i)
 		}
 		previous, key = key, previous
