@@ -236,8 +236,8 @@ func TestCheckListsEveryDamagedFile(t *testing.T) {
 	p := newPatient(t, Options{})
 	p.statement(func(st *Statement) error {
 		vectors, err := st.CreateTable(&schema.Table{Name: "v", Columns: []schema.Column{{Name: "v", Type: types.Type{Kind: types.Vector, Length: 32}}}})
-		for i := 0; i < 20 && err == nil; i++ {
-			err = st.Insert(vectors, []types.Value{types.BytesValue(bytes.Repeat([]byte{byte(i + 1)}, 128))})
+		for i := 0; i < 600 && err == nil; i++ {
+			err = st.Insert(vectors, []types.Value{types.BytesValue(bytes.Repeat([]byte{byte(i), byte(i >> 8), 1, 60}, 32))})
 		}
 		return errors.Join(err, st.CreateIndex("v", &schema.Index{Name: "near", Columns: []schema.IndexColumn{{}}, HNSW: &schema.HNSW{M: 4, EfConstruction: 8}}))
 	})
