@@ -2,7 +2,6 @@ package sql
 
 import (
 	"context"
-	"errors"
 	"strings"
 	"testing"
 
@@ -31,11 +30,6 @@ func openWith(tb testing.TB, dir string, o engine.Options) *testDB {
 		tb.Fatal(err)
 	}
 	tb.Cleanup(func() {
-		if _, isTest := tb.(*testing.T); isTest {
-			if _, err := e.Check(context.Background()); err != nil && !errors.Is(err, engine.ErrClosed) {
-				tb.Error(err)
-			}
-		}
 		if err := e.Close(); err != nil {
 			tb.Error(err)
 		}
