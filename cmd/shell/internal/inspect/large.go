@@ -131,6 +131,7 @@ func (in *inspection) chunkVersions(h history) error {
 		return err
 	}
 	_, n, err := in.listVersions(h, window)
+	in.view.note("A write that replaces most of a value makes a new one: an earlier version of the row leads to the old one's chunks.")
 	in.step(fmt.Sprint("version ", n), "its bytes")
 	in.step(fmt.Sprintf("version %d save FILE", n), "to a file")
 	return err

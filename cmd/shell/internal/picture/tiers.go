@@ -82,8 +82,12 @@ func (c *canvas) table(t Table) {
 		for _, s := range t.Slices {
 			rows += s.Rows[lane]
 		}
+		unit := "rows"
+		if rounded(rows) == "1" {
+			unit = "row"
+		}
 		c.line(fmt.Sprintf("  %-*s", labelWidth-2, laneNames[lane]), c.lane(t, lane),
-			fmt.Sprintf(" %5s rows %9s", rounded(rows), engine.FormatSize(t.Bytes[lane])))
+			fmt.Sprintf(" %5s %-4s %9s", rounded(rows), unit, engine.FormatSize(t.Bytes[lane])))
 	}
 	c.axis(t)
 }
