@@ -6,6 +6,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/firndb/firn/internal/bufpool"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
@@ -118,11 +119,26 @@ func (p *Part) landmarks(ctx context.Context, n int) (marks []landmark, err erro
 
 func sampleTree(t *mvcc.Tree, n int, add func(key []byte, rows float64)) error {
 	total, err := t.Estimate(nil, nil)
-	for i := 0; i < n && err == nil; i++ {
-		err = t.Sample(float64(i)/float64(n), func(key []byte, _ mvcc.Summary, _ int) bool {
-			add(key, total/float64(n))
-			return false
+	if err != nil {
+		return err
+	}
+	if t.Bytes() <= int64(n)*bufpool.PageSize {
+		// A sample is the first key of a leaf, and there are too few of those.
+		seen, stride := 0, max(int(total)/n, 1)
+		err = t.Keys(row.Span{}, func(key []byte) bool {
+			if seen%stride == 0 {
+				add(key, float64(stride))
+			}
+			seen++
+			return true
 		})
+	} else {
+		for i := 0; i < n && err == nil; i++ {
+			err = t.Sample(float64(i)/float64(n), func(key []byte, _ mvcc.Summary, _ int) bool {
+				add(key, total/float64(n))
+				return false
+			})
+		}
 	}
 	last, lastErr := t.LastKey()
 	if last != nil {
