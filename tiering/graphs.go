@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/firndb/firn/internal/progress"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/lsm"
 )
@@ -87,7 +88,7 @@ func (t *storage) buildGraph(ctx context.Context) (lacked bool, err error) {
 	}
 	building, done := t.upkeep.untilWanted(ctx)
 	defer done()
-	if err := t.store.Cold.BuildGraph(building, run, t.def, x); err != nil && building.Err() == nil {
+	if err := t.store.Cold.BuildGraph(t.vectors.building.Attach(building), run, t.def, x); err != nil && building.Err() == nil {
 		return true, err
 	}
 	return true, ctx.Err()
@@ -139,6 +140,8 @@ func (s *Store) SettleVectors(ctx context.Context, table *Table) error {
 	if t.vectors.shape.Load() == nil {
 		return nil
 	}
+	defer progress.Start(ctx, "indexing the vectors of "+table.Def.Name, progress.Rows, 0).End()
+	defer progress.Follow(ctx, &t.vectors.building)()
 	err := t.under(&t.upkeep.demotion, func() error {
 		// Every search compares each hot vector, but so few are not worth making cold.
 		if hot, err := t.hasHotRecords(minGraphRows); !hot || err != nil {

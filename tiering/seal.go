@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/firndb/firn/internal/progress"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
@@ -27,7 +28,8 @@ type vectorState struct {
 	sealAt     atomic.Int64 // Bytes of hot rows. Zero is never.
 	hotScanned atomic.Int64 // Bytes of hot vectors, since they were last sealed.
 	sealWanted atomic.Bool
-	extraRuns  atomic.Int64 // Runs searched beside the first. Each costs about what building one row does.
+	extraRuns  atomic.Int64   // Runs searched beside the first. Each costs about what building one row does.
+	building   progress.Board // The graph in hand, for whoever waits for it.
 }
 
 func (t *storage) reshapeVectors(def *schema.Table) {

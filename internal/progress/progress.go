@@ -5,6 +5,7 @@
 package progress
 
 import (
+	"cmp"
 	"context"
 	"sync/atomic"
 	"time"
@@ -20,18 +21,42 @@ const (
 )
 
 // Board shows the task that the work under one context is doing.
-type Board struct{ current atomic.Pointer[Task] }
+type Board struct {
+	current  atomic.Pointer[Task]
+	followed atomic.Pointer[Board]
+}
 
 type boardKey struct{}
 
 // Watch returns a context whose tasks appear on the board.
 func Watch(ctx context.Context) (context.Context, *Board) {
 	b := new(Board)
-	return context.WithValue(ctx, boardKey{}, b), b
+	return b.Attach(ctx), b
+}
+
+// Attach is [Watch] for a board that exists.
+func (b *Board) Attach(ctx context.Context) context.Context {
+	return context.WithValue(ctx, boardKey{}, b)
+}
+
+// Follow makes the context's board show another's tasks before its own, until stop. It
+// is for a job whose work a background worker may get to first.
+func Follow(ctx context.Context, other *Board) (stop func()) {
+	b, ok := ctx.Value(boardKey{}).(*Board)
+	if !ok {
+		return func() {}
+	}
+	b.followed.Store(other)
+	return func() { b.followed.Store(nil) }
 }
 
 // Current returns the innermost task that has not ended, or nil.
-func (b *Board) Current() *Task { return b.current.Load() }
+func (b *Board) Current() *Task {
+	if other := b.followed.Load(); other != nil {
+		return cmp.Or(other.current.Load(), b.current.Load())
+	}
+	return b.current.Load()
+}
 
 // Task is one stage of a job. Its methods are safe for concurrent use, and those
 // that report do nothing on a nil task.
@@ -53,7 +78,7 @@ func Start(ctx context.Context, name string, unit Unit, total int64) *Task {
 	if b == nil {
 		return nil
 	}
-	t := &Task{Name: name, Unit: unit, Total: total, Started: time.Now(), board: b, outer: b.Current()}
+	t := &Task{Name: name, Unit: unit, Total: total, Started: time.Now(), board: b, outer: b.current.Load()}
 	b.current.Store(t)
 	return t
 }
@@ -62,7 +87,7 @@ func Start(ctx context.Context, name string, unit Unit, total int64) *Task {
 // that counts towards whichever job called it.
 func Running(ctx context.Context) *Task {
 	if b, ok := ctx.Value(boardKey{}).(*Board); ok {
-		return b.Current()
+		return b.current.Load()
 	}
 	return nil
 }

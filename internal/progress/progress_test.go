@@ -31,3 +31,16 @@ func TestUnwatchedTasksCostNothing(t *testing.T) {
 		t.Errorf("got %v allocations", allocations)
 	}
 }
+
+func TestFollowShowsAnothersTasks(t *testing.T) {
+	var workers Board
+	ctx, board := Watch(t.Context())
+	own, theirs := Start(ctx, "waiting", Rows, 0), Start(workers.Attach(t.Context()), "working", Rows, 0)
+	stop := Follow(ctx, &workers)
+	if board.Current() != theirs || Running(ctx) != own {
+		t.Errorf("%q is shown, and %q is counted", board.Current().Name, Running(ctx).Name)
+	}
+	if stop(); board.Current() != own {
+		t.Errorf("%q is still shown", board.Current().Name)
+	}
+}

@@ -95,12 +95,13 @@ func hideMiddle(all []slot, limit int) []slot {
 	all[0].width = max(all[0].width+min(spare, 0), 1)
 	for left < right {
 		leftFits, rightFits := all[left].width+gutter <= spare, all[right-1].width+gutter <= spare
+		if !leftFits && !rightFits {
+			break
+		}
 		if rightFits && (len(all)-right < left || !leftFits) {
 			right, spare = right-1, spare-all[right-1].width-gutter
-		} else if leftFits {
-			left, spare = left+1, spare-all[left].width-gutter
 		} else {
-			break
+			left, spare = left+1, spare-all[left].width-gutter
 		}
 	}
 	return slices.Concat(all[:left], gap, all[right:])
