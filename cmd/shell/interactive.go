@@ -37,7 +37,7 @@ func (sh *shell) converse(ctx context.Context, dir string) error {
 		checkHistory(editor.LoadHistory(path))
 	}
 	d := &dialogue{shell: sh, editor: editor}
-	sh.input = d.readData
+	sh.input, sh.lendTerminal = d.readData, editor.Lend
 	for {
 		text, err := editor.ReadLine(d.prompt(), func(before, after string) lineedit.Completion {
 			return d.completer(ctx).Complete(d.split.statement.String(), before, after)

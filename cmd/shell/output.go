@@ -131,7 +131,9 @@ func (sh *shell) attended(ctx context.Context, run func(context.Context) error) 
 	}
 	o.open = func() *pager.Writer {
 		width, height := screenSize(o.file)
-		return pager.New(ctx, o.file, width, height, quit)
+		p := pager.New(ctx, o.file, width, height, quit)
+		p.Starting = sh.lendTerminal
+		return p
 	}
 	err := run(messages.Watch(running))
 	if o.pager != nil && o.pager.Paged() && err != nil && (errors.Is(err, pager.ErrQuit) || running.Err() != nil) {

@@ -17,17 +17,7 @@ const pasteStart, pasteEnd = "\x1b[200~", "\x1b[201~"
 func (term *terminal) paste(keys, text string) string {
 	term.t.Helper()
 	go func() { _, _ = term.master.WriteString(keys) }() // A failure shows as text that never comes.
-	buf := make([]byte, 64<<10)
-	for !strings.Contains(term.unread, text) {
-		n, err := term.master.Read(buf)
-		if err != nil {
-			term.t.Fatalf("waiting for %q: %v; the screen ends in %q", text, err, term.unread[max(0, len(term.unread)-2000):])
-		}
-		term.unread += string(buf[:n])
-	}
-	shown, rest, _ := strings.Cut(term.unread, text)
-	term.unread = rest
-	return shown
+	return term.upTo(text)
 }
 
 func TestTerminalPasteStoresWhatAFileWould(t *testing.T) {

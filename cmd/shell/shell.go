@@ -35,6 +35,8 @@ type shell struct {
 	stdin      *bufio.Reader // Nil until it is first read.
 	ownStreams bool          // The running \copy names pstdin or pstdout.
 
+	lendTerminal func() // Set at the prompt: readies the terminal for another program.
+
 	interactive bool
 	keepGoing   bool
 	timing      bool

@@ -66,6 +66,9 @@ func Open(screen *os.File) (*Editor, error) {
 // once; a ReadLine that is waiting returns [ErrClosed].
 func (e *Editor) Close() { e.tty.close() }
 
+// Lend gives the terminal the modes that it was found in, until the next ReadLine.
+func (e *Editor) Lend() { _ = e.tty.setMode(original) } // A failure shows again there.
+
 // Interruptible returns a context that ends at a Ctrl-C after the last line.
 func (e *Editor) Interruptible(ctx context.Context) (context.Context, context.CancelFunc) {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt)

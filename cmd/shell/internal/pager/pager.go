@@ -22,6 +22,10 @@ var ErrQuit = errors.New("the pager was quit")
 
 // Writer holds output back until it is known whether it fits the screen.
 type Writer struct {
+	// Starting, if set, is called before a pager starts, to give it the terminal modes
+	// that a program expects. The modes from before are back once it has ended.
+	Starting func()
+
 	screen        *os.File
 	width, height int
 	held          []byte
@@ -105,6 +109,9 @@ func (w *Writer) run(ctx context.Context, quit func()) error {
 	modes, err := term.GetState(int(w.screen.Fd()))
 	if err != nil {
 		return err
+	}
+	if w.Starting != nil {
+		w.Starting()
 	}
 	input, err := cmd.StdinPipe()
 	if err == nil {
