@@ -1,7 +1,6 @@
 package btree
 
 import (
-	"math/rand/v2"
 	"sync"
 
 	"github.com/firndb/firn/internal/bufpool"
@@ -55,7 +54,7 @@ type sample struct {
 
 // observe notes an insert into a leaf, if it is one of the sample.
 func (t *Tree) observe(leaf bufpool.PageID, d direction) {
-	if t.sampled.Load() && rand.Uint32()%sampleEvery != 0 { //nolint:gosec // It is no secret.
+	if t.sampled.Load() && t.pool.World().Uint64()%sampleEvery != 0 {
 		return
 	}
 	s := &t.inserts

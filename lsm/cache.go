@@ -4,7 +4,6 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/firndb/firn/internal/blockcache"
 )
@@ -116,7 +115,7 @@ func (s *slot[T]) load(source *partFile, read func() (*T, int, error)) (*T, erro
 	if value := s.get(); value != nil {
 		return value, nil
 	}
-	start := time.Now()
+	start := source.store.config.World.Now()
 	value, size, err := read()
 	if err != nil {
 		return nil, err

@@ -1,10 +1,6 @@
 package lsm
 
-import (
-	"time"
-
-	"github.com/firndb/firn/internal/blockcache"
-)
+import "github.com/firndb/firn/internal/blockcache"
 
 // cursor reads the items of one part. It holds the one that it last returned, in
 // the block cache or in a buffer of its own, until it moves or is closed.
@@ -48,7 +44,7 @@ func (c *cursor) get(item uint64, use blockcache.Use) ([]byte, error) {
 	if c.held, c.loaded = c.store.blocks.Get(c.key(), use); c.loaded {
 		return c.held.Data, nil
 	}
-	start := time.Now()
+	start := c.store.config.World.Now()
 	if err := c.fetch(use); err != nil {
 		return nil, err
 	}

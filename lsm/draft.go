@@ -48,6 +48,9 @@ func (ds *drafts) createFile(p part) (*draft, error) {
 	if err != nil {
 		return nil, err
 	}
+	if s.config.World.Simulated() {
+		file = &lateFile{File: file}
+	}
 	d := &draft{part: p, file: draftFile{path: path, file: file, buffer: bufio.NewWriterSize(file, writeSize)}}
 	ds.list = append(ds.list, d)
 	return d, nil

@@ -7,7 +7,6 @@ import (
 	"io"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/objstorage"
@@ -125,11 +124,11 @@ func (f *partFile) readAt(p []byte, offset int64) error {
 			return err
 		}
 	}
-	start := time.Now()
+	start := f.store.config.World.Now()
 	n, err := f.file.ReadAt(p, offset)
 	f.mu.RUnlock()
 	counts := &f.store.counts
-	counts.deviceNanos.Add(int64(time.Since(start)))
+	counts.deviceNanos.Add(int64(f.store.config.World.Since(start)))
 	counts.deviceReads.Add(1)
 	counts.bytesRead.Add(int64(n))
 	switch {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"runtime"
 	"sync"
 
 	"github.com/firndb/firn/internal/ann"
@@ -90,7 +89,7 @@ func (b *graphBuild) writePages(d *draft, h *graphHeader) error {
 	}
 	defer s.graphs.giveBack(data)
 	s.askForMemory()
-	graph, workers := h.over(data), runtime.GOMAXPROCS(0)
+	graph, workers := h.over(data), s.config.World.Workers()
 	if err := b.quantize(h.quantizer, graph.Codes, workers); err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/firndb/firn/internal/offheap"
+	"github.com/firndb/firn/internal/world"
 )
 
 const (
@@ -29,7 +30,8 @@ func graphRoom(memory int64) int64 { return memory - memory/8 }
 // A graph gets in only if it fits beside those that are in use. One that does not is
 // read in pages, so graphs never take turns at being loaded.
 type graphCache struct {
-	meta *metaCache
+	meta  *metaCache
+	world *world.World
 
 	mu       sync.Mutex // Taken before the meta cache's.
 	memory   int64      // Of the whole tier.
@@ -61,7 +63,7 @@ func (m *image) release() {
 // acquire returns the image of a graph, which the caller releases, or nil if there
 // is no room for it.
 func (c *graphCache) acquire(f *partFile, size int) *image {
-	now := time.Now()
+	now := c.world.Now()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if f.image == nil && !c.admit(f, size, now) {
@@ -105,7 +107,7 @@ func (c *graphCache) inUse(now time.Time) int64 {
 func (c *graphCache) needs() int64 {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	bytes := c.inUse(time.Now())
+	bytes := c.inUse(c.world.Now())
 	return bytes + (bytes+6)/7
 }
 
@@ -138,7 +140,7 @@ func (c *graphCache) dropIf(goes func(*image) bool) {
 }
 
 func (c *graphCache) dropIdle() {
-	now := time.Now()
+	now := c.world.Now()
 	c.dropIf(func(m *image) bool { return m.idle(now) })
 }
 

@@ -33,6 +33,7 @@ type instance struct {
 	logger *slog.Logger
 	refs   atomic.Int64
 	fenced atomic.Pointer[error] // Why it must not write.
+	late   *lateRemovals         // Nil in the real world.
 }
 
 type openMode uint8
@@ -48,6 +49,9 @@ var errFenced = errors.New("this opening of the cold tier does not write")
 func openInstance(c *Config, mode openMode) (*instance, error) {
 	in := &instance{logger: c.Logger}
 	in.refs.Store(1)
+	if c.World.Simulated() {
+		in.late = &lateRemovals{fs: c.FS}
+	}
 	if mode == openToRead {
 		in.fence(errFenced)
 	}
@@ -79,6 +83,7 @@ func openInstance(c *Config, mode openMode) (*instance, error) {
 	if in.db, err = pebble.Open(c.Dir, options); err != nil {
 		return nil, err
 	}
+	in.finishRemovals()
 	if err := in.failure(); err != nil && mode != openToRead {
 		in.release()
 		return nil, err
@@ -184,6 +189,9 @@ func (fs fencedFS) Link(oldname, newname string) error {
 func (fs fencedFS) Remove(name string) error {
 	if err := fs.admit(name); err != nil {
 		return err
+	}
+	if fs.in.late.take(name) {
+		return nil
 	}
 	return fs.FS.Remove(name)
 }

@@ -1,6 +1,7 @@
 package lsm
 
 import (
+	"bytes"
 	"maps"
 	"slices"
 	"strings"
@@ -103,7 +104,7 @@ func (s *Store) removeUnlisted(keep map[RunID][]schema.ID, inv *inventory) error
 			unlisted[p] = p.span()
 		}
 	}
-	for _, span := range unlisted {
+	for _, span := range slices.SortedFunc(maps.Values(unlisted), func(a, b pebble.KeyRange) int { return bytes.Compare(a.Start, b.Start) }) {
 		if err := s.replace(span, nil); err != nil {
 			return err
 		}

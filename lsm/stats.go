@@ -34,7 +34,7 @@ type counts struct {
 }
 
 func (s *Store) missed(start time.Time) {
-	s.counts.missNanos.Add(int64(time.Since(start)))
+	s.counts.missNanos.Add(int64(s.config.World.Since(start)))
 	if s.counts.misses.Add(1)%missesPerSweep == 0 {
 		s.graphs.dropIdle()
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/schema"
+	"github.com/firndb/firn/internal/world"
 )
 
 // Config says where a cold tier is and what it may use.
@@ -29,6 +30,7 @@ type Config struct {
 	OnMiss   func() // If set, it is called after each miss or other want of memory. It must be quick.
 	ReadOnly bool
 	Logger   *slog.Logger // Never nil.
+	World    *world.World
 }
 
 // Store is an open cold tier. It is safe for concurrent use.
@@ -93,7 +95,7 @@ func open(c Config, create bool) (*Store, error) {
 		return nil, dberr.From(err)
 	}
 	s := &Store{config: c, lock: lock, blocks: blockcache.New(c.Step), writerLimit: c.writerLimit()}
-	s.meta.blocks, s.graphs.meta = s.blocks, &s.meta
+	s.meta.blocks, s.graphs.meta, s.graphs.world = s.blocks, &s.meta, c.World
 	s.files.Store(new(fileSet))
 	s.SetMemory(c.Memory)
 	if create {
@@ -207,6 +209,7 @@ func (s *Store) change(fn func(*pebble.DB) error) error {
 		}
 		s.swap(next).release()
 	}
+	defer s.current.finishRemovals()
 	if err := cmp.Or(fn(s.current.db), s.listFiles(s.current.db)); err != nil {
 		s.current.fence(err)
 		return s.describe(err)

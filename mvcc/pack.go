@@ -9,7 +9,7 @@ import (
 // Pack fills the pages of the trees that have lost many since they were last
 // packed or, with all, of every tree. Others work on meanwhile.
 func (m *Manager) Pack(ctx context.Context, all bool) (err error) {
-	for _, t := range m.Trees() {
+	for _, t := range m.TreesInOrder() {
 		lost := t.btree.Merges() - t.packed.Load()
 		if !all && lost <= int64(m.pool.Pages(bufpool.Owner(t.id))/2) {
 			continue

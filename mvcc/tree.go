@@ -1,8 +1,10 @@
 package mvcc
 
 import (
+	"cmp"
 	"maps"
 	"math"
+	"slices"
 	"sync/atomic"
 
 	"github.com/firndb/firn/btree"
@@ -50,6 +52,11 @@ func (m *Manager) Tree(id schema.ID) *Tree { return (*m.trees.Load())[id] }
 
 // Trees returns every tree. The caller does not change the map.
 func (m *Manager) Trees() map[schema.ID]*Tree { return *m.trees.Load() }
+
+// TreesInOrder returns them by ID, for work whose order shows in the files.
+func (m *Manager) TreesInOrder() []*Tree {
+	return slices.SortedFunc(maps.Values(m.Trees()), func(a, b *Tree) int { return cmp.Compare(a.id, b.id) })
+}
 
 // CreateTree adds an empty tree. That is no part of any transaction: whoever
 // owns the names drops the trees that end up without one.

@@ -157,7 +157,7 @@ func (s *Store) Start(discarded *mvcc.Tree, kept []*mvcc.Tree, readOnly bool) er
 	if err := s.loadFolded(); err != nil || readOnly {
 		return err
 	}
-	for _, tree := range s.Hot.Trees() {
+	for _, tree := range s.Hot.TreesInOrder() {
 		if !named[tree] {
 			s.Hot.DropTree(tree)
 		}

@@ -29,7 +29,7 @@ func (f *coldFinder) find(set *coldSet, t *Table, key []byte, pins func(coldRow)
 	f.finds++
 	for run := range set.Around(key) {
 		if f.finds%timedEvery == 0 {
-			if last = time.Now(); first.IsZero() {
+			if last = t.storage.store.World.Now(); first.IsZero() {
 				first = last
 			}
 		}

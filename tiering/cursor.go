@@ -100,10 +100,11 @@ func (c *Cursor) seekCold(key []byte, forward bool) error {
 	if c.seeks++; c.seeks%timedEvery != 0 {
 		return c.cold.seek(c.runs(), key, forward)
 	}
-	start := time.Now()
+	clock := c.table.storage.store.World
+	start := clock.Now()
 	err := c.cold.seek(c.runs(), key, forward)
 	if n := int64(len(c.cold.active)); n > 1 && !c.table.Def.Versions {
-		c.table.storage.loseToOverlap(time.Since(start) * time.Duration(n-1) / time.Duration(n))
+		c.table.storage.loseToOverlap(clock.Since(start) * time.Duration(n-1) / time.Duration(n))
 	}
 	return err
 }

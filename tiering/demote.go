@@ -13,6 +13,7 @@ import (
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/internal/world"
 	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
 )
@@ -112,6 +113,7 @@ func (t *storage) demote(ctx context.Context, span row.Span, rule leaveRule) (ro
 	if err != nil {
 		return 0, err
 	}
+	t.store.World.Yield(world.Demotion)
 	err = t.move(func() error {
 		t.demotion = nil
 		t.publish(replacement{demoted: true, added: []lsm.Member{{Run: run, Dead: lsm.NewDeadList(d.dead)}}})
@@ -122,6 +124,9 @@ func (t *storage) demote(ctx context.Context, span row.Span, rule leaveRule) (ro
 		return 0, err
 	}
 	t.store.demoted.Add(int64(run.Rows))
+	if t.def.Versions {
+		t.store.archived.Add(int64(run.Rows))
+	}
 	return run.Rows, nil
 }
 

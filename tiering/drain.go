@@ -138,10 +138,10 @@ func (t *storage) scatteredBytes() (size int64) {
 			splits += tree.Splits()
 		}
 		if splits != t.growth.splits {
-			t.growth = growth{splits, time.Now()}
+			t.growth = growth{splits, t.store.World.Now()}
 		}
 		for _, tree := range trees {
-			if time.Since(t.growth.at) < growingFor && tree.Pattern().Random {
+			if t.store.World.Since(t.growth.at) < growingFor && tree.Pattern().Random {
 				size += tree.Bytes()
 			}
 		}

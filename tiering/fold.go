@@ -3,6 +3,7 @@ package tiering
 import (
 	"context"
 	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -19,6 +20,7 @@ type folder struct {
 	mu        sync.Mutex              // Admits one fold at a time.
 	published atomic.Pointer[Catalog] // Nil once it has been folded.
 	stored    atomic.Pointer[foldedTables]
+	done      atomic.Int64 // Folds of one table, since opening.
 
 	// promised is, during recovery, how many deaths of each run the checkpoint left out.
 	promised map[lsm.RunID]uint32
@@ -59,11 +61,11 @@ func (s *Store) Fold(ctx context.Context) error {
 	for i, table := range c.trees {
 		sets[table] = &c.sets[i].Set
 	}
-	for table, set := range sets {
+	for _, table := range slices.Sorted(maps.Keys(sets)) {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if err := s.foldTable(table, set); err != nil {
+		if err := s.foldTable(table, sets[table]); err != nil {
 			return err
 		}
 	}
@@ -99,6 +101,8 @@ func (s *Store) foldTable(table schema.ID, set *lsm.Set) (err error) {
 	if err != nil {
 		// It may have happened, so the next attempt starts the chain afresh.
 		next = lsm.Folded{Lists: old.Lists, Files: maxDeadFiles}
+	} else {
+		s.folds.done.Add(1)
 	}
 	tables := maps.Clone(*s.folds.stored.Load())
 	if tables[table] = next; len(next.Lists) == 0 && err == nil {

@@ -88,7 +88,9 @@ func (t *storage) buildGraph(ctx context.Context) (lacked bool, err error) {
 	}
 	building, done := t.upkeep.untilWanted(ctx)
 	defer done()
-	if err := t.store.Cold.BuildGraph(t.vectors.building.Attach(building), run, t.def, x); err != nil && building.Err() == nil {
+	if err := t.store.Cold.BuildGraph(t.vectors.building.Attach(building), run, t.def, x); err == nil {
+		t.store.graphs.Add(1)
+	} else if building.Err() == nil {
 		return true, err
 	}
 	return true, ctx.Err()

@@ -8,6 +8,7 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 
 	"github.com/firndb/firn/internal/progress"
+	"github.com/firndb/firn/internal/world"
 	"github.com/firndb/firn/lsm"
 )
 
@@ -28,10 +29,12 @@ func (t *storage) merge(ctx context.Context, sources []lsm.Member) (err error) {
 	if err := m.write(ctx); err != nil {
 		return err
 	}
+	t.store.World.Yield(world.Merge)
 	// Most deaths are carried over first, while writers can still thaw.
 	if err := m.carryDeaths(); err != nil {
 		return err
 	}
+	t.store.World.Yield(world.Merge)
 	return t.move(func() error {
 		if err := m.carryDeaths(); err != nil {
 			return err

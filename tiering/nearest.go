@@ -3,7 +3,6 @@ package tiering
 import (
 	"cmp"
 	"math"
-	"runtime"
 	"slices"
 
 	"github.com/firndb/firn/internal/schema"
@@ -110,7 +109,7 @@ func (s *search) visit(rows *Scanner, p *picture) error {
 	}
 	found, err := s.cold.Find(rows.st.Context, lsm.Search{
 		Table: rows.table.Def, Column: column, Metric: s.Metric, Query: s.Query,
-		K: s.K, Ef: s.Ef, Workers: runtime.GOMAXPROCS(0),
+		K: s.K, Ef: s.Ef, Workers: rows.st.store.World.Workers(),
 	}, s.candidates)
 	clear(s.candidates)
 	if err != nil {

@@ -211,6 +211,6 @@ func (t *storage) forgetPopularity(ctx context.Context) error {
 	if err := t.sortOutPins(ctx, row.Span{}, keepNone); err != nil {
 		return err
 	}
-	t.salt.Store(newSalt())
+	t.salt.Store(t.store.newSalt())
 	return nil
 }

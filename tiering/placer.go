@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -72,7 +71,7 @@ const (
 )
 
 // newSalt returns a number under which a table's keys are new to the tracker.
-func newSalt() uint64 { return rand.Uint64() }
+func (s *Store) newSalt() uint64 { return s.World.Uint64() }
 
 func (p *placer) leastPopular() clock { return clock(p.threshold.Load()) }
 
@@ -182,7 +181,7 @@ func (s *Store) unpinCooled(ctx context.Context, tables []*storage, m mapping, s
 	for _, t := range tables {
 		err := t.sortOutPins(ctx, row.Span{}, func(h keyHash) bool {
 			e := p.tracker.lookUp(h)
-			return e.pinned() && e.clock() >= least && rand.Float64() < kept
+			return e.pinned() && e.clock() >= least && s.World.Float64() < kept
 		})
 		if err != nil {
 			return err

@@ -117,10 +117,10 @@ func (t *storage) archiveIsDue(cutoff types.Stamp, interval time.Duration) (bool
 	if len(t.set.Load().unswept) > 0 {
 		return false, nil
 	}
-	if full := t.fillsRun(); full || cutoff == 0 || time.Now().Before(t.history.nextLook) {
+	if full := t.fillsRun(); full || cutoff == 0 || t.store.World.Now().Before(t.history.nextLook) {
 		return full, nil
 	}
-	t.history.nextLook = time.Now().Add(interval)
+	t.history.nextLook = t.store.World.Now().Add(interval)
 	return t.rows.HasSettled(cutoff)
 }
 
@@ -134,14 +134,17 @@ func (t *storage) rollPast(ctx context.Context, demote bool, cutoff types.Stamp)
 	}
 	set := t.set.Load()
 	r := replacement{removed: slices.DeleteFunc(set.endedBy(cutoff), set.isUnswept)}
+	var versions int64
 	for _, id := range r.removed {
 		run, _ := set.Member(id)
 		r.expired = max(r.expired, run.MaxStamp)
+		versions += int64(run.Rows)
 	}
 	if len(r.removed) > 0 {
 		if err := t.move(func() error { t.publish(r); return nil }); err != nil {
 			return err
 		}
+		t.store.expired.Add(versions)
 	}
 	held, err := t.reclaim(ctx)
 	if !held {

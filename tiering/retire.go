@@ -55,7 +55,7 @@ func (s *Store) Retiring() bool {
 // DeleteRetired deletes the runs that no reader can reach: all of them or, if paced,
 // those whose turn has come. It reports whether any are left.
 func (s *Store) DeleteRetired(paced bool) (left bool, err error) {
-	runs, left := s.retired.take(time.Now(), paced)
+	runs, left := s.retired.take(s.World.Now(), paced)
 	if len(runs) == 0 {
 		return left, nil
 	}

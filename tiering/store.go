@@ -10,14 +10,16 @@ import (
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/workmem"
+	"github.com/firndb/firn/internal/world"
 	"github.com/firndb/firn/lsm"
 	"github.com/firndb/firn/mvcc"
 )
 
 // Config is what a [Store] works with.
 type Config struct {
-	Hot  *mvcc.Manager
-	Cold *lsm.Store
+	Hot   *mvcc.Manager
+	Cold  *lsm.Store
+	World *world.World
 
 	FS         disk.FS
 	TempDir    string        // Where index builds spill.
@@ -48,9 +50,11 @@ type Store struct {
 	retired retiredRuns
 	folds   folder
 
-	strays                  atomic.Int32 // Of all tables: see [storage.strays].
-	demoted, thawed, merged atomic.Int64 // Rows moved since opening.
-	pinned, unpinned        atomic.Int64
+	strays                    atomic.Int32 // Of all tables: see [storage.strays].
+	demoted, thawed, merged   atomic.Int64 // Rows moved since opening.
+	pinned, unpinned          atomic.Int64
+	loaded, archived, expired atomic.Int64
+	graphs                    atomic.Int64 // Built since opening.
 
 	placer placer
 }
@@ -74,7 +78,7 @@ func (s *Store) storageOf(rows *mvcc.Tree) *storage {
 	t := s.tables[rows.ID()]
 	if t == nil {
 		t = &storage{store: s, rows: rows}
-		t.salt.Store(newSalt())
+		t.salt.Store(s.newSalt())
 		t.set.Store(&coldSet{layout: &layout{}, runBytes: s.RunBytes})
 		s.tables[rows.ID()] = t
 	}
@@ -95,6 +99,9 @@ type Stats struct {
 	Runs, ColdRows, DeadRows int64
 	Demoted, Thawed, Merged  int64 // Rows, since opening.
 	Pinned, Unpinned         int64 // Likewise.
+	Loaded                   int64 // Likewise: those that went straight to runs.
+	Archived, Expired        int64 // Past versions that went down, and that were dropped there.
+	Folds, Graphs            int64 // Dead lists stored, and graphs built.
 
 	PinnedRows, PinnedBytes int64
 	PopularBytes            int64 // What all the popular rows would take, if the policy let them.
@@ -106,6 +113,8 @@ func (s *Store) Stats() Stats {
 	stats := Stats{
 		Demoted: s.demoted.Load(), Thawed: s.thawed.Load(), Merged: s.merged.Load(),
 		Pinned: s.pinned.Load(), Unpinned: s.unpinned.Load(),
+		Loaded: s.loaded.Load(), Archived: s.archived.Load(), Expired: s.expired.Load(),
+		Folds: s.folds.done.Load(), Graphs: s.graphs.Load(),
 		PopularBytes: s.placer.popular.Load(), Threshold: int64(s.placer.leastPopular()),
 	}
 	for _, t := range s.storages() {

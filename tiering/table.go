@@ -154,14 +154,18 @@ func (t *Table) HoldRuns() (release func()) {
 // a name.
 type Remains struct {
 	storages []*storage
-	indexes  map[*index]*storage
+	indexes  []storedIndex
+}
+
+type storedIndex struct {
+	*index
+	of *storage
 }
 
 // Retire returns what t has and its successor, which may be nil, lacks. Rows
 // committed at or after the stamp have no entries in those indexes.
 func (t *Table) Retire(successor *Table, at types.Stamp) (r Remains, some bool) {
 	kept := successor.parts()
-	r.indexes = map[*index]*storage{}
 	for _, part := range t.parts() {
 		i := slices.IndexFunc(kept, func(p *Table) bool { return p.storage == part.storage })
 		if i < 0 {
@@ -171,7 +175,7 @@ func (t *Table) Retire(successor *Table, at types.Stamp) (r Remains, some bool) 
 		for _, x := range part.indexes {
 			if !slices.Contains(kept[i].indexes, x) {
 				x.droppedAt.Store(uint64(at))
-				r.indexes[x] = part.storage
+				r.indexes = append(r.indexes, storedIndex{x, part.storage})
 			}
 		}
 	}
@@ -183,8 +187,8 @@ func (r Remains) Destroy() error {
 	for _, t := range r.storages {
 		t.destroy()
 	}
-	for x, t := range r.indexes {
-		if err := t.withUpkeep(func() error { return t.destroyIndex(x) }); err != nil {
+	for _, x := range r.indexes {
+		if err := x.of.withUpkeep(func() error { return x.of.destroyIndex(x.index) }); err != nil {
 			return err
 		}
 	}

@@ -1,9 +1,10 @@
 package tiering
 
 import (
-	"hash/maphash"
 	"math/bits"
 	"sync/atomic"
+
+	"github.com/cespare/xxhash/v2"
 )
 
 // tracker remembers how often keys have been used lately, with a 2-bit CLOCK for
@@ -18,7 +19,6 @@ import (
 // an equal.
 type tracker struct {
 	words []atomic.Uint64
-	seed  maphash.Seed
 }
 
 // keyHash stands for one key of one table.
@@ -61,14 +61,14 @@ func withEntry(word uint64, i int, e trackerEntry) uint64 {
 }
 
 func newTracker(bytes int64) *tracker {
-	return &tracker{words: make([]atomic.Uint64, max(bytes/8, sampleWords)), seed: maphash.MakeSeed()}
+	return &tracker{words: make([]atomic.Uint64, max(bytes/8, sampleWords))}
 }
 
 func (t *tracker) size() int { return len(t.words) * entriesInWord }
 
 // hash mixes in a number that tells tables apart.
 func (t *tracker) hash(salt uint64, key []byte) keyHash {
-	return keyHash(maphash.Bytes(t.seed, key) ^ salt)
+	return keyHash(xxhash.Sum64(key) ^ salt)
 }
 
 func (t *tracker) wordOf(h keyHash) *atomic.Uint64 {

@@ -122,7 +122,7 @@ func (c *Cut) payDebts(hurry <-chan struct{}) (err error) {
 	}
 	slices.SortFunc(c.debts, func(a, b debt) int { return cmp.Compare(a.id, b.id) })
 	b := c.pool.newBatch(len(c.debts))
-	pace := pacer{pool: c.pool, hurry: hurry, since: time.Now()}
+	pace := pacer{pool: c.pool, hurry: hurry, since: c.pool.world.Now()}
 	for ; len(c.debts) > 0 && err == nil; c.debts = c.debts[1:] {
 		if f := c.debts[0].frame; f.latchIfOwed() {
 			err = b.add(f)
@@ -177,13 +177,13 @@ func (t *pacer) after(pages int) error {
 			return err
 		}
 	}
-	if worked := time.Since(t.since); worked >= stint {
+	if worked := t.pool.world.Since(t.since); worked >= stint {
 		clean := 1 - float64(t.pool.dirty.Load())/float64(t.pool.budget.Load())
 		select {
 		case <-t.hurry:
 		case <-time.After(time.Duration(2 * clean * float64(worked))):
 		}
-		t.since = time.Now()
+		t.since = t.pool.world.Now()
 	}
 	return nil
 }

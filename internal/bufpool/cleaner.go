@@ -16,6 +16,11 @@ type cleaner struct {
 	wake  chan struct{}
 	stop  chan struct{}
 	done  chan struct{}
+
+	// Only its rounds use these.
+	batch   batch
+	demand  forecast
+	cleaned uint64 // The position of the hand up to which it has looked.
 }
 
 // horizon is how much of the hand's future travel the cleaner tries to cover.
@@ -33,7 +38,7 @@ func (p *Pool) stopCleaner() {
 }
 
 func (p *Pool) nudgeCleaner(hand uint64) {
-	if hand >= p.cleaner.alarm.Load() && p.dirty.Load() > 0 {
+	if hand >= p.cleaner.alarm.Load() && p.dirty.Load() > 0 && !p.world.Simulated() {
 		select {
 		case p.cleaner.wake <- struct{}{}:
 		default:
@@ -43,27 +48,28 @@ func (p *Pool) nudgeCleaner(hand uint64) {
 
 func (p *Pool) runCleaner() {
 	defer close(p.cleaner.done)
-	var (
-		b       batch
-		demand  forecast
-		cleaned uint64
-	)
 	for {
 		select {
 		case <-p.cleaner.stop:
 			return
 		case <-p.cleaner.wake:
+			p.CleanAhead()
 		}
-		if b.pool == nil {
-			b = p.newBatch(maxBatch)
-		}
-		hand := p.hand.Load()
-		lead := min(max(demand.observe(hand, time.Now()), 2*uint64(cap(b.writes))), uint64(p.budget.Load()/4))
-		p.cleaner.alarm.Store(hand + lead/2)
-		// A page that cannot be written stays dirty, and its evictor gets the error.
-		_ = p.clean(&b, max(cleaned, hand), hand+lead)
-		cleaned = max(cleaned, hand+lead)
 	}
+}
+
+// CleanAhead is one round of the cleaner.
+func (p *Pool) CleanAhead() {
+	c := &p.cleaner
+	if c.batch.pool == nil {
+		c.batch = p.newBatch(maxBatch)
+	}
+	hand := p.hand.Load()
+	lead := min(max(c.demand.observe(hand, p.world.Now()), 2*uint64(cap(c.batch.writes))), uint64(p.budget.Load()/4))
+	c.alarm.Store(hand + lead/2)
+	// A page that cannot be written stays dirty, and its evictor gets the error.
+	_ = p.clean(&c.batch, max(c.cleaned, hand), hand+lead)
+	c.cleaned = max(c.cleaned, hand+lead)
 }
 
 // clean writes the unused dirty pages between two positions of the hand.

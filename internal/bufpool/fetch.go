@@ -3,7 +3,6 @@ package bufpool
 import (
 	"errors"
 	"io"
-	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
@@ -111,10 +110,10 @@ func (p *Pool) load(ref Ref, f *Frame) (loaded bool, err error) {
 		p.setEntry(id, f)
 		p.ghosts.recall(id, p.budget.Load(), p.live.Load())
 		p.mu.Unlock()
-		start := time.Now()
+		start := p.world.Now()
 		err = p.readPage(id, at, f.page[:])
 		p.misses.Add(1)
-		p.missNanos.Add(int64(time.Since(start)))
+		p.missNanos.Add(int64(p.world.Since(start)))
 		p.mu.Lock()
 		switch {
 		case !f.holds(ref):

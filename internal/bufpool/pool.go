@@ -24,6 +24,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/world"
 )
 
 // FileName is the name of the page file in its directory.
@@ -41,6 +42,8 @@ type Config struct {
 	MaxMemory int64  // The most that [Pool.Resize] may grow it to, if more than Memory.
 	Step      int64  // The bytes that the first count of [Demand.GhostHits] supposes.
 	OnDemand  func() // If set, it is called whenever a page needs a frame. It must be quick.
+
+	World *world.World // If it is simulated, only [Pool.CleanAhead] does the cleaner's work.
 }
 
 // Pool is a page file and its cache. It is safe for concurrent use.
@@ -51,6 +54,7 @@ type Pool struct {
 	memory memory
 	file   disk.File
 	name   string
+	world  *world.World
 	short  atomic.Bool           // The file lacks its reserve of free slots.
 	failed atomic.Pointer[error] // The first failed sync.
 	_      [cacheLine]byte
@@ -123,10 +127,14 @@ func Open(c Config) (pool *Pool, state []byte, err error) {
 	return p, state, nil
 }
 
+// World returns the one that the pool was opened in.
+func (p *Pool) World() *world.World { return p.world }
+
 func newPool(c Config, mode disk.Mode) (*Pool, error) {
 	p := &Pool{
 		name:     c.FS.PathJoin(c.Dir, FileName),
 		id:       c.ID,
+		world:    c.World,
 		onDemand: c.OnDemand,
 		ghosts:   ghosts{step: c.Step / frameStride},
 		size:     int(c.Size / PageSize),

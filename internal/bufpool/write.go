@@ -2,7 +2,6 @@ package bufpool
 
 import (
 	"cmp"
-	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
@@ -91,11 +90,11 @@ func (p *Pool) stage(f *Frame) (staged, error) {
 
 // put writes images that were staged for consecutive slots, and lands them.
 func (p *Pool) put(run []staged, images []byte) error {
-	start := time.Now()
+	start := p.world.Now()
 	_, err := p.file.WriteAt(images, run[0].slot.offset())
 	if err = dberr.From(err); err == nil {
 		p.writes.Add(int64(len(run)))
-		p.writeNanos.Add(int64(time.Since(start)))
+		p.writeNanos.Add(int64(p.world.Since(start)))
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -23,7 +23,7 @@ func (e *Engine) Advise(ctx context.Context) (advice []Advice, err error) {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		r := report{tuning: &t.tuning, options: &e.options, observation: e.measure(), tiers: e.store.Stats()}
-		r.work, r.elapsed = r.since(t.marks[0].work), t.age-t.marks[0].age+time.Since(t.seenAt)
+		r.work, r.elapsed = r.since(t.marks[0].work), t.age-t.marks[0].age+e.options.World.Since(t.seenAt)
 		advice = r.advice()
 		return nil
 	})

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"io"
 	"io/fs"
@@ -14,6 +13,7 @@ import (
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/progress"
 	"github.com/firndb/firn/internal/wal"
+	"github.com/firndb/firn/internal/world"
 	"github.com/firndb/firn/lsm"
 )
 
@@ -53,7 +53,7 @@ func (e *Engine) backupHome(dir string) (to home, err error) {
 		return to, dberr.New(dberr.InvalidParameterValue, "a backup goes to a directory, and %q names none", dir)
 	}
 	to = home{fs: e.home.fs, dir: dir}
-	_, _ = rand.Read(to.id[:]) // It never fails.
+	to.id = e.options.World.NewID()
 	if e.inMemory {
 		to.fs = disk.OS()
 	}
@@ -115,6 +115,7 @@ func (e *Engine) backUp(ctx context.Context, to *home) error {
 		return err
 	}
 	defer pages.Release()
+	e.options.World.Yield(world.Backup)
 	coldBytes, err := runs.Narrow(c.runs.Runs())
 	if err != nil {
 		return err
@@ -127,7 +128,8 @@ func (e *Engine) backUp(ctx context.Context, to *home) error {
 	if err := pages.Save(ctx, bufpool.Config{FS: to.fs, Dir: to.dir, ID: to.id}, c.state(), task); err != nil {
 		return err
 	}
-	cold, err := lsm.Create(lsm.Config{FS: to.fs, Dir: to.coldPlace(), ID: to.id, Step: 1, Logger: e.options.Logger})
+	e.options.World.Yield(world.Backup)
+	cold, err := lsm.Create(lsm.Config{FS: to.fs, Dir: to.coldPlace(), ID: to.id, Step: 1, Logger: e.options.Logger, World: e.options.World})
 	if err != nil {
 		return err
 	}

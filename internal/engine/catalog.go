@@ -156,3 +156,7 @@ func (e *Engine) clearGraves() (left bool, err error) {
 	g.bury(graves...)
 	return len(graves) > 0, err
 }
+
+func byName(tables map[string]*Table) []*Table {
+	return slices.SortedFunc(maps.Values(tables), func(a, b *Table) int { return cmp.Compare(a.Def.Name, b.Def.Name) })
+}

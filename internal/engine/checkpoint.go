@@ -9,6 +9,7 @@ import (
 	"github.com/firndb/firn/internal/bufpool"
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/wal"
+	"github.com/firndb/firn/internal/world"
 	"github.com/firndb/firn/tiering"
 )
 
@@ -62,6 +63,8 @@ func (e *Engine) writeCut(hurry <-chan struct{}, closing bool) (c cut, err error
 	if err != nil {
 		return c, err
 	}
+	e.options.World.Yield(world.Checkpoint)
+	defer e.options.World.Yield(world.Checkpoint)
 	// The pages hold commits that did not wait for a sync. Should the publication
 	// be lost, the log must have them, or a later commit could outlive them.
 	if err = c.pages.Write(hurry); err == nil {
@@ -134,8 +137,7 @@ type trend struct {
 	settled           bool  // Nothing has changed since then.
 }
 
-func (t *trend) observe(logged, live int64) {
-	now := time.Now()
+func (t *trend) observe(now time.Time, logged, live int64) {
 	if logged != t.logged || live != t.live {
 		t.changedAt, t.settled = now, false
 	}
@@ -148,10 +150,10 @@ func (t *trend) observe(logged, live int64) {
 // checkpointIfDue is the background job. While work goes on, it bounds the log and
 // the file. When work stops, or a wave of deletions has passed, it gives space back.
 func (e *Engine) checkpointIfDue(ctx context.Context) (again bool, err error) {
-	t, pages := &e.checkpoints.trend, e.pool.Stats()
-	t.observe(e.log.Stats().Appended, pages.LiveBytes)
-	quiet := time.Since(t.changedAt) >= quietAfter
-	ebbed := t.peak > t.live+max(t.live/8, slackFloor/4) && time.Since(t.fellAt) >= quietAfter
+	t, pages, now := &e.checkpoints.trend, e.pool.Stats(), e.options.World.Now()
+	t.observe(now, e.log.Stats().Appended, pages.LiveBytes)
+	quiet := now.Sub(t.changedAt) >= quietAfter
+	ebbed := t.peak > t.live+max(t.live/8, slackFloor/4) && now.Sub(t.fellAt) >= quietAfter
 	switch {
 	case t.settled:
 	case quiet || ebbed:

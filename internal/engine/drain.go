@@ -30,7 +30,7 @@ func (e *Engine) hasRoomToPin() bool {
 func (e *Engine) drainSome(ctx context.Context) (again bool, err error) {
 	const maxRuns = 8
 	for range maxRuns {
-		start := time.Now()
+		start := e.options.World.Now()
 		full, scattered := e.pool.LiveBytes() > e.limits.drainAbove.Load(), e.watchScattered()
 		if !e.overfull() {
 			e.limits.file.Store(e.options.fileBudget())
@@ -48,7 +48,7 @@ func (e *Engine) drainSome(ctx context.Context) (again bool, err error) {
 		if !moved || err != nil {
 			// What cannot leave slows nobody. Looking again takes a tenth of the time at most.
 			e.limits.lift(e.overfull())
-			e.drain.notBefore = time.Now().Add(min(10*time.Since(start), 2*time.Second))
+			e.drain.notBefore = e.options.World.Now().Add(min(10*e.options.World.Since(start), 2*time.Second))
 			return true, err
 		}
 		e.tighten()
@@ -82,7 +82,7 @@ func (e *Engine) watchScattered() bool {
 		e.limits.slowLive.Store(math.MaxInt64)
 		return false
 	}
-	if time.Now().After(e.drain.notBefore) {
+	if e.options.World.Now().After(e.drain.notBefore) {
 		pool = max(pool, float64(trees)) // An excess is worked off, not waited for.
 		growth := float64(tables) / float64(trees)
 		e.limits.liveRange.Store(int64((stopAt - slowFrom) * pool * growth))
@@ -96,9 +96,9 @@ func (e *Engine) watchScattered() bool {
 func (e *Engine) override(ctx context.Context) (again bool, err error) {
 	d := &e.drain
 	if logged := e.log.Stats().Appended; logged != d.logged {
-		d.logged, d.changedAt = logged, time.Now()
+		d.logged, d.changedAt = logged, e.options.World.Now()
 	}
-	more, waiting, err := e.store.Override(ctx, time.Since(d.changedAt) >= quietAfter/2)
+	more, waiting, err := e.store.Override(ctx, e.options.World.Since(d.changedAt) >= quietAfter/2)
 	if more {
 		e.mover.wake()
 	}

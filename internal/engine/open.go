@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"io/fs"
 	"path/filepath"
@@ -154,13 +153,14 @@ func (o *opener) poolConfig() bufpool.Config {
 	return bufpool.Config{
 		FS: o.fs, Dir: o.dir, ID: o.id, Size: o.options.HotSize, ReadOnly: o.options.ReadOnly,
 		Memory: o.options.poolMemory(), MaxMemory: o.options.cacheMemory(), Step: o.options.memoryStep(), OnDemand: o.tuner.wake,
+		World: o.options.World,
 	}
 }
 
 func (o *opener) logConfig() wal.Config {
 	return wal.Config{
 		FS: o.fs, Dir: o.path(logDir), ID: o.id, ReadOnly: o.options.ReadOnly,
-		SegmentSize: min(o.options.logLimit()/2, 16<<20), Memory: o.options.logMemory(),
+		SegmentSize: min(o.options.logLimit()/2, 16<<20), Memory: o.options.logMemory(), World: o.options.World,
 	}
 }
 
@@ -168,7 +168,7 @@ func (o *opener) coldConfig() lsm.Config {
 	return lsm.Config{
 		FS: o.fs, Dir: o.coldPlace(), ID: o.id,
 		Memory: o.options.coldMemory(), Step: o.options.memoryStep(), OnMiss: o.tuner.wake,
-		ReadOnly: o.options.ReadOnly, Logger: o.options.Logger,
+		ReadOnly: o.options.ReadOnly, Logger: o.options.Logger, World: o.options.World,
 	}
 }
 
@@ -177,7 +177,7 @@ func (o *opener) assemble() {
 	o.cold.SetCompression(o.tuner.applied.compression)
 	o.hot = mvcc.New(o.pool, o.options.Now)
 	o.store = tiering.NewStore(tiering.Config{
-		Hot: o.hot, Cold: o.cold, FS: o.fs, TempDir: o.path(tempDir),
+		Hot: o.hot, Cold: o.cold, FS: o.fs, TempDir: o.path(tempDir), World: o.options.World,
 		WorkMemory: workmem.NewPool(o.options.workMemory()), RunBytes: o.options.runBytes(),
 		TrackerMemory: o.options.trackerMemory(), GraphMemory: o.options.graphMemory(),
 		WakePlacer: func() { o.placer.wake() }, WakeMover: func() { o.mover.wake() }, WakeMerger: func() { o.merger.wake() },
@@ -247,8 +247,7 @@ func (o *opener) claimDirectory() error {
 				o.dir, name, identityName)
 		}
 	}
-	o.coldPath = coldPath
-	_, _ = rand.Read(o.id[:]) // It never fails.
+	o.coldPath, o.id = coldPath, o.options.World.NewID()
 	return o.identity().Write(o.fs, o.path(creatingName))
 }
 

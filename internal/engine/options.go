@@ -11,6 +11,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/world"
 )
 
 // Options configures [Open]. The zero value is durable and ready to use.
@@ -26,8 +27,9 @@ type Options struct {
 
 	NoPinning bool // Rows are placed by age alone, for benchmarks to compare with.
 
-	FS  disk.FS          // Nil is the operating system's.
-	Now func() time.Time // Nil is the wall clock.
+	FS    disk.FS          // Nil is the operating system's.
+	Now   func() time.Time // Nil is the wall clock.
+	World *world.World     // Nil is the real one.
 }
 
 const (

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/firndb/firn/internal/bufpool"
+	"github.com/firndb/firn/internal/world"
 )
 
 // limits are what writers are paced against, while the workers make room.
@@ -87,7 +88,9 @@ func (e *Engine) makeRoomForShadows() {
 // awaitCheckpoint holds a demotion back while the file is near its limit. Each page that it
 // changed during a checkpoint would take another slot.
 func (e *Engine) awaitCheckpoint() {
-	if float64(e.pool.NeededBytes()) > slowAt*float64(e.limits.file.Load()) {
+	if w := e.options.World; w.Simulated() {
+		w.Yield(world.Demotion)
+	} else if float64(e.pool.NeededBytes()) > slowAt*float64(e.limits.file.Load()) {
 		e.checkpoints.mu.Lock()
 		defer e.checkpoints.mu.Unlock()
 	}
@@ -120,7 +123,7 @@ func (e *Engine) pace(w *pacer, written int64) {
 		maxSleep    = 50 * time.Millisecond
 	)
 	p := min(e.pressure(), maxPressure)
-	if p == 0 {
+	if p == 0 || e.options.World.Simulated() {
 		return
 	}
 	if needed := e.pool.NeededBytes(); needed != w.needed {

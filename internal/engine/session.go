@@ -60,7 +60,8 @@ func (p *sessions) take(e *Engine, o TxOptions) (*session, error) {
 	if p.closed.Load() {
 		return nil, ErrClosed
 	}
-	if s, ok := p.recent.Get().(*session); ok && s.activity.claim(o) {
+	// A pool forgets at random, and a session decides where undo goes.
+	if s, ok := p.recent.Get().(*session); ok && !e.options.World.Simulated() && s.activity.claim(o) {
 		return s, nil
 	}
 	p.mu.Lock()

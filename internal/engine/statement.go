@@ -3,7 +3,6 @@ package engine
 import (
 	"cmp"
 	"context"
-	"maps"
 	"slices"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -152,7 +151,7 @@ func (st *Statement) Tables() []*Table {
 	if s.tx.TracksReads() {
 		s.seen, s.listed = st.catalog, true
 	}
-	return slices.SortedFunc(maps.Values(st.catalog.with(s.edits)), func(a, b *Table) int { return cmp.Compare(a.Def.Name, b.Def.Name) })
+	return byName(st.catalog.with(s.edits))
 }
 
 // Exists reports whether a relation of any kind has a name.

@@ -41,13 +41,13 @@ const (
 
 // newTuner comes before the tiers open, since they start with its settings.
 func newTuner(o *Options) *tuner {
-	t := &tuner{worker: newWorker(), tuning: newTuning(o), seenAt: time.Now(), splits: map[schema.ID]int64{}}
+	t := &tuner{worker: newWorker(), tuning: newTuning(o), seenAt: o.World.Now(), splits: map[schema.ID]int64{}}
 	t.applied = t.settings()
 	return t
 }
 
 func (e *Engine) startTuner() {
-	go e.tuner.run(e.life, e.options.Logger.With("job", "tune"), tunerRest, e.tune)
+	e.employ(e.tuner.worker, "tune", tunerRest, e.tune)
 }
 
 // tune is the background job.
@@ -68,7 +68,7 @@ func (e *Engine) tune(context.Context) (again bool, err error) {
 
 // look returns what has happened since the last look. The caller holds the tuner's mutex.
 func (e *Engine) look() (o observation) {
-	t, now := e.tuner, time.Now()
+	t, now := e.tuner, e.options.World.Now()
 	t.countSplits(e)
 	total := e.measure()
 	o = total

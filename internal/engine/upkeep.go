@@ -3,8 +3,6 @@ package engine
 import (
 	"context"
 	"errors"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -19,12 +17,11 @@ func (e *Engine) startWorkers() {
 	e.expiry = time.AfterFunc(0, e.mover.wake)
 	e.relent()
 	const rest = 5 * time.Millisecond
-	logger := e.options.Logger
-	go e.purger.run(e.life, logger.With("job", "purge"), rest, e.purge)
-	go e.mover.run(e.life, logger.With("job", "move"), rest, e.move)
-	go e.merger.run(e.life, logger.With("job", "merge"), rest, e.merge)
-	go e.placer.run(e.life, logger.With("job", "place"), rest, e.place)
-	go e.checkpointer.run(e.life, logger.With("job", "checkpoint"), rest, e.checkpointIfDue)
+	e.employ(e.purger, "purge", rest, e.purge)
+	e.employ(e.mover, "move", rest, e.move)
+	e.employ(e.merger, "merge", rest, e.merge)
+	e.employ(e.placer, "place", rest, e.place)
+	e.employ(e.checkpointer, "checkpoint", rest, e.checkpointIfDue)
 	e.purger.wake()
 }
 
@@ -74,7 +71,7 @@ func (e *Engine) place(ctx context.Context) (again bool, err error) {
 func (e *Engine) expire(ctx context.Context) (err error) {
 	e.expiry.Stop()
 	var soonest time.Duration
-	for _, t := range e.catalog.Load().tables {
+	for _, t := range byName(e.catalog.Load().tables) {
 		again, failed := t.Expire(ctx)
 		if err = errors.Join(err, failed); again > 0 && (soonest == 0 || again < soonest) {
 			soonest = again
@@ -102,7 +99,7 @@ func (e *Engine) Vacuum(ctx context.Context, table string, freeze bool) error {
 		return dberr.New(dberr.ReadOnlyTransaction, "cannot vacuum a read-only database")
 	}
 	all := e.catalog.Load().tables
-	tables := slices.Collect(maps.Values(all))
+	tables := byName(all)
 	if table != "" {
 		if tables = []*Table{all[table]}; tables[0] == nil {
 			return dberr.New(dberr.UndefinedTable, "relation %q does not exist", table)

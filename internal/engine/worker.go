@@ -53,6 +53,15 @@ func (e *Engine) readerEnded() {
 	e.mover.resume()
 }
 
+// employ starts a worker, unless a simulator calls its job.
+func (e *Engine) employ(w *worker, name string, rest time.Duration, do job) {
+	if e.options.World.Simulated() {
+		close(w.done)
+		return
+	}
+	go w.run(e.life, e.options.Logger.With("job", name), rest, do)
+}
+
 // run repeats a job until ctx ends, resting between rounds so that work gathers.
 // The rests grow while the job fails, or finds nothing new to do.
 func (w *worker) run(ctx context.Context, logger *slog.Logger, rest time.Duration, do job) {

@@ -46,7 +46,7 @@ func (l *Log) writeUntilIdle() {
 			return
 		}
 		now, end := time.Now(), l.buffer.position()
-		l.writeBehind(now.Sub(since) >= syncDelay-writeInterval)
+		l.WriteBehind(now.Sub(since) >= syncDelay-writeInterval)
 		if l.durable() >= end {
 			since = now
 		}
@@ -54,9 +54,9 @@ func (l *Log) writeUntilIdle() {
 	}
 }
 
-// writeBehind drops its errors. A lack of room is met again by Admit, and any
-// other failure has poisoned the log.
-func (l *Log) writeBehind(due bool) {
+// WriteBehind is one round of the background writer, with a sync if that is due. It drops
+// its errors. A lack of room is met again by Admit, and any other failure has poisoned the log.
+func (l *Log) WriteBehind(due bool) {
 	l.io.Lock()
 	defer l.unlockIO()
 	before := l.written

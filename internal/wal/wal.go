@@ -27,6 +27,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/world"
 )
 
 // LSN is a position in the log, in bytes. A record's LSN lies just after it.
@@ -37,9 +38,10 @@ type Config struct {
 	FS          disk.FS
 	Dir         string // May hold other files too.
 	ID          disk.DatabaseID
-	SegmentSize int64 // How large a file may grow. Zero means 16 MiB. It may differ between opens.
-	Memory      int64 // For the two buffers. Zero means the most that they can use, 4 MiB.
-	ReadOnly    bool  // Change no file. Admit fails, and Append discards.
+	SegmentSize int64        // How large a file may grow. Zero means 16 MiB. It may differ between opens.
+	Memory      int64        // For the two buffers. Zero means the most that they can use, 4 MiB.
+	ReadOnly    bool         // Change no file. Admit fails, and Append discards.
+	World       *world.World // If it is simulated, only [Log.WriteBehind] does the background's work.
 }
 
 const defaultSegmentSize = 16 << 20
@@ -155,7 +157,7 @@ func start(ch *chain, end LSN) *Log {
 	l.group.done.L = &l.group.mu
 	l.synced.Store(uint64(end))
 	l.publish()
-	if !l.readOnly {
+	if !l.readOnly && !ch.World.Simulated() {
 		l.writer.Go(l.writeInBackground)
 	}
 	return l
