@@ -48,28 +48,6 @@ func (l List) Len() (n int) {
 	}
 }
 
-// roaringLen adds up the header of roaring's portable format, which gives each
-// container a key and its size less one.
-//
-//	| cookie 4 | containers 4 | key 2 | size 2 | ...
-//	| cookie 2 | containers less one 2 | a bit for each | key 2 | size 2 | ...
-func roaringLen(data []byte) (n int) {
-	const cookieWithRuns = 12347
-	if len(data) < 8 {
-		return 0
-	}
-	le := binary.LittleEndian
-	containers, at := int(le.Uint32(data[4:])), 8
-	if le.Uint16(data) == cookieWithRuns {
-		containers = int(le.Uint16(data[2:])) + 1
-		at = 4 + (containers+7)/8
-	}
-	for ; containers > 0 && at+4 <= len(data); containers, at = containers-1, at+4 {
-		n += int(le.Uint16(data[at+2:])) + 1
-	}
-	return n
-}
-
 // appendList appends ascending RIDs, of which there is at least one.
 func appendList(dst []byte, rids []uint32) []byte {
 	switch {
@@ -108,7 +86,7 @@ func (u *Union) Add(list List) bool {
 	case formGaps:
 		in := codec.NewReader(list.data)
 		for rid := uint64(0); in.More(); {
-			if rid += in.Uint(); rid >= uint64(u.rows) {
+			if rid += min(in.Uint(), uint64(u.rows)); rid >= uint64(u.rows) {
 				return false
 			}
 			u.rids = append(u.rids, uint32(rid))
@@ -121,12 +99,9 @@ func (u *Union) Add(list List) bool {
 	}
 }
 
-// addRoaring leaves the inside of containers to the page's checksum: roaring's
-// Validate is quadratic in a container's runs, and misses half of all bit flips.
-func (u *Union) addRoaring(data []byte) (ok bool) {
-	defer func() { ok = recover() == nil && ok }() // Maximum panics on an empty container.
-	bitmap := roaring.New()
-	if bitmap.UnmarshalBinary(data) != nil || bitmap.IsEmpty() || bitmap.Maximum() >= u.rows {
+func (u *Union) addRoaring(data []byte) bool {
+	bitmap, ok := ParseBitmap(data)
+	if !ok || bitmap.IsEmpty() || bitmap.Maximum() >= u.rows {
 		return false
 	}
 	u.bitmaps = append(u.bitmaps, bitmap)

@@ -168,7 +168,7 @@ func TestMoreFilesThanMayBeOpen(t *testing.T) {
 	rows, err := store.fileOf(part{run: 1, kind: partRows})
 	mustSucceed(t, err)
 	for range maxOpenFiles {
-		other := &partFile{store: store, number: rows.number}
+		other := &partFile{store: store, listed: listed{number: rows.number}}
 		mustSucceed(t, other.open())
 		defer other.close(errClosed)
 	}

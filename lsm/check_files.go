@@ -4,8 +4,6 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/cockroachdb/pebble/v2"
-
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/verify"
 )
@@ -13,7 +11,9 @@ import (
 // Check verifies the files that belong to no run: the label, pebble's manifest and the
 // dead lists.
 func (s *Store) Check(o *verify.Object) {
+	s.writeMu.Lock() // Windows replaces no open file.
 	_, err := s.config.Owner()
+	s.writeMu.Unlock()
 	o.Failed(err)
 	for _, f := range s.checkManifest(o) {
 		f.check(func(err error) {
@@ -24,15 +24,10 @@ func (s *Store) Check(o *verify.Object) {
 	}
 }
 
-func tablesOf(db *pebble.DB) []pebble.SSTableInfo {
-	levels, _ := db.SSTables() // Without options it reads nothing, and cannot fail.
-	return slices.Concat(levels...)
-}
-
 func (s *Store) lists(number uint64) bool {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
-	return slices.ContainsFunc(tablesOf(s.current.db), func(t pebble.SSTableInfo) bool { return uint64(t.BackingSSTNum) == number })
+	return slices.ContainsFunc(tablesOf(s.current.db), func(t listed) bool { return t.number == number })
 }
 
 // checkManifest verifies that another opening would find the tables that this one has.
@@ -49,18 +44,16 @@ func (s *Store) checkManifest(o *verify.Object) (dead []*partFile) {
 		o.Fault("its manifest in %s cannot be read: %v", s.config.Dir, err)
 	} else {
 		for _, table := range tablesOf(other.db) {
-			stored[uint64(table.BackingSSTNum)] = true
+			stored[table.number] = true
 		}
 		other.release()
 	}
 	for _, table := range tablesOf(s.current.db) {
-		p, _ := partOf(table.Smallest.UserKey)
-		number := uint64(table.BackingSSTNum)
-		if err == nil && !stored[number] {
-			o.Fault("its manifest in %s has lost %s, with %v", s.config.Dir, tableName(number), p)
+		if err == nil && !stored[table.number] {
+			o.Fault("its manifest in %s has lost %s, with %v", s.config.Dir, tableName(table.number), table.part)
 		}
-		if p.run == deadRun {
-			dead = append(dead, &partFile{store: s, part: p, number: number, size: int64(table.Size)})
+		if table.part.run == deadRun {
+			dead = append(dead, s.newFile(table))
 		}
 	}
 	return dead
@@ -69,7 +62,7 @@ func (s *Store) checkManifest(o *verify.Object) (dead []*partFile) {
 // check reads the file from its start to its end, and verifies every block's checksum.
 // It opens the file anew, so that neither a cache nor an old descriptor hides damage.
 func (f *partFile) check(failed func(error), r *verify.Report) {
-	f = &partFile{store: f.store, part: f.part, number: f.number, size: f.size}
+	f = f.store.newFile(f.listed)
 	defer f.close(errClosed)
 	err := f.stream(func(data []byte) error {
 		if r.Advance(int64(len(data))); r.Stopped() {

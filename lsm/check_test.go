@@ -108,10 +108,10 @@ func TestCheckCoversEveryStretchOfATable(t *testing.T) {
 		t.Fatal(faults)
 	}
 	for _, table := range tablesOf(store.current.db) {
-		name := tableName(uint64(table.BackingSSTNum))
+		name := tableName(table.number)
 		file, err := fs.OpenFile(store.config.path(name), disk.ReadWrite)
 		mustSucceed(t, err)
-		whole := make([]byte, table.Size)
+		whole := make([]byte, table.size)
 		_, err = file.ReadAt(whole, 0)
 		mustSucceed(t, err)
 		for at := rand.IntN(100); at < len(whole); at += 100 {

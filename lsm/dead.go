@@ -2,7 +2,6 @@ package lsm
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"io"
 	"maps"
@@ -12,16 +11,16 @@ import (
 	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/cockroachdb/pebble/v2"
 
+	"github.com/firndb/firn/bitmapidx"
 	"github.com/firndb/firn/internal/schema"
 )
 
 // The dead lists of one table are one part, of a run that does not exist. A fold
 // then writes one file however many runs it touches, and opening reads them all in
-// one pass. An item is a run's ID, and its value, or each merge operand of it, is
+// one pass. A key ends with a run's ID, and its value, or each merge operand of it, is a
+// roaring bitmap.
 //
-//	| uvarint: the operands that it stands for | roaring bitmap |
-//
-// Every write has an empty list for run 0, which so counts the part's files.
+// Each file starts with an empty list for run 0, whose key alone has a salt: the file's own.
 const deadRun RunID = math.MaxUint64
 
 func deadPart(table schema.ID) part { return part{deadRun, partDead, uint32(table)} }
@@ -32,41 +31,23 @@ var merger = &pebble.Merger{Name: "firn.v1", Merge: func(_, value []byte) (pebbl
 	return u, u.MergeNewer(value)
 }}
 
-type deadUnion struct {
-	operands uint64
-	rids     *roaring.Bitmap
-}
+type deadUnion struct{ rids *roaring.Bitmap }
 
 var errDeadList = errors.New("a dead list is malformed")
 
-func parseDeadUnion(value []byte) (deadUnion, error) {
-	operands, n := binary.Uvarint(value)
-	u := deadUnion{operands, roaring.New()}
-	if n <= 0 || u.rids.UnmarshalBinary(value[n:]) != nil {
-		return u, errDeadList
-	}
-	return u, nil
-}
-
-func (u *deadUnion) encode() ([]byte, error) {
-	u.rids.RunOptimize()
-	data, err := u.rids.ToBytes()
-	return append(binary.AppendUvarint(nil, u.operands), data...), err
-}
-
 func (u *deadUnion) MergeNewer(value []byte) error {
-	more, err := parseDeadUnion(value)
-	if err == nil {
-		u.operands += more.operands
-		u.rids.Or(more.rids)
+	more, ok := bitmapidx.ParseBitmap(value)
+	if !ok {
+		return errDeadList
 	}
-	return err
+	u.rids.Or(more)
+	return nil
 }
 
 func (u *deadUnion) MergeOlder(value []byte) error { return u.MergeNewer(value) }
 
 func (u *deadUnion) Finish(bool) ([]byte, io.Closer, error) {
-	value, err := u.encode()
+	value, err := encodeDead(u.rids)
 	return value, nil, err
 }
 
@@ -74,6 +55,8 @@ func (u *deadUnion) Finish(bool) ([]byte, io.Closer, error) {
 type Folded struct {
 	Lists map[RunID]*DeadList
 	Files int // That they are spread over: one more for each [Store.AddDeaths].
+
+	Damage error // If set, there are no Lists.
 }
 
 // AddDeaths adds to some of a table's dead lists without reading them, atomically
@@ -107,15 +90,15 @@ func (s *Store) writeDead(table schema.ID, lists map[RunID]*DeadList, ingest fun
 	if s.config.ReadOnly {
 		return errReadOnly
 	}
-	ds := drafts{store: s}
+	ds := drafts{store: s, salt: s.newSalt()}
 	defer ds.discard()
 	d, err := ds.create(deadPart(table))
 	if err == nil {
-		err = d.mergeDead(0, roaring.New())
+		err = d.mergeDead(d.appendSaltedKey(nil, 0, d.salt), roaring.New())
 	}
 	for _, id := range slices.Sorted(maps.Keys(lists)) {
 		if err == nil {
-			err = d.mergeDead(id, lists[id].Bitmap())
+			err = d.mergeDead(d.appendKey(nil, uint64(id)), lists[id].Bitmap())
 		}
 	}
 	if err == nil {
@@ -124,51 +107,15 @@ func (s *Store) writeDead(table schema.ID, lists map[RunID]*DeadList, ingest fun
 	return s.describe(err)
 }
 
-func (d *draft) mergeDead(run RunID, rids *roaring.Bitmap) error {
-	value, err := (&deadUnion{1, rids}).encode()
+func encodeDead(rids *roaring.Bitmap) ([]byte, error) {
+	rids.RunOptimize()
+	return rids.ToBytes()
+}
+
+func (d *draft) mergeDead(key []byte, rids *roaring.Bitmap) error {
+	value, err := encodeDead(rids)
 	if err != nil {
 		return err
 	}
-	d.key = d.appendKey(d.key[:0], uint64(run))
-	return d.table.Merge(d.key, value)
-}
-
-// Deaths reads every table's dead lists.
-func (s *Store) Deaths() (map[schema.ID]Folded, error) {
-	in, err := s.acquire()
-	if err != nil {
-		return nil, err
-	}
-	defer in.release()
-	span := runSpan(deadRun)
-	iter, err := in.db.NewIter(&pebble.IterOptions{LowerBound: span.Start, UpperBound: span.End})
-	if err != nil {
-		return nil, s.describe(err)
-	}
-	tables := map[schema.ID]Folded{}
-	for ok := iter.First(); ok && err == nil; ok = iter.Next() {
-		err = readDead(tables, iter.Key(), iter.Value())
-	}
-	if err = errors.Join(err, iter.Close()); errors.Is(err, errDeadList) {
-		return nil, s.corrupt("%v", errDeadList)
-	}
-	return tables, s.describe(err)
-}
-
-func readDead(tables map[schema.ID]Folded, key, value []byte) error {
-	u, err := parseDeadUnion(value)
-	if err != nil || len(key) != partKeySize {
-		return errDeadList
-	}
-	p, _ := partOf(key)
-	table, run := schema.ID(p.id), RunID(binary.BigEndian.Uint64(key[partPrefixSize:]))
-	switch lists := tables[table].Lists; {
-	case run == 0:
-		tables[table] = Folded{Lists: map[RunID]*DeadList{}, Files: int(u.operands)}
-	case lists == nil:
-		return errDeadList
-	default:
-		lists[run] = NewDeadList(u.rids)
-	}
-	return nil
+	return d.table.Merge(key, value)
 }

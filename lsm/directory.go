@@ -25,7 +25,7 @@ import (
 // item, or those of several tiny ones. The last bundle holds the directory, but for
 // the offsets, which pebble's index gives.
 //
-//	bundle:    | length | frame | length | frame | ...
+//	bundle:    | tag 4 | length | frame | length | frame | ...
 //	directory: | items | packed bundle of each | keyList of their names |
 type directory struct {
 	names   keyList
@@ -35,8 +35,8 @@ type directory struct {
 
 // place is where a frame lies: in the block between two offsets, after some others.
 type place struct {
-	start, end int64
-	after      int
+	start, end    int64
+	bundle, after int
 }
 
 func (d *directory) place(i int) place {
@@ -44,7 +44,7 @@ func (d *directory) place(i int) place {
 	for first > 0 && d.bundles.at(first-1) == b {
 		first--
 	}
-	return place{d.offsets.at(int(b)), d.offsets.at(int(b) + 1), i - first}
+	return place{d.offsets.at(int(b)), d.offsets.at(int(b) + 1), int(b), i - first}
 }
 
 // parseDirectory reads the offsets of the given number of bundles and of the one
@@ -77,6 +77,7 @@ func (d *directory) find(item uint64) (i int, ok bool) {
 
 var (
 	errBlockPlaces = errors.New("its blocks are out of place")
+	errStranger    = errors.New("it has the contents of another file")
 	errItem        = errors.New("an item is malformed")
 )
 
@@ -91,7 +92,7 @@ func (f *partFile) loadDirectory() (*directory, error) {
 			return nil, 0, f.damaged(errBlockPlaces)
 		}
 		data := appendPacked(nil, offsets[:last+1])
-		err = f.readFrame(place{start: offsets[last], end: offsets[last+1]}, func(fr frame) error {
+		err = f.readFrame(place{start: offsets[last], end: offsets[last+1], bundle: last}, func(fr frame) error {
 			data = append(data, make([]byte, fr.size)...)
 			return f.decode(fr, data[len(data)-fr.size:])
 		})
@@ -122,7 +123,7 @@ func (f *partFile) readOffsets() ([]int64, error) {
 	}
 	offsets := make([]int64, 1, len(layout.Data)+1)
 	for i, b := range layout.Data {
-		if int64(b.Offset) != offsets[i] {
+		if int64(b.Offset) != offsets[i] || b.Length > uint64(f.size-offsets[i]) {
 			return nil, f.damaged(errBlockPlaces)
 		}
 		offsets = append(offsets, int64(b.Offset+b.Length)+block.TrailerLen)
@@ -131,7 +132,8 @@ func (f *partFile) readOffsets() ([]int64, error) {
 }
 
 // A data block of the table format has a header of pebble's and one of the key
-// schema's; then columns for the key, the trailer, a flag and the value.
+// schema's; then columns for the key, the trailer, a flag and the value. TestPebbleBlockLayout
+// fails if that changes.
 var (
 	keySchema       = colblk.DefaultKeySchema(pebble.DefaultComparer, 16)
 	dataBlockHeader = 4 + keySchema.HeaderSize
@@ -154,21 +156,42 @@ func (f *partFile) readFrame(at place, use func(frame) error) error {
 	if err := f.readAt(buffer.data, at.start); err != nil {
 		return err
 	}
-	if err := f.checkBlock(buffer.data, at.start); err != nil {
+	data, err := f.openBlock(&buffer.columns, buffer.data, at)
+	if err != nil {
 		return err
 	}
-	columns := &buffer.columns
-	columns.Init(buffer.data[:len(buffer.data)-block.TrailerLen], dataBlockHeader)
-	values := columns.RawBytes(valueColumn)
-	bundle := codec.NewReader(values.At(0))
+	bundle := codec.NewReader(data)
 	for range at.after {
 		bundle.Bytes()
 	}
 	fr, ok := parseFrame(bundle.Bytes())
-	if !ok || columns.Rows() != 1 {
+	if !ok {
 		return f.damaged(errItem)
 	}
 	return use(fr)
+}
+
+// openBlock checks a data block, and returns its bundle's frames. Dead lists have none.
+func (f *partFile) openBlock(columns *colblk.BlockDecoder, data []byte, at place) ([]byte, error) {
+	if err := f.checkBlock(data, at.start); err != nil || f.part.kind == partDead {
+		return nil, err
+	}
+	bundle := onlyValue(columns, data[:len(data)-block.TrailerLen])
+	if len(bundle) < tagSize || binary.LittleEndian.Uint32(bundle) != f.tag+uint32(at.bundle) {
+		return nil, f.damaged(errStranger)
+	}
+	return bundle[tagSize:], nil
+}
+
+// onlyValue returns the value of a data block that has one. A block with a good checksum
+// may still be of any other table, and pebble's decoder panics at one of another shape.
+func onlyValue(columns *colblk.BlockDecoder, data []byte) (value []byte) {
+	defer func() { _ = recover() }()
+	if columns.Init(data, dataBlockHeader); columns.Rows() != 1 {
+		return nil
+	}
+	values := columns.RawBytes(valueColumn)
+	return values.At(0)
 }
 
 // checkBlock checks a data block that was read at an offset. Its trailer is a byte for the

@@ -2,6 +2,7 @@ package lsm
 
 import (
 	"bufio"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"sync/atomic"
@@ -25,6 +26,7 @@ type draft struct {
 	part
 	table *sstable.Writer
 	file  draftFile
+	salt  salt
 
 	compression Compression
 	names       keyBuilder
@@ -37,6 +39,7 @@ type draft struct {
 // drafts is the parts that will be ingested together.
 type drafts struct {
 	store *Store
+	salt  salt
 	list  []*draft
 }
 
@@ -51,7 +54,7 @@ func (ds *drafts) createFile(p part) (*draft, error) {
 	if s.config.World.Simulated() {
 		file = &lateFile{File: file}
 	}
-	d := &draft{part: p, file: draftFile{path: path, file: file, buffer: bufio.NewWriterSize(file, writeSize)}}
+	d := &draft{part: p, salt: ds.salt, file: draftFile{path: path, file: file, buffer: bufio.NewWriterSize(file, writeSize)}}
 	ds.list = append(ds.list, d)
 	return d, nil
 }
@@ -92,8 +95,16 @@ func (d *draft) add(name, value []byte) error {
 			return err
 		}
 	}
-	d.bundle, d.bundles = codec.AppendBytes(d.bundle, d.frame), append(d.bundles, d.ended)
+	d.addFrame(d.frame)
+	d.bundles = append(d.bundles, d.ended)
 	return nil
+}
+
+func (d *draft) addFrame(frame []byte) {
+	if len(d.bundle) == 0 {
+		d.bundle = binary.LittleEndian.AppendUint32(d.bundle, d.tag(d.salt)+uint32(d.ended))
+	}
+	d.bundle = codec.AppendBytes(d.bundle, frame)
 }
 
 func (d *draft) endBundle() error {
@@ -101,7 +112,7 @@ func (d *draft) endBundle() error {
 	if len(bundle) == 0 {
 		return nil
 	}
-	d.key, d.bundle = d.appendKey(d.key[:0], uint64(d.ended)), d.bundle[:0]
+	d.key, d.bundle = d.appendSaltedKey(d.key[:0], uint64(d.ended), d.salt), d.bundle[:0]
 	d.ended++
 	if err := d.table.Set(d.key, bundle); err != nil {
 		return err
@@ -115,7 +126,7 @@ func (d *draft) endItems() error {
 		return err
 	}
 	listing := d.names.append(appendPacked(codec.AppendUint(nil, len(d.bundles)), d.bundles))
-	d.bundle = codec.AppendBytes(d.bundle, encodeFrame(d.frame, d.compression, listing))
+	d.addFrame(encodeFrame(d.frame, d.compression, listing))
 	return d.endBundle()
 }
 
@@ -141,7 +152,7 @@ func (ds *drafts) seal() (paths []string, size int64, err error) {
 		paths[i], size = d.file.path, size+d.file.size
 	}
 	ds.store.counts.written.Add(size)
-	return paths, size, nil
+	return paths, size, ds.store.witness()
 }
 
 // ingest puts the drafts in the place of all that lies in span, atomically and

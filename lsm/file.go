@@ -3,13 +3,14 @@ package lsm
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
+	"io/fs"
 	"slices"
 	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/objstorage"
+	"github.com/cockroachdb/pebble/v2/sstable/colblk"
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
@@ -18,11 +19,10 @@ const maxOpenFiles = 500
 
 // partFile is the SST of one part. It is opened when it is read.
 type partFile struct {
+	listed
 	store     *Store
-	part      part
-	number    uint64 // Pebble's.
+	tag       uint32 // Of its first bundle.
 	serial    uint64 // Names it in the block cache. Pebble may reuse a number after a failure.
-	size      int64
 	directory slot[directory]
 	graph     slot[graphHeader]
 	image     *image // Of a graph that is held whole. The graph cache's mutex guards it.
@@ -38,7 +38,9 @@ type fileSet struct {
 	bytes int64
 }
 
-func tableName(number uint64) string { return fmt.Sprintf("%06d.sst", number) }
+func (s *Store) newFile(t listed) *partFile {
+	return &partFile{listed: t, store: s, tag: t.part.tag(t.salt), serial: s.serials.Add(1)}
+}
 
 func (f *partFile) path() string { return f.store.config.path(tableName(f.number)) }
 
@@ -56,24 +58,18 @@ func (s *Store) fileOf(p part) (*partFile, error) {
 }
 
 // listFiles brings s.files up to date after pebble was opened or changed.
-func (s *Store) listFiles(db *pebble.DB) error {
-	levels, err := db.SSTables()
-	if err != nil { // It touches no disk.
-		return s.corrupt("a table is missing: %v", err)
-	}
+func (s *Store) listFiles(db *pebble.DB) {
 	old := s.files.Load()
 	set := &fileSet{parts: make(map[part]*partFile, len(old.parts))}
-	for _, table := range slices.Concat(levels...) {
-		set.bytes += int64(table.Size)
-		p, ok := partOf(table.Smallest.UserKey)
-		if !ok || p.run == deadRun {
+	for _, t := range tablesOf(db) {
+		if set.bytes += t.size; t.part.run == deadRun {
 			continue
 		}
-		f, number := old.parts[p], uint64(table.BackingSSTNum)
-		if f == nil || f.number != number {
-			f = &partFile{store: s, part: p, number: number, serial: s.serials.Add(1), size: int64(table.Size)}
+		f := old.parts[t.part]
+		if f == nil || f.listed != t {
+			f = s.newFile(t)
 		}
-		set.parts[p] = f
+		set.parts[t.part] = f
 	}
 	s.files.Store(set)
 	for p, f := range old.parts {
@@ -83,7 +79,6 @@ func (s *Store) listFiles(db *pebble.DB) error {
 	}
 	s.meta.retain(func(f *partFile) bool { return set.parts[f.part] == f })
 	s.graphs.dropIf(func(m *image) bool { return set.parts[m.file.part] != m.file })
-	return nil
 }
 
 // close closes the file: for good if there is a reason, or until it is next read.
@@ -99,6 +94,8 @@ func (f *partFile) close(reason error) {
 	}
 }
 
+var errNoFile = errors.New("the MANIFEST lists it, but there is no such file")
+
 func (f *partFile) open() (err error) {
 	s := f.store
 	if oldest := s.opened[s.openings.Add(1)%maxOpenFiles].Swap(f); oldest != nil {
@@ -112,6 +109,8 @@ func (f *partFile) open() (err error) {
 	file, err := s.config.FS.Open(f.path())
 	if err == nil {
 		f.file = file
+	} else if errors.Is(err, fs.ErrNotExist) {
+		return f.damaged(errNoFile)
 	}
 	return s.describe(err)
 }
@@ -179,6 +178,8 @@ func (f *partFile) stream(use func([]byte) error, damaged func(error) error) err
 		return err
 	}
 	var data []byte
+	var columns colblk.BlockDecoder
+	bundle := 0
 	for start := int64(0); start < f.size; start += int64(len(data)) {
 		// After the data blocks comes what readOffsets has checked.
 		blocks, end := 0, f.size
@@ -192,13 +193,14 @@ func (f *partFile) stream(use func([]byte) error, damaged func(error) error) err
 			return err
 		}
 		for b := range blocks {
-			if err := f.checkBlock(data[offsets[b]-start:offsets[b+1]-start], offsets[b]); err != nil {
+			at := place{start: offsets[b], end: offsets[b+1], bundle: bundle + b}
+			if _, err := f.openBlock(&columns, data[at.start-start:at.end-start], at); err != nil {
 				if err = damaged(err); err != nil {
 					return err
 				}
 			}
 		}
-		offsets = offsets[blocks:]
+		offsets, bundle = offsets[blocks:], bundle+blocks
 		if err := use(data); err != nil {
 			return err
 		}

@@ -23,7 +23,7 @@ func (s *Store) BuildGraph(ctx context.Context, r *Run, t *schema.Table, x *sche
 	defer progress.Start(ctx, "building a graph of "+x.Name, progress.Rows, int64(r.Rows)).End()
 	column := x.Columns[0].Column
 	b := graphBuild{
-		ctx: ctx, run: r, options: x.HNSW, drafts: drafts{store: s}, field: columnField + int(column),
+		ctx: ctx, run: r, options: x.HNSW, drafts: drafts{store: s, salt: r.salt}, field: columnField + int(column),
 		chunks: vectorChunks(floatSize * int(t.Columns[column].Type.Length)),
 	}
 	defer b.drafts.discard()

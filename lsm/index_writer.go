@@ -52,7 +52,7 @@ func (s *Store) AddIndex(r *Run, t *schema.Table, x *schema.Index) error {
 	if s.config.ReadOnly {
 		return errReadOnly
 	}
-	b := indexBuild{indexWriter: indexWriter{index: x}, run: r, table: t, drafts: drafts{store: s}}
+	b := indexBuild{indexWriter: indexWriter{index: x}, run: r, table: t, drafts: drafts{store: s, salt: r.salt}}
 	defer b.drafts.discard()
 	err := b.write()
 	if err == nil {

@@ -179,6 +179,15 @@ func (fs fencedFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File
 	return fencedFile{file, fs.in}, nil
 }
 
+// Open shows pebble an empty OPTIONS file. Its options never change, and the file has no
+// checksum, so reading it could only keep a sound tier from opening.
+func (fs fencedFS) Open(name string, options ...vfs.OpenOption) (vfs.File, error) {
+	if strings.HasPrefix(fs.PathBase(name), "OPTIONS-") {
+		return vfs.NewMemFile(nil), nil
+	}
+	return fs.FS.Open(name, options...)
+}
+
 func (fs fencedFS) Link(oldname, newname string) error {
 	if err := fs.admit(newname); err != nil {
 		return err

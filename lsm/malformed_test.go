@@ -60,7 +60,7 @@ func TestMalformedFramesAndDirectoriesAreRefusedOrSafe(t *testing.T) {
 		names.add([]byte(name))
 	}
 	intact := names.append(appendPacked(append(appendPacked(nil, []int64{0, 70, 900}), 3), []int64{0, 0, 1}))
-	if d, ok := parseDirectory(intact, 2); !ok || d.place(1) != (place{0, 70, 1}) || d.place(2) != (place{70, 900, 0}) {
+	if d, ok := parseDirectory(intact, 2); !ok || d.place(1) != (place{0, 70, 0, 1}) || d.place(2) != (place{70, 900, 1, 0}) {
 		t.Fatal(d, ok)
 	}
 	for range 3000 {

@@ -6,12 +6,14 @@ import (
 	"fmt"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/firndb/firn/internal/disk"
 )
 
-// part names one SST of a run. Its keys are a prefix and the number of a bundle:
-// see [directory]. Numbers are big-endian.
+// part names one SST of a run. Its keys are a prefix, the number of a bundle (see
+// [directory]) and the run's salt. Numbers are big-endian.
 //
-//	| run 8 | kind 1 | id 4 | bundle 8 |
+//	| run 8 | kind 1 | id 4 | bundle 8 | salt 4 |
 type part struct {
 	run  RunID
 	kind partKind
@@ -33,7 +35,26 @@ const (
 
 	partPrefixSize = 13
 	partKeySize    = partPrefixSize + 8
+	saltedKeySize  = partKeySize + 4
 )
+
+// salt is a random number that tells a run from those with its ID in other databases. The
+// catalog has it, the manifest has it in each file's first key, and each block in its tag.
+// Unlike the database's id, it stays true in a backup.
+type salt uint32
+
+// newSalt sets the top bit, so that every salt takes the same room in the catalog.
+func (s *Store) newSalt() salt { return salt(s.config.World.Uint64() | 1<<31) }
+
+func (p part) appendSaltedKey(dst []byte, bundle uint64, s salt) []byte {
+	return binary.BigEndian.AppendUint32(p.appendKey(dst, bundle), uint32(s))
+}
+
+// tagSize is the length of the tag that starts a bundle: the part's, plus the bundle's
+// number. A block's checksum alone would pass in any place of any file.
+const tagSize = 4
+
+func (p part) tag(s salt) uint32 { return disk.Checksum(uint32(s), p.appendPrefix(nil)) }
 
 // ofIndex reports whether a part comes and goes with an index.
 func (k partKind) ofIndex() bool { return k == partIndex || k == partGraph }

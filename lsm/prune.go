@@ -14,19 +14,15 @@ import (
 
 // Prune deletes every run that keep does not list, every index of a listed run
 // that it does not list, and the files of interrupted writes. No write may be
-// under way. If a listed run is missing it fails, and deletes nothing.
+// under way. The caller has made sure of all that it keeps, with [Run.CheckListed].
 //
-// On a read-only store it only checks. A disk too full to record the deletions
+// On a read-only store it does nothing. A disk too full to record the deletions
 // is no error either: what is left over is harmless, and goes the next time.
 func (s *Store) Prune(keep map[RunID][]schema.ID) error {
-	inv, err := s.takeInventory()
-	if err != nil {
-		return s.describe(err)
+	if s.config.ReadOnly || s.doubt != nil {
+		return nil
 	}
-	if err := s.checkPresent(keep, inv); err != nil || s.config.ReadOnly {
-		return err
-	}
-	err = s.removeUnlisted(keep, inv)
+	err := s.removeUnlisted(keep)
 	if dberr.CodeOf(err) == dberr.DiskFull {
 		s.config.Logger.Warn("cold tier: unused runs stay until it is next opened", "error", err)
 		return nil
@@ -34,43 +30,21 @@ func (s *Store) Prune(keep map[RunID][]schema.ID) error {
 	return err
 }
 
-// inventory is what the tier's directory holds, beside what pebble's manifest says.
-type inventory struct {
-	parts   map[part]*partFile
-	files   []string
-	orphans bool // Whether there are tables that the manifest does not name.
-}
-
-func (s *Store) takeInventory() (*inventory, error) {
-	set := s.files.Load()
-	if set == nil {
-		return nil, errClosed
-	}
-	in, err := s.acquire()
-	if err != nil {
-		return nil, err
-	}
-	defer in.release()
-	levels, err := in.db.SSTables()
-	if err != nil {
-		return nil, err
-	}
-	inv := &inventory{parts: set.parts}
-	if inv.files, err = s.config.FS.List(s.config.Dir); err != nil {
-		return nil, err
-	}
-	named := map[string]bool{}
-	for _, table := range slices.Concat(levels...) {
-		name := tableName(uint64(table.BackingSSTNum))
-		if _, ok := partOf(table.Smallest.UserKey); !ok {
-			return nil, s.corrupt("%s is not part of a run", name)
+// CheckListed verifies that the manifest has the run, and its part of each of some
+// indexes. It reads nothing. Graphs are not needed, and all else came with the metadata.
+func (r *Run) CheckListed(indexes []*schema.Index) error {
+	needed := []part{{run: r.ID, kind: partMeta}}
+	for _, x := range indexes {
+		if x.HNSW == nil {
+			needed = append(needed, part{r.ID, partIndex, uint32(x.ID)})
 		}
-		named[name] = true
 	}
-	inv.orphans = slices.ContainsFunc(inv.files, func(name string) bool {
-		return strings.HasSuffix(name, ".sst") && !named[name]
-	})
-	return inv, nil
+	for _, p := range needed {
+		if f, err := r.store.fileOf(p); err != nil || f.salt != r.salt {
+			return r.store.Unlisted(p.String())
+		}
+	}
+	return nil
 }
 
 func (p part) listedIn(keep map[RunID][]schema.ID) bool {
@@ -78,17 +52,18 @@ func (p part) listedIn(keep map[RunID][]schema.ID) bool {
 	return ok && (!p.kind.ofIndex() || slices.Contains(indexes, schema.ID(p.id)))
 }
 
-func (s *Store) checkPresent(keep map[RunID][]schema.ID, inv *inventory) error {
-	for _, id := range slices.Sorted(maps.Keys(keep)) {
-		if _, ok := inv.parts[part{run: id, kind: partMeta}]; !ok {
-			return s.corrupt("run %d is missing; the tier may be an older copy than the rest of the database", id)
-		}
+func (s *Store) removeUnlisted(keep map[RunID][]schema.ID) error {
+	in, err := s.acquire()
+	if err != nil {
+		return err
 	}
-	return nil
-}
-
-func (s *Store) removeUnlisted(keep map[RunID][]schema.ID, inv *inventory) error {
-	for _, name := range inv.files {
+	tables := tablesOf(in.db)
+	in.release()
+	names, err := s.config.FS.List(s.config.Dir)
+	if err != nil {
+		return s.describe(err)
+	}
+	for _, name := range names {
 		if !strings.HasSuffix(name, draftSuffix) {
 			continue
 		}
@@ -97,7 +72,11 @@ func (s *Store) removeUnlisted(keep map[RunID][]schema.ID, inv *inventory) error
 		}
 	}
 	unlisted := map[part]pebble.KeyRange{}
-	for p := range inv.parts {
+	for _, t := range tables {
+		p := t.part
+		if p.run == deadRun {
+			continue
+		}
 		if _, kept := keep[p.run]; !kept {
 			unlisted[part{run: p.run}] = runSpan(p.run)
 		} else if !p.listedIn(keep) {
@@ -109,7 +88,7 @@ func (s *Store) removeUnlisted(keep map[RunID][]schema.ID, inv *inventory) error
 			return err
 		}
 	}
-	if !inv.orphans {
+	if !hasOrphans(names, tables) {
 		return nil
 	}
 	return s.change(func(*pebble.DB) error { return nil }) // Opening to write removes them.

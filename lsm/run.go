@@ -25,11 +25,13 @@ type RunInfo struct {
 	// Zero is unknown.
 	Input int64
 	Full  bool // It ended as large as a [Writer] can make it, so merging would not grow it.
+
+	salt salt
 }
 
 // Append appends the encoding of i.
 func (i *RunInfo) Append(dst []byte) []byte {
-	dst = codec.AppendUint(codec.AppendUint(dst, i.ID), i.Rows)
+	dst = codec.AppendUint(codec.AppendUint(codec.AppendUint(dst, i.ID), i.salt), i.Rows)
 	dst = codec.AppendBytes(codec.AppendBytes(dst, i.MinKey), i.MaxKey)
 	dst = codec.AppendUint(codec.AppendUint(dst, i.MinStamp), i.MaxStamp)
 	return codec.AppendBool(codec.AppendUint(codec.AppendUint(dst, i.Bytes), i.Input), i.Full)
@@ -38,7 +40,7 @@ func (i *RunInfo) Append(dst []byte) []byte {
 // ReadRunInfo reads what [RunInfo.Append] wrote. It copies the keys.
 func ReadRunInfo(in *codec.Reader) RunInfo {
 	return RunInfo{
-		ID: RunID(in.Uint()), Rows: uint32(in.Uint()),
+		ID: RunID(in.Uint()), salt: salt(in.Uint()), Rows: uint32(in.Uint()),
 		MinKey: bytes.Clone(in.Bytes()), MaxKey: bytes.Clone(in.Bytes()),
 		MinStamp: types.Stamp(in.Uint()), MaxStamp: types.Stamp(in.Uint()),
 		Bytes: int64(in.Uint()), Input: int64(in.Uint()), Full: in.Bool(),

@@ -247,7 +247,7 @@ func TestRunInfo(t *testing.T) {
 	s := smallSample(500)
 	store := mustOpen(t, Create, testConfig(disk.NewMem()))
 	run := s.mustWrite(t, store, 7)
-	want := RunInfo{7, 500, s.rows[0].key, s.rows[499].key, s.rows[0].stamp, s.rows[499].stamp, store.Stats().DiskBytes, 0, false}
+	want := RunInfo{7, 500, s.rows[0].key, s.rows[499].key, s.rows[0].stamp, s.rows[499].stamp, store.Stats().DiskBytes, 0, false, run.salt}
 	in := codec.NewReader(run.Append(nil))
 	if got := ReadRunInfo(&in); !in.OK() || in.More() || !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, want %+v", got, want)

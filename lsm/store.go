@@ -1,7 +1,6 @@
 package lsm
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,7 +29,11 @@ type Config struct {
 	OnMiss   func() // If set, it is called after each miss or other want of memory. It must be quick.
 	ReadOnly bool
 	Logger   *slog.Logger // Never nil.
-	World    *world.World
+
+	// Witness, if set, is called before anything is added. It returns a position up to
+	// which the hot tier's log is durable, for [Store.Witnessed].
+	Witness func() (uint64, error)
+	World   *world.World
 }
 
 // Store is an open cold tier. It is safe for concurrent use.
@@ -49,6 +52,8 @@ type Store struct {
 	writeMu sync.Mutex   // Orders changes to pebble. It is taken before mu.
 	mu      sync.RWMutex // Either lock is enough to read current.
 	current *instance    // Nil once closed.
+	label   label        // Guarded by writeMu.
+	doubt   error        // Likewise. If set, the manifest may be wrong, and nothing may change.
 
 	hold atomic.Pointer[Hold] // While a backup runs.
 
@@ -102,17 +107,17 @@ func open(c Config, create bool) (*Store, error) {
 		err = s.initialize()
 	}
 	if err == nil {
-		s.current, err = openInstance(&s.config, openToRead)
+		s.label, err = c.readLabel()
 	}
 	if err == nil {
-		if err = s.listFiles(s.current.db); err != nil {
-			s.current.release()
-		}
+		s.current, err = openInstance(&s.config, openToRead)
+		err = s.describeOpening(err)
 	}
 	if err != nil {
 		_ = lock.Close() // The first error says more.
 		return nil, s.describe(err)
 	}
+	s.listFiles(s.current.db)
 	return s, nil
 }
 
@@ -202,6 +207,8 @@ func (s *Store) change(fn func(*pebble.DB) error) error {
 		return errClosed
 	case s.config.ReadOnly:
 		return errReadOnly
+	case s.doubt != nil:
+		return s.doubt
 	case s.current.failure() != nil:
 		next, err := openInstance(&s.config, openToWrite)
 		if err != nil {
@@ -210,7 +217,8 @@ func (s *Store) change(fn func(*pebble.DB) error) error {
 		s.swap(next).release()
 	}
 	defer s.current.finishRemovals()
-	if err := cmp.Or(fn(s.current.db), s.listFiles(s.current.db)); err != nil {
+	err := fn(s.current.db)
+	if s.listFiles(s.current.db); err != nil {
 		s.current.fence(err)
 		return s.describe(err)
 	}
@@ -219,6 +227,15 @@ func (s *Store) change(fn func(*pebble.DB) error) error {
 
 func (s *Store) corrupt(format string, args ...any) error {
 	return dberr.Corrupt("the cold tier in %s is damaged: %s", s.config.Dir, fmt.Sprintf(format, args...))
+}
+
+// describeOpening takes all that is not the disk's refusal for damage, since pebble does
+// not mark it as such.
+func (s *Store) describeOpening(err error) error {
+	if _, ofDisk := errors.AsType[*fs.PathError](err); err == nil || ofDisk && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return s.corrupt("its MANIFEST, or a marker file that leads to it, is unusable: %v", err)
 }
 
 // describe gives a code and a place to an error from pebble or the disk.

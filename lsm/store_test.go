@@ -176,14 +176,15 @@ func TestPrune(t *testing.T) {
 	writeFile(t, fs, config.path("9"+draftSuffix), []byte("half"))
 	x := s.table.Indexes[0].ID
 
-	mustFail(t, store.Prune(map[RunID][]schema.ID{4: nil}), dberr.DataCorrupted)
-	s.mustMatch(t, unlisted)
+	mustSucceed(t, unlisted.CheckListed(s.table.Indexes))
 
 	keep := map[RunID][]schema.ID{1: {x}, 2: nil}
 	mustSucceed(t, store.Prune(keep))
 	s.mustMatch(t, indexed)
 	_, err := bare.Lookup(x, []row.Span{{}})
 	mustFail(t, err, dberr.DataCorrupted)
+	mustFail(t, bare.CheckListed(s.table.Indexes), dberr.DataCorrupted)
+	mustFail(t, unlisted.CheckListed(nil), dberr.DataCorrupted)
 	s.table.Indexes = nil
 	s.mustMatch(t, bare)
 	mustSucceed(t, store.Close())
@@ -193,8 +194,11 @@ func TestPrune(t *testing.T) {
 	}
 
 	mustSucceed(t, fs.Remove(tables[1]))
-	_, err = Open(config)
+	store = mustOpen(t, Open, config)
+	_, _, err = store.Run(indexed.RunInfo).Find(s.rows[1].key)
 	mustFail(t, err, dberr.DataCorrupted)
+	s.mustMatch(t, store.Run(bare.RunInfo))
+	mustSucceed(t, store.Delete(indexed))
 }
 
 func TestPruneOnAFullDisk(t *testing.T) {

@@ -46,9 +46,9 @@ func (s *Store) NewWriter(id RunID, t *schema.Table, indexes []*schema.Index) (*
 	if s.config.ReadOnly {
 		return nil, errReadOnly
 	}
-	fields := fieldsOf(t)
+	fields, salt := fieldsOf(t), s.newSalt()
 	w := &Writer{
-		info: RunInfo{ID: id, MinStamp: math.MaxUint64}, table: t, drafts: drafts{store: s},
+		info: RunInfo{ID: id, MinStamp: math.MaxUint64, salt: salt}, table: t, drafts: drafts{store: s, salt: salt},
 		block: newBlockBuilder(fields), layout: layoutBuilder{fields: fields},
 		vectors: make([]*vectorWriter, len(fields)), values: make([]types.Value, len(fields)),
 		scattered: make([]bool, len(fields)), bounds: []boundsBuilder{{section: stampSection, class: types.ClassInt}},

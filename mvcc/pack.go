@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/firndb/firn/internal/bufpool"
+	"github.com/firndb/firn/internal/dberr"
 )
 
 // Pack fills the pages of the trees that have lost many since they were last
@@ -15,7 +16,10 @@ func (m *Manager) Pack(ctx context.Context, all bool) (err error) {
 			continue
 		}
 		for from := ([]byte{}); from != nil; {
-			if from, err = t.packFrom(from); err != nil {
+			// Packing is a luxury. Damage must not keep checkpoints from following it.
+			if from, err = t.packFrom(from); !all && dberr.CodeOf(err) == dberr.DataCorrupted {
+				break
+			} else if err != nil {
 				return err
 			}
 			if err := ctx.Err(); err != nil {

@@ -64,9 +64,14 @@ func (c Catalog) Runs() (ids []lsm.RunID) {
 }
 
 // WithAllDeaths returns the catalog for a cold tier that holds no dead lists.
-func (c Catalog) WithAllDeaths() Catalog {
+func (c Catalog) WithAllDeaths() (Catalog, error) {
 	c.folded = nil
-	return c
+	for _, set := range c.sets {
+		if set.damage != nil {
+			return c, set.damage
+		}
+	}
+	return c, nil
 }
 
 // Append appends the catalog for [Store.Restore].
@@ -79,6 +84,9 @@ func (c Catalog) Append(b []byte) []byte {
 			if folded := lists[run.ID]; folded != nil {
 				promises = codec.AppendUint(codec.AppendUint(promises, run.ID), folded.Len())
 				run.Dead = unfolded(run.Dead, folded)
+				count++
+			} else if deaths := set.owed[run.ID]; deaths > 0 {
+				promises = codec.AppendUint(codec.AppendUint(promises, run.ID), deaths)
 				count++
 			}
 			if set.isUnswept(run.ID) {
@@ -151,6 +159,9 @@ func (s *Store) Start(discarded *mvcc.Tree, kept []*mvcc.Tree, readOnly bool) er
 			indexes = append(indexes, x.ID)
 		}
 		for run := range t.set.Load().All() {
+			if err := run.CheckListed(t.indexDefs()); err != nil {
+				return err
+			}
 			runs[run.ID] = indexes
 		}
 	}

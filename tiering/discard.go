@@ -53,7 +53,7 @@ func (s *Store) collectDiscarded(ctx context.Context, wait bool) (left bool, err
 		}
 		free := func() error { return t.obliterate(ctx, row.Span{Low: d.prefix, High: row.PrefixEnd(d.prefix)}) }
 		var busy bool
-		if t != nil && wait {
+		if t != nil && wait && t.set.Load().damage == nil {
 			err = t.withUpkeep(free)
 		} else if t != nil {
 			busy, err = t.ifFree(&t.upkeep, free)

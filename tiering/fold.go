@@ -1,13 +1,14 @@
 package tiering
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
 
-	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/lsm"
 )
@@ -59,7 +60,9 @@ func (s *Store) Fold(ctx context.Context) error {
 		sets[table] = new(lsm.Set)
 	}
 	for i, table := range c.trees {
-		sets[table] = &c.sets[i].Set
+		if sets[table] = &c.sets[i].Set; c.sets[i].owed != nil {
+			delete(sets, table)
+		}
 	}
 	for _, table := range slices.Sorted(maps.Keys(sets)) {
 		if err := ctx.Err(); err != nil {
@@ -142,22 +145,34 @@ func (s *Store) loadFolded() error {
 		return err
 	}
 	for _, t := range s.storages() {
-		set, lists := t.set.Load(), tables[t.rows.ID()].Lists
-		members := make([]lsm.Member, 0, set.Len())
-		for run := range set.All() {
-			folded := lists[run.ID]
-			if folded == nil {
-				folded = noDeaths
-			}
-			if folded.Len() < s.folds.promised[run.ID] {
-				return dberr.Corrupt("the cold tier lacks part of the dead list of run %d; "+
-					"it may be an older copy than the rest of the database", run.ID)
-			}
-			members = append(members, lsm.Member{Run: run.Run, Dead: folded.Union(run.Dead)})
+		if err := t.addFolded(tables[t.rows.ID()]); err != nil {
+			return err
 		}
-		set.Set = new(lsm.Set).Replace(nil, members)
+	}
+	for id, folded := range tables {
+		if folded.Damage != nil {
+			tables[id] = lsm.Folded{Files: maxDeadFiles} // The next fold replaces them.
+		}
 	}
 	s.folds.promised = nil
 	s.folds.stored.Store((*foldedTables)(&tables))
+	return nil
+}
+
+func (t *storage) addFolded(stored lsm.Folded) error {
+	set, promised := t.set.Load(), t.store.folds.promised
+	members := make([]lsm.Member, 0, set.Len())
+	for run := range set.All() {
+		folded := cmp.Or(stored.Lists[run.ID], noDeaths)
+		switch {
+		case folded.Len() >= promised[run.ID]:
+			members = append(members, lsm.Member{Run: run.Run, Dead: folded.Union(run.Dead)})
+		case stored.Damage != nil:
+			return t.condemn(stored.Damage)
+		default:
+			return t.store.Cold.Unlisted(fmt.Sprint("a part of the dead list of run ", run.ID))
+		}
+	}
+	set.Set = new(lsm.Set).Replace(nil, members)
 	return nil
 }

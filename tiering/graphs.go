@@ -61,7 +61,7 @@ func (t *storage) runIsFull(rows uint32, bytes int64) bool {
 // lackingGraph returns the largest run that should have a graph and has not.
 func (t *storage) lackingGraph() (lacking *lsm.Run, x *schema.Index) {
 	shape := t.vectors.shape.Load()
-	if shape == nil || t.held.Load() > 0 {
+	if shape == nil || t.held.Load() > 0 || t.set.Load().damage != nil {
 		return nil, nil
 	}
 	for run := range t.set.Load().All() {
@@ -141,6 +141,9 @@ func (s *Store) SettleVectors(ctx context.Context, table *Table) error {
 	t := table.storage
 	if t.vectors.shape.Load() == nil {
 		return nil
+	}
+	if damage := t.set.Load().damage; damage != nil {
+		return damage
 	}
 	defer progress.Start(ctx, "indexing the vectors of "+table.Def.Name, progress.Rows, 0).End()
 	defer progress.Follow(ctx, &t.vectors.building)()

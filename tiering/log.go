@@ -5,6 +5,7 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2"
 
+	"github.com/firndb/firn/bitmapidx"
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
@@ -99,8 +100,8 @@ func appendBitmap(b []byte, rids *roaring.Bitmap) []byte {
 }
 
 func readBitmap(r *codec.Reader) (*roaring.Bitmap, error) {
-	rids := roaring.New()
-	if err := rids.UnmarshalBinary(r.Bytes()); err != nil {
+	rids, ok := bitmapidx.ParseBitmap(r.Bytes())
+	if !ok {
 		return nil, errMove
 	}
 	return rids, nil

@@ -72,7 +72,7 @@ func (st Statement) Scan(t *Table, scan Scan) *Scanner {
 	} else {
 		s.set.share()
 	}
-	s.cold.Scanner, s.cold.counts = s, &st.Counts.Scans
+	s.err, s.cold.Scanner, s.cold.counts = s.set.damage, s, &st.Counts.Scans
 	s.chooseColumns()
 	s.compile()
 	switch {

@@ -62,6 +62,9 @@ type coldSet struct {
 	moves    mvcc.Move // Thaws so far.
 	unswept  []unsweptRun
 	expired  types.Stamp // Of past versions: those that ended up to here may be gone.
+
+	damage error                // Why the table cannot be read: see damage.go.
+	owed   map[lsm.RunID]uint32 // With damaged dead lists: how many deaths those hold.
 }
 
 // layout is shared by the cold sets that have the same runs.

@@ -21,6 +21,8 @@ const vacuumDeadShare = 0.1
 type upkeepMutex struct {
 	merge, demotion sync.Mutex
 
+	shunMerges, shunOthers shunning
+
 	waiting   atomic.Int32 // Jobs that would run alone.
 	interrupt atomic.Pointer[context.CancelFunc]
 }
@@ -75,13 +77,21 @@ func (t *storage) under(mu sync.Locker, job func() error) error {
 	return t.keepUp(mu, job)
 }
 
-// ifFree runs background work under a mutex. It passes a busy table by: one merge or
+// ifFree runs background work under a mutex. It passes a busy or damaged table by: one merge or
 // index build must not stop all the others from draining.
 func (t *storage) ifFree(mu tryLocker, job func() error) (busy bool, err error) {
 	if !mu.TryLock() {
 		return true, nil
 	}
-	return false, t.keepUp(mu, job)
+	shun := &t.upkeep.shunOthers
+	if mu == &t.upkeep.merge {
+		shun = &t.upkeep.shunMerges
+	}
+	if shun.active(t.store.World) || t.set.Load().damage != nil {
+		mu.Unlock()
+		return true, nil
+	}
+	return false, t.keepUp(mu, func() error { return shun.note(t.store.World, job()) })
 }
 
 func (t *storage) keepUp(held sync.Locker, job func() error) error {
@@ -194,7 +204,9 @@ func (t *storage) demoteAll(ctx context.Context) (err error) {
 }
 
 func (t *storage) vacuum(ctx context.Context, freeze bool) (err error) {
-	switch {
+	switch damage := t.set.Load().damage; {
+	case damage != nil:
+		return damage
 	case t.def.Tier == schema.TierHot:
 		for more := true; more && err == nil; {
 			more, err = t.thawRun(ctx)

@@ -10,10 +10,11 @@ import (
 // 4 KiB block of its own. Integers are little-endian.
 //
 //	0        4096     8192     12288
-//	| header | meta 1 | meta 2 | unused |
+//	| header | meta 1 | meta 2 | note |
 //
 //	      0          8               16              20             24    28
 //	meta: | sequence | manifest size | manifest slot | manifest crc | crc |
+//	note: | number   | crc 4 |
 //
 // The manifest is a chain of slots, each starting with the 4-byte number of the
 // next. It is made of varints:

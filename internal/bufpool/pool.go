@@ -77,6 +77,7 @@ type Pool struct {
 
 	size   int // Config.Size, in slots.
 	id     disk.DatabaseID
+	note   uint64
 	stored disk.File // The file, without the overlay of a read-only pool.
 
 	needed  atomic.Int64  // The fewest slots that the file could have. Written under mu.

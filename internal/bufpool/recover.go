@@ -21,6 +21,7 @@ func (p *Pool) recover(id disk.DatabaseID) ([]byte, error) {
 	}
 	p.slots.resize(int(size / PageSize))
 	p.slots.take(byManifest)
+	p.note = decodeNote(first[noteOffset:])
 
 	newest, other, otherBlock := decodeMeta(first[metaBlock:]), decodeMeta(first[2*metaBlock:]), int64(2)
 	if other.sequence > newest.sequence {

@@ -124,7 +124,10 @@ func (e *Engine) backUp(ctx context.Context, to *home) error {
 	defer task.End()
 
 	// The cold tier's dead lists may be ahead of the cut by now, and the log starts anew.
-	c.runs, c.at = c.runs.WithAllDeaths(), 0
+	c.at = 0
+	if c.runs, err = c.runs.WithAllDeaths(); err != nil {
+		return err
+	}
 	if err := pages.Save(ctx, bufpool.Config{FS: to.fs, Dir: to.dir, ID: to.id}, c.state(), task); err != nil {
 		return err
 	}

@@ -161,6 +161,7 @@ func (o *opener) logConfig() wal.Config {
 	return wal.Config{
 		FS: o.fs, Dir: o.path(logDir), ID: o.id, ReadOnly: o.options.ReadOnly,
 		SegmentSize: min(o.options.logLimit()/2, 16<<20), Memory: o.options.logMemory(), World: o.options.World,
+		OnProgress: o.noteProgress, Witnesses: o.witnesses(),
 	}
 }
 
@@ -168,7 +169,7 @@ func (o *opener) coldConfig() lsm.Config {
 	return lsm.Config{
 		FS: o.fs, Dir: o.coldPlace(), ID: o.id,
 		Memory: o.options.coldMemory(), Step: o.options.memoryStep(), OnMiss: o.tuner.wake,
-		ReadOnly: o.options.ReadOnly, Logger: o.options.Logger, World: o.options.World,
+		ReadOnly: o.options.ReadOnly, Logger: o.options.Logger, World: o.options.World, Witness: o.syncedPosition,
 	}
 }
 

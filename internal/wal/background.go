@@ -43,6 +43,7 @@ func (l *Log) writeUntilIdle() {
 			return
 		}
 		if l.buffer.sleepAt(min(seen, l.durable())) {
+			l.vouch()
 			return
 		}
 		now, end := time.Now(), l.buffer.position()
@@ -51,6 +52,16 @@ func (l *Log) writeUntilIdle() {
 			since = now
 		}
 		seen = end
+	}
+}
+
+// vouch puts a seal after the last sync's frames, so that damage to them cannot pass for a
+// torn tail. No commit depends on it, so it is not synced. An error poisons the log.
+func (l *Log) vouch() {
+	l.io.Lock()
+	defer l.unlockIO()
+	if !l.sealed && l.written == l.durable() && l.chain.failure == nil {
+		_, _ = l.chain.WriteAt(newSeal(l.chain.salt, l.written), int64(l.written))
 	}
 }
 

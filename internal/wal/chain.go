@@ -82,11 +82,12 @@ func (c *chain) ReadAt(p []byte, off int64) (n int, err error) {
 func (c *chain) errMissing(position LSN) error {
 	i := c.after(position)
 	if i == 0 {
-		return dberr.Corrupt("the log segment that holds position %d is missing: it would be %s or one before it",
+		return dberr.Corrupt("the log segment that holds position %d is missing: it would be %s or one before it; "+
+			"or else the log and the page file are not of the same age",
 			position, c.path(position))
 	}
 	before := c.segments[i-1]
-	return dberr.Corrupt("log segment %s is missing, or %s is cut short", c.path(before.end), c.path(before.start))
+	return dberr.Corrupt("log segment %s is missing, or %s is cut short or an older copy", c.path(before.end), c.path(before.start))
 }
 
 // WriteAt writes below the limit.

@@ -37,6 +37,12 @@ func (c *chain) recover(from LSN, replay func([]byte) error) (LSN, error) {
 	if err := c.checkUnsynced(t.end); err != nil {
 		return 0, err
 	}
+	for _, w := range c.Witnesses {
+		if w.Position > t.end {
+			return 0, dberr.Corrupt("the log ends at position %d, in %s, but %s has seen it reach %d; "+
+				"the log is damaged, or it or the whole hot tier is an older copy", t.end, c.path(c.at(t.end).start), w.File, w.Position)
+		}
+	}
 	if c.ReadOnly {
 		return t.end, nil
 	}

@@ -83,6 +83,7 @@ func (l *Log) release(lsn LSN) (surplus []*segment, err error) {
 		return nil, c.failure
 	}
 	l.released = max(l.released, min(lsn, l.durable()))
+	l.reportProgress()
 	size := LSN(c.SegmentSize)
 	for err == nil && c.segments[0].end <= l.released {
 		s := c.segments[0]

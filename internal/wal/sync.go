@@ -121,7 +121,15 @@ func (l *Log) sync() error {
 	}
 	l.syncs.Add(1)
 	l.synced.Store(uint64(l.written))
+	l.reportProgress()
 	return nil
+}
+
+func (l *Log) reportProgress() {
+	if start := max(l.opened, l.released); l.reported <= start && l.durable() > start && l.chain.OnProgress != nil {
+		l.reported = l.durable()
+		l.chain.OnProgress(l.reported)
+	}
 }
 
 // flush makes every record durable. The caller holds l.io.

@@ -42,6 +42,19 @@ type Config struct {
 	Memory      int64        // For the two buffers. Zero means the most that they can use, 4 MiB.
 	ReadOnly    bool         // Change no file. Admit fails, and Append discards.
 	World       *world.World // If it is simulated, only [Log.WriteBehind] does the background's work.
+
+	// OnProgress, if set, is told how far the log is durable, once after opening and once
+	// after each Release, as soon as that is beyond them. It must not call the log.
+	OnProgress func(LSN)
+	// Witnesses are what other files remember of that. An older copy of the log is whole in
+	// itself, and only they can tell that its end is not the end.
+	Witnesses []Witness
+}
+
+// Witness is a file that says how far the log was once durable.
+type Witness struct {
+	Position LSN
+	File     string
 }
 
 const defaultSegmentSize = 16 << 20
@@ -80,6 +93,7 @@ type Log struct {
 	spare    []byte // The buffer that is not being appended to.
 	written  LSN
 	released LSN
+	reported LSN  // To OnProgress.
 	trimmed  LSN  // The end at the last Trim, or at opening.
 	sealed   bool // A seal lies at written.
 	closed   bool
