@@ -23,6 +23,8 @@ type Mem struct {
 	root     *inode
 	used     int64 // The lengths of all files that have a name or a handle.
 	capacity int64
+
+	keepsWrites bool // See [Mem.KeepWrites].
 }
 
 // inode is a file or a directory.

@@ -24,6 +24,7 @@ type content struct {
 
 	syncedSize int64
 	before     map[int]*chunk // The synced image of each chunk that has changed since.
+	journal    journal
 }
 
 func chunksIn(size int64) int { return int((size + chunkSize - 1) / chunkSize) }
@@ -111,4 +112,4 @@ func (c *content) resize(size int64) {
 	c.size = size
 }
 
-func (c *content) sync() { c.syncedSize, c.before = c.size, nil }
+func (c *content) sync() { c.syncedSize, c.before, c.journal = c.size, nil, journal{} }

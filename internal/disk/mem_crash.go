@@ -1,46 +1,68 @@
 package disk
 
 import (
+	"bytes"
 	"maps"
 	"math/rand/v2"
+	"path"
 	"slices"
 )
 
 // sectorSize is the most that a drive writes atomically.
 const sectorSize = 512
 
-// Crash returns what a power cut at this instant might leave, as an independent
-// file system with the same capacity and no locks. Synced data stays. Each
-// unsynced sector, length and directory entry is kept or lost at random, though
-// a rename is never half done. A nil rng loses all that is unsynced.
+// Loss is what a power cut does to the changes that were not synced.
+type Loss uint8
+
+// The losses.
+const (
+	LoseAll Loss = iota
+	// LoseSome keeps or loses each write, sector, length and directory entry at random,
+	// whatever their order was. A rename is never half done.
+	LoseSome
+	LoseNone
+)
+
+// Crash is [Mem.CrashBy] with [LoseSome] everywhere or, if rng is nil, with [LoseAll].
 func (m *Mem) Crash(rng *rand.Rand) *Mem {
+	return m.CrashBy(rng, func(string) Loss {
+		if rng == nil {
+			return LoseAll
+		}
+		return LoseSome
+	})
+}
+
+// CrashBy returns what a power cut at this instant might leave, as an independent file
+// system with the same capacity and no locks. Synced data stays. Loss is asked about each
+// file and directory, by its path from "/", so that they can stand for different devices.
+func (m *Mem) CrashBy(rng *rand.Rand, loss func(path string) Loss) *Mem {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	c := crash{
-		rng:     rng,
-		clone:   &Mem{capacity: m.capacity},
+		rng: rng, loss: loss,
+		clone:   &Mem{capacity: m.capacity, keepsWrites: m.keepsWrites},
 		copies:  map[*inode]*inode{},
 		renamed: map[*inode]bool{},
 	}
-	c.clone.root = c.inode(m.root)
+	c.clone.root = c.inode("/", m.root)
 	return c.clone
 }
 
 type crash struct {
 	rng     *rand.Rand
+	loss    func(string) Loss
 	clone   *Mem
 	copies  map[*inode]*inode
 	renamed map[*inode]bool // Whether the changes to an inode's names survive.
 }
 
-func (c *crash) survives() bool { return c.rng != nil && c.rng.IntN(2) == 0 }
-
-func (c *crash) inode(n *inode) *inode {
+func (c *crash) inode(name string, n *inode) *inode {
 	if known := c.copies[n]; known != nil {
 		return known
 	}
 	if !n.isDir() {
-		c.copies[n] = &inode{content: c.content(&n.content)}
+		c.copies[n] = &inode{content: newFate(c.rng, c.loss(name)).content(&n.content)}
 		c.clone.used += c.copies[n].size
 		return c.copies[n]
 	}
@@ -48,9 +70,9 @@ func (c *crash) inode(n *inode) *inode {
 	c.copies[n] = dir
 	names := slices.AppendSeq(slices.Collect(maps.Keys(n.entries)), maps.Keys(n.synced))
 	slices.Sort(names) // So that a seed repeats a crash.
-	for _, name := range slices.Compact(names) {
-		if child := c.entry(n.synced[name], n.entries[name]); child != nil {
-			c.clone.link(entry{dir: dir, name: name}, c.inode(child))
+	for _, base := range slices.Compact(names) {
+		if child := c.entry(c.loss(name), n.synced[base], n.entries[base]); child != nil {
+			c.clone.link(entry{dir: dir, name: base}, c.inode(path.Join(name, base), child))
 		}
 	}
 	dir.synced = maps.Clone(dir.entries)
@@ -59,13 +81,13 @@ func (c *crash) inode(n *inode) *inode {
 
 // entry picks what a name leads to. It draws once for each inode, so that both
 // halves of a rename share a fate.
-func (c *crash) entry(synced, current *inode) *inode {
+func (c *crash) entry(loss Loss, synced, current *inode) *inode {
 	subject := current
 	if subject == nil {
 		subject = synced
 	}
 	if _, drawn := c.renamed[subject]; !drawn {
-		c.renamed[subject] = c.survives()
+		c.renamed[subject] = loss == LoseNone || loss == LoseSome && c.rng.IntN(2) == 0
 	}
 	if c.renamed[subject] {
 		return current
@@ -73,42 +95,75 @@ func (c *crash) entry(synced, current *inode) *inode {
 	return synced
 }
 
-func (c *crash) content(from *content) content {
+// fate is what becomes of one file. A coin for each sector would hardly ever leave a page
+// whole, or only one sector out, and those are the cases that checksums do not give away.
+type fate struct {
+	rng  *rand.Rand
+	loss Loss
+	// The chances that a write is not wholly lost, and that each of its sectors then arrives.
+	write, sector float64
+	arrives       map[int]bool // By write.
+}
+
+func newFate(rng *rand.Rand, loss Loss) *fate {
+	f := &fate{rng: rng, loss: loss, arrives: map[int]bool{}}
+	if loss == LoseSome {
+		f.write, f.sector = []float64{1, 1, 0.9, 0.5}[rng.IntN(4)], []float64{1, 0.98, 0.5, 0.5}[rng.IntN(4)]
+	}
+	return f
+}
+
+func (f *fate) keepsSectorOf(write int) bool {
+	if _, drawn := f.arrives[write]; !drawn {
+		f.arrives[write] = f.rng.Float64() < f.write
+	}
+	return f.arrives[write] && f.rng.Float64() < f.sector
+}
+
+func (f *fate) content(from *content) content {
 	var to content
 	to.resize(max(from.size, from.syncedSize))
 	for i := range to.slots {
-		before, changed := from.before[i]
-		if i >= len(from.slots) {
-			to.slots[i].data = before
-			continue
+		var current *chunk
+		if i < len(from.slots) {
+			current, from.slots[i].owned = from.slots[i].data, false
 		}
-		from.slots[i].owned = false
-		to.slots[i].data = from.slots[i].data
-		if changed || i >= chunksIn(from.syncedSize) {
-			to.slots[i].data = c.tear(before, from.slots[i].data)
+		to.slots[i].data = current
+		if before, changed := from.before[i]; changed || i >= chunksIn(from.syncedSize) {
+			to.slots[i].data = f.tear(before, append(slices.Clip(from.journal.images[i]), image{-1 - i, current}))
 		}
 	}
-	if c.survives() {
-		to.resize(from.size)
-	} else {
+	switch sizes := append([]int64{from.syncedSize, from.size}, from.journal.sizes...); {
+	case f.loss == LoseAll:
 		to.resize(from.syncedSize)
+	case f.loss == LoseNone:
+		to.resize(from.size)
+	case f.rng.IntN(2) == 0:
+		to.resize(sizes[f.rng.IntN(2)])
+	default:
+		to.resize(sizes[f.rng.IntN(len(sizes))])
 	}
 	to.sync()
 	return to
 }
 
-// tear mixes the sectors of a chunk's two images.
-func (c *crash) tear(before, after *chunk) *chunk {
-	if c.rng == nil || before == after {
-		return before
+// tear leaves each sector of a chunk as it was synced, or as any write since has left it.
+func (f *fate) tear(synced *chunk, since []image) *chunk {
+	switch current := since[len(since)-1].data; {
+	case f.loss == LoseAll:
+		return synced
+	case f.loss == LoseNone, len(since) == 1 && current == synced:
+		return current
 	}
-	torn := new(chunk)
-	for at := 0; at < chunkSize; at += sectorSize {
-		source := before
-		if c.survives() {
-			source = after
+	torn, previous := (*chunk)(bytes.Clone(synced.bytes())), synced
+	for _, next := range since {
+		for at := 0; at < chunkSize; at += sectorSize {
+			sector := next.data.bytes()[at : at+sectorSize]
+			if !bytes.Equal(sector, previous.bytes()[at:at+sectorSize]) && f.keepsSectorOf(next.write) {
+				copy(torn[at:], sector)
+			}
 		}
-		copy(torn[at:at+sectorSize], source.bytes()[at:])
+		previous = next.data
 	}
 	return torn
 }

@@ -62,7 +62,9 @@ func (f *memFile) WriteAt(p []byte, off int64) (int, error) {
 	}
 	if len(p) > 0 {
 		f.resize(max(f.node.size, off+int64(len(p))))
-		f.node.write(p, off)
+		if f.node.write(p, off); f.fs.keepsWrites {
+			f.node.noteWrite(off, off+int64(len(p)))
+		}
 	}
 	return len(p), err
 }

@@ -172,3 +172,40 @@ func TestMemKeepsOneCopyOfWhatWasWritten(t *testing.T) {
 		t.Fatalf("%d chunks are held", chunks)
 	}
 }
+
+func TestCrashReordersWritesAndLeavesStatesBetween(t *testing.T) {
+	mem, rng := NewMem(), seeded(2)
+	mem.KeepWrites()
+	f := newDurableFile(t, mem)
+	const page = 4 * chunkSize
+	check(t, errors.Join(f.Grow(2*page), f.Sync()))
+	for i, fill := range []string{"a", "b", "c"} { // The first page is written twice.
+		_, err := f.WriteAt([]byte(strings.Repeat(fill, page)), int64(i/2*page))
+		check(t, err)
+	}
+	seen := map[string]bool{}
+	for range 500 {
+		got := get(t, mem.Crash(rng), "f")
+		if strings.Count(got[:page], got[:1]) == page && strings.Count(got[page:], got[page:page+1]) == page {
+			seen[got[:1]+got[page:page+1]] = true
+		}
+	}
+	if len(seen) != 6 {
+		t.Errorf("the whole pages were only ever %q", slices.Sorted(maps.Keys(seen)))
+	}
+}
+
+func TestAKilledProcessLeavesWhatAPowerCutStillTakes(t *testing.T) {
+	mem := NewMem()
+	f := newDurableFile(t, mem)
+	_, err := f.WriteAt([]byte("unsynced"), 0)
+	check(t, err)
+	killed := mem.Kill()
+	_, err = f.WriteAt([]byte("too late"), 0)
+	check(t, errors.Join(err, f.Sync()))
+
+	wantFile(t, killed, "f", "unsynced")
+	for loss, want := range map[Loss]string{LoseAll: "", LoseNone: "unsynced"} {
+		wantFile(t, killed.CrashBy(nil, func(path string) Loss { return map[string]Loss{"/f": loss}[path] }), "f", want)
+	}
+}
