@@ -238,12 +238,10 @@ func (j *joiner) publishAtCommit() error {
 
 // handOver stamps the runs, and takes them from the load.
 func (j *joiner) handOver(stamp types.Stamp) replacement {
-	for _, run := range j.runs {
-		j.st.store.loaded.Add(int64(run.Rows))
-	}
 	added := allAlive(j.runs)
 	for i, run := range j.runs {
 		run.MinStamp, run.MaxStamp, added[i].Dead = stamp, stamp, lsm.NewDeadList(j.dead[i])
+		j.st.store.loaded.Add(int64(run.Rows))
 	}
 	j.runs = nil
 	return replacement{added: added}

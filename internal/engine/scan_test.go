@@ -99,7 +99,7 @@ func TestScansReadNoMoreThanTheyMust(t *testing.T) {
 		{name: "count of a range", scan: Scan{Where: valuesBetween(colTag, 1e6+5000, 1e6+29_999)}, limit: all, rows: 25_000, mostBlocks: 2, skipsBlocks: true},
 		{name: "one value", scan: Scan{Columns: id, Where: valuesBetween(colTag, 1e6+20_000, 1e6+20_000)}, limit: all, rows: 1, mostBlocks: 1, skipsBlocks: true},
 		{name: "last by key", scan: Scan{Columns: id, Order: Backward}, limit: 10, rows: 16, mostBlocks: 1},
-		{name: "first by index", scan: Scan{Columns: newState().columns(), Index: byTag, Order: Forward}, limit: 10, rows: 16, mostBlocks: 1},
+		{name: "first by index", scan: Scan{Columns: modelColumns, Index: byTag, Order: Forward}, limit: 10, rows: 16, mostBlocks: 1},
 	} {
 		rows, counts := f.read(c.scan, c.limit)
 		if rows != c.rows || counts.RowsRead != int64(rows) || counts.BlocksRead > c.mostBlocks ||
@@ -123,7 +123,7 @@ func (f scanFixture) testParallel(t *testing.T) {
 	must(t, f.Vacuum(t.Context(), "t", true))
 	f.insert(41_000, 42_000)
 
-	scan := Scan{Columns: newState().columns(), Where: valuesBetween(colGroup, 2, 4)}
+	scan := Scan{Columns: modelColumns, Where: valuesBetween(colGroup, 2, 4)}
 	f.statement(func(st *Statement) error {
 		byWorker := make([][]string, 4)
 		s := st.rows.Scan(f.table, scan)

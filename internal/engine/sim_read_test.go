@@ -2,44 +2,51 @@ package engine
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"maps"
+	"math"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/firndb/firn/internal/ann"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
 
-func (m *model) read() {
+func (m *simulator) read() {
 	c := m.writing()
 	if i := m.rng.IntN(len(m.readers) + 1); i < len(m.readers) {
 		c = m.readers[i]
 	}
-	if len(m.past) > 0 && m.chance(3) {
+	if m.chance(4) && len(m.past) > 0 {
 		m.readPast()
 		return
 	}
-	switch n := m.rng.IntN(10); {
-	case n < 2:
-		m.getRow(c, m.randomID())
-	case n < 4:
+	switch n := m.rng.IntN(12); {
+	case n < 3:
+		m.getRow(c, m.anyTable(c), m.randomID())
+	case n < 5:
 		m.getValue(c, m.randomKey())
-	case n < 6:
+	case n < 7:
 		m.walk(c)
-	case n < 9:
+	case n < 10:
 		m.scan(c)
+	case n < 11:
+		m.search(c)
 	default:
 		c.finishReads()
 	}
 }
 
 // makePopular reads some rows and values until the placer pins those that are cold.
-func (m *model) makePopular() {
+func (m *simulator) makePopular() {
 	var ids []int64
 	var keys [][]byte
 	for range 12 {
@@ -49,56 +56,67 @@ func (m *model) makePopular() {
 	for range 2 {
 		for range 3 {
 			for i := range ids {
-				m.getRow(c, ids[i])
+				m.getRow(c, c.sees.tables["t"], ids[i])
 				m.getValue(c, keys[i])
 			}
 		}
 		m.must(m.e.store.Place(m.Context(), true))
 	}
-	m.closeClient(c)
+	m.closeReader(c)
 }
 
-func (m *model) getRow(c *client, id int64) {
+func (m *simulator) getRow(c *client, t *tableState, id int64) {
 	var got types.Batch
-	m.must(m.statement(c, func(st *Statement) error {
-		return st.Get(m.table(st), row.AppendInt(nil, id), c.sees.stored(c.sees.columns()...), &got)
+	m.must(m.onTable(c, t, func(st *Statement, table *Table) error {
+		return st.Get(table, row.AppendInt(nil, id), t.stored(t.columns()...), &got)
 	}))
-	m.must(sameLines(batchLines(&got), c.sees.query(c.sees.columns(), func(r modelRow) bool { return r[colID].Int == id })))
+	var want []string
+	if r := t.rows[id]; r != nil {
+		want = append(want, r.line(t.columns()))
+	}
+	m.answer(batchLines(&got))
+	m.must(sameLines(batchLines(&got), want))
+	c.read = append(c.read, item{table: t.name, id: id})
 }
 
-func (m *model) getValue(c *client, key []byte) {
+func (m *simulator) getValue(c *client, key []byte) {
 	want, exists := c.sees.bucket[string(key)]
 	got, err := m.bucket(c).Get(key)
+	m.answer(crc32.ChecksumIEEE(got), err)
 	if !exists && !errors.Is(err, ErrNotFound) || exists && (err != nil || !bytes.Equal(got, want)) {
-		m.Fatalf("Get(%q) = %d bytes, %v; want %d bytes, exists: %v", key, len(got), err, len(want), exists)
+		m.failf("Get(%q) = %d bytes, %v; want %d bytes, exists: %v", key, len(got), err, len(want), exists)
 	}
-	if exists {
+	if c.read = append(c.read, item{key: string(key)}); exists {
 		offset, part := m.rng.IntN(len(want)+2), make([]byte, m.rng.IntN(len(want)+2))
 		n, size, err := m.bucket(c).ReadAt(key, part, int64(offset))
 		wantPart := want[min(offset, len(want)):min(offset+len(part), len(want))]
 		if !bytes.Equal(part[:n], wantPart) || int(size) != len(want) || (err != nil) != (n < len(part)) || err != nil && !errors.Is(err, io.EOF) {
-			m.Fatalf("ReadAt(%q, %d bytes, %d) = %d, %d, %v", key, len(part), offset, n, size, err)
+			m.failf("ReadAt(%q, %d bytes, %d) = %d, %d, %v", key, len(part), offset, n, size, err)
 		}
 	}
 }
 
+// keyedIndexes returns nil, for the primary key, and those indexes that can be scanned.
+func keyedIndexes(def *schema.Table) []*schema.Index {
+	return append([]*schema.Index{nil}, slices.DeleteFunc(slices.Clone(def.Indexes), func(x *schema.Index) bool { return x.HNSW != nil })...)
+}
+
 // scan starts a random query, and may leave the rest of it for much later.
-func (m *model) scan(c *client) {
+func (m *simulator) scan(c *client) {
+	t := m.anyTable(c)
 	st, err := c.tx.Statement(m.Context())
 	m.must(err)
-	t := m.table(st)
-	scan := Scan{Columns: slices.DeleteFunc(c.sees.columns(), func(schema.ColumnID) bool { return m.chance(2) })}
-	match := func(modelRow) bool { return true }
-	if i := m.rng.IntN(len(t.Def.Indexes) + 2); i <= len(t.Def.Indexes) {
-		if i < len(t.Def.Indexes) {
-			scan.Index = t.Def.Indexes[i]
-		}
-		scan.Spans, match = m.randomSpans(t.Def, scan.Index)
+	table, err := st.Table(t.name)
+	m.must(err)
+	scan, match := Scan{Columns: slices.DeleteFunc(t.columns(), func(schema.ColumnID) bool { return m.chance(2) })}, everyRow
+	if !m.chance(4) {
+		scan.Index = oneAmong(m.rng, keyedIndexes(table.Def)...)
+		scan.Spans, match = m.randomSpans(table.Def, scan.Index)
 	}
-	want := c.sees.query(scan.Columns, match)
+	want := t.query(scan.Columns, match)
 
-	scan.Columns = c.sees.stored(scan.Columns...)
-	scanner, err := st.ScanVersions(t, scan, c.period)
+	scan.Columns = t.stored(scan.Columns...)
+	scanner, err := st.ScanVersions(table, scan, c.period)
 	m.must(err)
 	var got []string
 	next := func() bool {
@@ -113,8 +131,9 @@ func (m *model) scan(c *client) {
 		}
 		st.Close()
 		if err := sameLines(got, want); err != nil {
-			m.Fatalf("scan of columns %v by index %+v: %v", scan.Columns, scan.Index, err)
+			m.failf("scan of %s, columns %v, by index %+v, in %+v: %v", t.name, scan.Columns, scan.Index, c.period, err)
 		}
+		m.answer(strings.Join(got, ","))
 	}
 	if m.chance(2) {
 		finish()
@@ -127,7 +146,7 @@ func (m *model) scan(c *client) {
 }
 
 // randomSpans returns two ranges of the first key column, and what they mean.
-func (m *model) randomSpans(def *schema.Table, x *schema.Index) ([]row.Span, func(modelRow) bool) {
+func (m *simulator) randomSpans(def *schema.Table, x *schema.Index) ([]row.Span, func(*modelRow) bool) {
 	first := schema.IndexColumn{Column: colID}
 	if x != nil {
 		first = x.Columns[0]
@@ -149,14 +168,47 @@ func (m *model) randomSpans(def *schema.Table, x *schema.Index) ([]row.Span, fun
 			return row.AppendIndexPart(nil, def.TypeOf(first.Column), false, types.IntValue(bounds[i]))
 		}
 	}
-	return []row.Span{{Low: key(0), High: key(1)}, {Low: key(2), High: key(3)}}, func(r modelRow) bool {
+	return []row.Span{{Low: key(0), High: key(1)}, {Low: key(2), High: key(3)}}, func(r *modelRow) bool {
 		v := r[first.Column]
 		return v.Valid && (bounds[0] <= v.Int && v.Int < bounds[1] || bounds[2] <= v.Int && v.Int < bounds[3])
 	}
 }
 
-// walk moves a cursor to and fro, with writes and freezes in between.
-func (m *model) walk(c *client) {
+// search asks for the nearest vectors. An index may miss some, but must invent none.
+func (m *simulator) search(c *client) {
+	t := m.anyTable(c)
+	q := Nearest{Scan: Scan{Columns: []schema.ColumnID{colID}}, Column: colVector, Metric: types.L2, Query: m.randomVector(), K: 1 + m.rng.IntN(8), Ef: 20}
+	distances, v := map[int64]float64{}, make([]float32, simDimensions)
+	for id, r := range t.rows {
+		if r[colVector].Valid {
+			for i := range v {
+				v[i] = math.Float32frombits(binary.LittleEndian.Uint32(r[colVector].Bytes[4*i:]))
+			}
+			distances[id] = ann.Distance(q.Metric, q.Query, v)
+		}
+	}
+	want := slices.Sorted(maps.Values(distances))
+	var got types.Batch
+	m.must(m.onTable(c, t, func(st *Statement, table *Table) error {
+		if i := slices.IndexFunc(table.Def.Indexes, func(x *schema.Index) bool { return x.HNSW != nil }); i >= 0 && !m.chance(4) {
+			q.Graph = table.Def.Indexes[i]
+		}
+		return st.Nearest(table, &q, c.period, &got)
+	}))
+	if q.Graph == nil && got.Len != min(q.K, len(want)) {
+		m.failf("%d of the nearest %d among %d rows", got.Len, q.K, len(want))
+	}
+	for i := range got.Len {
+		id := got.Columns[0].Ints[i]
+		if d, visible := distances[id]; !visible || q.Graph == nil && d != want[i] {
+			m.failf("neighbour %d is row %d at %v; it is visible and new: %v", i, id, d, visible)
+		}
+		delete(distances, id)
+	}
+}
+
+// walk moves a cursor to and fro, with writes and background work in between.
+func (m *simulator) walk(c *client) {
 	cursor := Cursor{Bucket: m.bucket(c)}
 	defer cursor.Close()
 	keys := slices.Sorted(maps.Keys(c.sees.bucket))
@@ -171,26 +223,23 @@ func (m *model) walk(c *client) {
 	}
 	for range 40 {
 		if m.must(cursor.Err()); ok != (0 <= at && at < len(keys)) {
-			m.Fatalf("the cursor is on a key: %v, at position %d of %d", ok, at, len(keys))
+			m.failf("the cursor is on a key: %v, at position %d of %d", ok, at, len(keys))
 		} else if !ok {
 			return
 		}
 		key := keys[at]
-		if string(cursor.Key()) != key || !bytes.Equal(cursor.Value(), c.sees.bucket[key]) {
-			m.Fatalf("the cursor is on %q with %d bytes (%v), want %q", cursor.Key(), len(cursor.Value()), cursor.Err(), key)
+		if m.answer(cursor.Key()); string(cursor.Key()) != key || !bytes.Equal(cursor.Value(), c.sees.bucket[key]) {
+			m.failf("the cursor is on %q with %d bytes (%v), want %q", cursor.Key(), len(cursor.Value()), cursor.Err(), key)
 		}
 		switch n := m.rng.IntN(300); {
-		case n == 0:
+		case n == 0 && len(m.running) == 0:
 			m.must(m.e.Vacuum(m.Context(), "kv", true))
-		case n < 30:
+		case n < 10:
+			m.background()
+		case n < 40:
 			forward = !forward
-		case n < 60 && c == m.writer:
-			other := []byte(keys[min(max(at+m.rng.IntN(5)-2, 0), len(keys)-1)])
-			m.must(cursor.Bucket.Delete(other))
-			delete(c.sees.bucket, string(other))
-			other, value := append(other, 'x')[:len(other)+m.rng.IntN(2)], m.randomBytes()
-			m.must(cursor.Bucket.Put(other, value))
-			c.sees.bucket[string(other)] = value
+		case n < 70 && c.touched != nil:
+			m.writeNear(c, keys[min(max(at+m.rng.IntN(5)-2, 0), len(keys)-1)])
 			keys = slices.Sorted(maps.Keys(c.sees.bucket))
 		}
 		var present bool
@@ -203,49 +252,19 @@ func (m *model) walk(c *client) {
 	}
 }
 
-// compareAll reads the table, through each index too, and the bucket.
-func (m *model) compareAll(c *client) error {
-	err := m.statement(c, func(st *Statement) error {
-		t := m.table(st)
-		extra, _ := t.Def.Find("extra")
-		if max(extra, 0) != c.sees.extra {
-			return fmt.Errorf("the extra column is %d, want %d", extra, c.sees.extra)
-		}
-		if len(t.Def.Indexes) != len(c.sees.indexes) {
-			return fmt.Errorf("%d indexes, want %v", len(t.Def.Indexes), c.sees.indexes)
-		}
-		for _, x := range append([]*schema.Index{nil}, t.Def.Indexes...) {
-			columns := c.sees.columns()
-			if x != nil {
-				columns = []schema.ColumnID{colID, x.Columns[0].Column}
-			}
-			got, err := scanLines(st, t, Scan{Columns: c.sees.stored(columns...), Index: x})
-			if m.must(err); x != nil && !c.sees.indexes[x.Name] {
-				return fmt.Errorf("index %s should not exist", x.Name)
-			}
-			if err := sameLines(got, c.sees.query(columns, func(modelRow) bool { return true })); err != nil {
-				return fmt.Errorf("by index %+v: %w", x, err)
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return err
+// writeNear deletes a key, and puts it or one just after it.
+func (m *simulator) writeNear(w *client, key string) {
+	if next := key + oneAmong(m.rng, "", "x"); m.claim(w, item{key: key}, item{key: next}) {
+		m.must(m.bucket(w).Delete([]byte(key)))
+		delete(w.sees.bucket, key)
+		w.written = append(w.written, item{key: key})
+		m.putValue(w, []byte(next), m.randomBytes())
 	}
-	got, cursor := map[string][]byte{}, Cursor{Bucket: m.bucket(c)}
-	defer cursor.Close()
-	for ok := cursor.Seek(nil); ok; ok = cursor.Step(true) {
-		got[string(cursor.Key())] = bytes.Clone(cursor.Value())
-	}
-	if m.must(cursor.Err()); !maps.EqualFunc(got, c.sees.bucket, bytes.Equal) {
-		return fmt.Errorf("the bucket differs: %d keys, want %d", len(got), len(c.sees.bucket))
-	}
-	return nil
 }
 
 // readPast asks for the database as it was after some earlier commit.
-func (m *model) readPast() {
-	then, today := m.past[m.rng.IntN(len(m.past))], m.committed()
+func (m *simulator) readPast() {
+	then, today := oneAmong(m.rng, m.past...), m.committed().tables["t"]
 	at := time.UnixMicro(then.at)
 	if m.history != schema.Forever && m.now().Sub(at) > m.history {
 		tx, err := m.e.Begin(TxOptions{AsOf: at})
@@ -255,13 +274,71 @@ func (m *model) readPast() {
 		return
 	}
 	c := m.begin(TxOptions{AsOf: at})
-	c.sees, c.period = then.withExtra(today.extra, today.missing), Period{Kind: AsOf, From: then.at}
+	c.sees, c.period = then.clone(), Period{Kind: AsOf, From: then.at}
+	c.sees.tables["t"].setExtra(today.extra, today.missing)
 	m.getValue(c, m.randomKey())
 	m.walk(c)
 	m.scan(c)
+	m.counts["reads of the past"]++
 	// The scan may stay half read until its versions have expired.
 	if m.travellers = append(m.travellers, c); len(m.travellers) > m.rng.IntN(3) {
-		m.closeClient(m.travellers[0])
+		m.closeReader(m.travellers[0])
 		m.travellers = m.travellers[1:]
 	}
+}
+
+// compareAll reads the tables, through each index too, and the bucket.
+func (m *simulator) compareAll(c *client) error {
+	return m.statement(c, func(st *Statement) error {
+		tables := st.Tables()
+		if len(tables) != len(c.sees.tables)+min(len(c.sees.tables), 1) { // The bucket comes with the first.
+			return fmt.Errorf("%d tables and buckets, want the tables %v", len(tables), slices.Collect(maps.Keys(c.sees.tables)))
+		}
+		for _, table := range tables {
+			var err error
+			if t := c.sees.tables[table.Def.Name]; t != nil {
+				err = m.compareTable(st, table, t)
+			} else {
+				err = m.compareBucket(c)
+			}
+			if err != nil {
+				return fmt.Errorf("%s: %w", table.Def.Name, err)
+			}
+		}
+		return nil
+	})
+}
+
+func (m *simulator) compareTable(st *Statement, table *Table, t *tableState) error {
+	if extra, _ := table.Def.Find("extra"); max(extra, 0) != t.extra || t.extra != 0 && table.Def.Columns[extra].Missing.Valid && table.Def.Columns[extra].Missing.Int != t.missing.Int {
+		return fmt.Errorf("the extra column is %d, want %d, added in step %d", extra, t.extra, t.missing.Int)
+	}
+	unknown := func(x *schema.Index) bool { return !t.indexes[strings.TrimPrefix(x.Name, t.name+"_")] }
+	if len(table.Def.Indexes) != len(t.indexes) || slices.ContainsFunc(table.Def.Indexes, unknown) {
+		return fmt.Errorf("%d indexes, want %v", len(table.Def.Indexes), t.indexes)
+	}
+	for _, x := range keyedIndexes(table.Def) {
+		columns := t.columns()
+		if x != nil {
+			columns = []schema.ColumnID{colID, x.Columns[0].Column}
+		}
+		got, err := scanLines(st, table, Scan{Columns: t.stored(columns...), Index: x})
+		m.must(err)
+		if err := sameLines(got, t.query(columns, everyRow)); err != nil {
+			return fmt.Errorf("by index %+v: %w", x, err)
+		}
+	}
+	return nil
+}
+
+func (m *simulator) compareBucket(c *client) error {
+	got, cursor := map[string][]byte{}, Cursor{Bucket: m.bucket(c)}
+	defer cursor.Close()
+	for ok := cursor.Seek(nil); ok; ok = cursor.Step(true) {
+		got[string(cursor.Key())] = bytes.Clone(cursor.Value())
+	}
+	if m.must(cursor.Err()); !maps.EqualFunc(got, c.sees.bucket, bytes.Equal) {
+		return fmt.Errorf("it differs: %d keys, want %d", len(got), len(c.sees.bucket))
+	}
+	return nil
 }

@@ -2,23 +2,26 @@ package engine
 
 import (
 	"bytes"
-	"fmt"
 	"hash/crc32"
 	"maps"
 	"slices"
+	"strconv"
 
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
 
-// The model's table. Group has an index that comes and goes, and tag is unique.
+// The model's tables. Group has indexes that come and go, and tag may be unique.
 const (
 	colID schema.ColumnID = iota
 	colGroup
 	colTag
 	colBody
-	colExtra // Stands for a column that is added and dropped, under a new ID each time.
+	colVector // Only the simulator's tables have this and the next,
+	colExtra  // which stands for a column that is added and dropped, under a new ID each time.
 )
+
+var modelColumns = []schema.ColumnID{colID, colGroup, colTag, colBody}
 
 func modelTable() *schema.Table {
 	bigint := types.Type{Kind: types.Int8}
@@ -31,7 +34,7 @@ func modelTable() *schema.Table {
 	}
 }
 
-// modelIndexes are the indexes that the table may have.
+// modelIndexes are the indexes with keys that a table may have.
 var modelIndexes = []schema.Index{
 	{Name: "by_group", Columns: []schema.IndexColumn{{Column: colGroup}}},
 	{Name: "by_tag", Columns: []schema.IndexColumn{{Column: colTag}}, Unique: true},
@@ -40,102 +43,168 @@ var modelIndexes = []schema.Index{
 
 type modelRow [colExtra + 1]types.Value
 
-// state is the whole database as plain maps. Its values are never changed in place.
+// state is the whole database as plain maps. No row or value is ever changed in
+// place, and once a state is committed, nothing in it is.
 type state struct {
-	rows    map[int64]modelRow
-	bucket  map[string][]byte
-	indexes map[string]bool
+	tables map[string]*tableState
+	bucket map[string][]byte // Nil until it is created.
+	at     int64             // When it was committed, in microseconds.
+}
+
+type tableState struct {
+	name    string
+	rows    map[int64]*modelRow
+	indexes map[string]bool // By their names without the table's.
 
 	extra   schema.ColumnID // Zero while there is none.
 	missing types.Value
-
-	at int64 // When it was committed, in microseconds.
-}
-
-func newState() state {
-	return state{rows: map[int64]modelRow{}, bucket: map[string][]byte{}, indexes: map[string]bool{}}
 }
 
 func (s state) clone() state {
-	s.rows, s.bucket, s.indexes = maps.Clone(s.rows), maps.Clone(s.bucket), maps.Clone(s.indexes)
+	tables := map[string]*tableState{}
+	for name, t := range s.tables {
+		twin := *t
+		twin.rows, twin.indexes = maps.Clone(t.rows), maps.Clone(t.indexes)
+		tables[name] = &twin
+	}
+	return state{tables, maps.Clone(s.bucket), s.at}
+}
+
+// item is what transactions contend for: a row, a unique tag or, without a table, a key of the bucket.
+type item struct {
+	table string
+	isTag bool
+	id    int64
+	key   string
+}
+
+// agrees reports whether another state has the same version of a row or key.
+func (s state) agrees(other state, it item) bool {
+	if it.table == "" {
+		return bytes.Equal(s.bucket[it.key], other.bucket[it.key])
+	}
+	return s.tables[it.table].rows[it.id] == other.tables[it.table].rows[it.id]
+}
+
+// with returns a copy of the state that has another's versions of some rows and keys.
+func (s state) with(from state, written []item) state {
+	s = s.clone()
+	for _, it := range written {
+		if it.table == "" {
+			copyEntry(s.bucket, from.bucket, it.key)
+		} else {
+			copyEntry(s.tables[it.table].rows, from.tables[it.table].rows, it.id)
+		}
+	}
 	return s
 }
 
-// columns returns the columns that there are, in the model's terms.
-func (s state) columns() []schema.ColumnID {
-	if s.extra == 0 {
-		return []schema.ColumnID{colID, colGroup, colTag, colBody}
+func copyEntry[K comparable, V any](to, from map[K]V, key K) {
+	if v, ok := from[key]; ok {
+		to[key] = v
+	} else {
+		delete(to, key)
 	}
-	return []schema.ColumnID{colID, colGroup, colTag, colBody, colExtra}
+}
+
+// columns returns the columns that there are, in the model's terms.
+func (t *tableState) columns() []schema.ColumnID {
+	if t.extra == 0 {
+		return []schema.ColumnID{colID, colGroup, colTag, colBody, colVector}
+	}
+	return []schema.ColumnID{colID, colGroup, colTag, colBody, colVector, colExtra}
 }
 
 // stored turns the model's columns into the table's.
-func (s state) stored(columns ...schema.ColumnID) []schema.ColumnID {
+func (t *tableState) stored(columns ...schema.ColumnID) []schema.ColumnID {
 	columns = slices.Clone(columns)
 	if i := slices.Index(columns, colExtra); i >= 0 {
-		columns[i] = s.extra
+		columns[i] = t.extra
 	}
 	return columns
 }
 
-// withExtra returns the state with another extra column, or none.
-func (s state) withExtra(id schema.ColumnID, missing types.Value) state {
-	if id == s.extra {
-		return s
+// values lays a row out for an insertion.
+func (t *tableState) values(def *schema.Table, r *modelRow) []types.Value {
+	values := make([]types.Value, len(def.Columns))
+	if copy(values, r[:colExtra]); t.extra != 0 {
+		values[t.extra] = r[colExtra]
 	}
-	s = s.clone()
-	s.extra, s.missing = id, missing
-	for id, r := range s.rows {
-		r[colExtra] = missing
-		s.rows[id] = r
-	}
-	return s
+	return values
 }
 
-// tagTaken reports whether a row other than id has a tag.
-func (s state) tagTaken(tag types.Value, id int64) bool {
-	for other, r := range s.rows {
-		if other != id && tag.Valid && r[colTag].Valid && r[colTag].Int == tag.Int {
-			return true
-		}
-	}
-	return false
+func (t *tableState) set(id int64, column schema.ColumnID, v types.Value) {
+	r := *t.rows[id]
+	r[column], t.rows[id] = v, &r
 }
 
-func (s state) hasDuplicateTags() bool {
-	for id, r := range s.rows {
-		if s.tagTaken(r[colTag], id) {
-			return true
+// setExtra gives the table another extra column, or none.
+func (t *tableState) setExtra(column schema.ColumnID, missing types.Value) {
+	if column != t.extra || missing.Int != t.missing.Int {
+		t.extra, t.missing = column, missing
+		for id := range t.rows {
+			t.set(id, colExtra, missing)
 		}
 	}
-	return false
 }
+
+// tagHolder returns the row, other than one, that a unique index has for a tag.
+func (t *tableState) tagHolder(tag types.Value, except int64) *modelRow {
+	if tag.Valid && t.indexes["by_tag"] {
+		for id, r := range t.rows {
+			if id != except && r[colTag].Valid && r[colTag].Int == tag.Int {
+				return r
+			}
+		}
+	}
+	return nil
+}
+
+// tags counts the rows with each tag.
+func (t *tableState) tags() (counts map[int64]int, repeated bool) {
+	counts = map[int64]int{}
+	for _, r := range t.rows {
+		if tag := r[colTag]; tag.Valid {
+			counts[tag.Int]++
+			repeated = repeated || counts[tag.Int] > 1
+		}
+	}
+	return counts, repeated
+}
+
+func everyRow(*modelRow) bool { return true }
 
 // query returns some columns of the rows that match, as sorted lines.
-func (s state) query(columns []schema.ColumnID, match func(modelRow) bool) []string {
+func (t *tableState) query(columns []schema.ColumnID, match func(*modelRow) bool) []string {
 	var lines []string
-	for _, r := range s.rows {
+	for _, r := range t.rows {
 		if match(r) {
-			lines = append(lines, line(len(columns), func(i int) types.Value { return r[columns[i]] }))
+			lines = append(lines, r.line(columns))
 		}
 	}
 	slices.Sort(lines)
 	return lines
 }
 
+func (r *modelRow) line(columns []schema.ColumnID) string {
+	return line(len(columns), func(i int) types.Value { return r[columns[i]] })
+}
+
 func line(n int, value func(int) types.Value) string {
-	var b bytes.Buffer
+	b := make([]byte, 0, 96)
 	for i := range n {
 		switch v := value(i); {
 		case !v.Valid:
-			b.WriteString("null ")
+			b = append(b, "null"...)
 		case len(v.Bytes) > 0:
-			fmt.Fprintf(&b, "%d:%08x ", len(v.Bytes), crc32.ChecksumIEEE(v.Bytes))
+			b = append(strconv.AppendInt(b, int64(len(v.Bytes)), 10), ':')
+			b = strconv.AppendUint(b, uint64(crc32.ChecksumIEEE(v.Bytes)), 16)
 		default:
-			fmt.Fprintf(&b, "%d ", v.Int)
+			b = strconv.AppendInt(b, v.Int, 10)
 		}
+		b = append(b, ' ')
 	}
-	return b.String()
+	return string(b)
 }
 
 func batchLines(b *types.Batch) (lines []string) {

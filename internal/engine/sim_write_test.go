@@ -1,32 +1,44 @@
 package engine
 
 import (
+	"bytes"
+	"encoding/binary"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/firndb/firn/internal/row"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 )
 
-func (m *model) write() {
-	w := m.writing()
-	for range 1 + m.rng.IntN(1+int(m.keys)/200) {
-		switch n := m.rng.IntN(10); {
-		case n < 3:
-			m.insert(w)
-		case n < 6:
-			m.update(w)
+const (
+	simDimensions = 4
+	simChunk      = 3968 // The size from which a value is large, and of its pieces.
+)
+
+func (m *simulator) write() { m.writeAs(m.writing()) }
+
+func (m *simulator) writeAs(w *client) {
+	for range 1 + m.rng.IntN(1+int(m.keys)/300) {
+		switch n, t := m.rng.IntN(20), m.anyTable(w); {
+		case n < 5:
+			m.insert(w, t)
 		case n < 7:
-			m.deleteOrLock(w)
+			m.upsert(w, t)
+		case n < 12:
+			m.update(w, t, m.randomID())
+		case n < 14:
+			m.deleteOrLock(w, t)
 		default:
 			m.writeBucket(w)
 		}
 	}
 }
 
-func (m *model) randomID() int64 { return m.rng.Int64N(m.keys) - m.keys/3 }
+func (m *simulator) randomID() int64 { return m.rng.Int64N(m.keys) - m.keys/3 }
 
-func (m *model) randomKey() []byte {
+func (m *simulator) randomKey() []byte {
 	if id := m.randomID(); id != 0 {
 		return fmt.Appendf(nil, "k%d", id)
 	}
@@ -34,14 +46,18 @@ func (m *model) randomKey() []byte {
 }
 
 // randomBytes is now and then a large value, or just at the edge of one.
-func (m *model) randomBytes() []byte {
+func (m *simulator) randomBytes() []byte {
 	size := 1 + m.rng.IntN(200)
 	switch m.rng.IntN(int(max(20, m.keys/10))) {
 	case 0:
 		size = m.rng.IntN(40_000) + 1
 	case 1:
-		size = 3968*(1+m.rng.IntN(2)) + m.rng.IntN(3) - 1
+		size = simChunk*(1+m.rng.IntN(2)) + m.rng.IntN(3) - 1
 	}
+	return m.bytesOfSize(size)
+}
+
+func (m *simulator) bytesOfSize(size int) []byte {
 	b := make([]byte, size)
 	for i := 0; i < size; i += 1 + size/50 {
 		b[i] = byte(m.rng.Uint32())
@@ -49,10 +65,22 @@ func (m *model) randomBytes() []byte {
 	return b
 }
 
-func (m *model) randomRow() modelRow {
-	r := modelRow{types.IntValue(m.randomID()), types.IntValue(m.rng.Int64N(10)), types.IntValue(m.rng.Int64N(m.keys * m.keys)), types.BytesValue(m.randomBytes()), types.IntValue(m.rng.Int64N(100))}
-	if m.writer.sees.indexes["by_tag"] {
-		r[colTag].Int %= m.keys // Now there should be collisions.
+func (m *simulator) randomVector() []float32 {
+	v := make([]float32, simDimensions)
+	for i := range v {
+		v[i] = float32(m.rng.IntN(100))
+	}
+	return v
+}
+
+func (m *simulator) randomRow(t *tableState) *modelRow {
+	vector, _ := binary.Append(nil, binary.LittleEndian, m.randomVector())
+	r := &modelRow{
+		types.IntValue(m.randomID()), types.IntValue(m.rng.Int64N(10)), types.IntValue(m.rng.Int64N(m.keys * m.keys * 4)),
+		types.BytesValue(m.randomBytes()), types.BytesValue(vector), types.IntValue(m.rng.Int64N(100)),
+	}
+	if t.indexes["by_tag"] {
+		r[colTag].Int %= 2 * m.keys // Now there should be collisions.
 	}
 	for id := colGroup; id <= colExtra; id++ {
 		if m.chance(8) {
@@ -62,39 +90,78 @@ func (m *model) randomRow() modelRow {
 	return r
 }
 
-func (m *model) randomOverlay(old []byte) ([]byte, Overlay) {
+func (m *simulator) randomOverlay(old []byte) ([]byte, Overlay) {
 	p := m.randomBytes()
 	o := Overlay{Offset: m.rng.Int64N(int64(len(old))*5/4 + 10), Count: int64(len(p))}
 	if m.chance(3) {
 		o.Count = m.rng.Int64N(int64(len(old)) + 1)
 	}
+	if len(old) > simChunk {
+		m.counts["partial updates of large values"]++
+	}
 	return p, o
 }
 
-func (m *model) insert(w *client) {
-	r := m.randomRow()
+// put notes that a writer has stored a row or, with nil, deleted it.
+func (c *client) put(t *tableState, id int64, r *modelRow) {
+	if t.rows[id] = r; r == nil {
+		delete(t.rows, id)
+	}
+	c.written = append(c.written, item{table: t.name, id: id})
+}
+
+func (m *simulator) insert(w *client, t *tableState) {
+	r := m.randomRow(t)
 	id := r[colID].Int
-	_, exists := w.sees.rows[id]
-	err := m.statement(w, func(st *Statement) error {
-		values := make([]types.Value, len(m.table(st).Def.Columns))
-		for _, column := range w.sees.columns() {
-			values[w.sees.stored(column)[0]] = r[column]
-		}
-		return st.Insert(m.table(st), values)
-	})
-	if m.expectDuplicate(err, exists || w.sees.indexes["by_tag"] && w.sees.tagTaken(r[colTag], id)); err == nil {
-		w.sees.rows[id] = r
+	if !m.claimRows(w, t, r) {
+		return
+	}
+	err := m.onTable(w, t, func(st *Statement, table *Table) error { return st.Insert(table, t.values(table.Def, r)) })
+	if m.expectDuplicate(err, t.rows[id] != nil || t.tagHolder(r[colTag], id) != nil); err == nil {
+		w.put(t, id, r)
 	}
 }
 
-func (m *model) update(w *client) {
-	id, random := m.randomID(), m.randomRow()
-	next, exists := w.sees.rows[id]
-	var changes []Change
-	for _, column := range w.sees.columns() {
-		c := Change{Column: w.sees.stored(column)[0], Value: random[column]}
+// upsert inserts a row or else, as a rule, gives its body to the one that is in the way.
+func (m *simulator) upsert(w *client, t *tableState) {
+	r, a, onTag := m.randomRow(t), Arbiters{PrimaryKey: true, Lock: !m.chance(3)}, m.chance(2)
+	id := r[colID].Int
+	holder, tagged := t.rows[id], t.tagHolder(r[colTag], id)
+	if !m.claimRows(w, t, r, holder, tagged) {
+		return
+	}
+	if holder == nil && onTag {
+		holder = tagged
+	}
+	err := m.onTable(w, t, func(st *Statement, table *Table) error {
+		a.Indexes = slices.DeleteFunc(slices.Clone(table.Def.Indexes), func(x *schema.Index) bool { return !x.Unique || !onTag })
+		key, taken, err := st.InsertUnlessTaken(table, t.values(table.Def, r), &a)
+		if err == nil && (taken != (holder != nil) || taken && !bytes.Equal(key, row.AppendInt(nil, holder[colID].Int))) {
+			m.failf("an upsert of row %d met the key %x; a row is in its way: %v", id, key, holder != nil)
+		}
+		if taken && a.Lock {
+			_, err = st.Update(table, bytes.Clone(key), []Change{{Column: colBody, Value: r[colBody]}})
+		}
+		return err
+	})
+	switch m.expectDuplicate(err, holder == nil && tagged != nil); {
+	case err == nil && holder == nil:
+		w.put(t, id, r)
+	case err == nil && a.Lock:
+		next := *holder
+		next[colBody] = r[colBody]
+		w.put(t, next[colID].Int, &next)
+		m.counts["upserts that updated"]++
+	}
+}
+
+// randomChanges changes a row in at least one column.
+func (m *simulator) randomChanges(t *tableState, next *modelRow) (changes []Change) {
+	random := m.randomRow(t)
+	for _, column := range slices.Backward(t.columns()) {
+		c := Change{Column: t.stored(column)[0], Value: random[column]}
 		switch old := next[column]; {
-		case !m.chance(2) || column == colID && !m.chance(4):
+		case !m.chance(2) && (column != colGroup || len(changes) > 0) || column == colID && !m.chance(4):
 			continue
 		case column == colBody && m.chance(2):
 			p, o := m.randomOverlay(old.Bytes)
@@ -109,92 +176,136 @@ func (m *model) update(w *client) {
 		}
 		changes = append(changes, c)
 	}
+	return changes
+}
 
+func (m *simulator) update(w *client, t *tableState, id int64) {
+	old, next := t.rows[id], modelRow{types.IntValue(id)}
+	if old != nil {
+		next = *old
+	}
+	changes := m.randomChanges(t, &next)
+	newID := next[colID].Int
+	if !m.claim(w, item{table: t.name, id: id}) || !m.claimRows(w, t, old, &next) {
+		return
+	}
 	var outcome Outcome
-	err := m.statement(w, func(st *Statement) (err error) {
-		outcome, err = st.Update(m.table(st), row.AppendInt(nil, id), changes)
+	err := m.onTable(w, t, func(st *Statement, table *Table) (err error) {
+		outcome, err = st.Update(table, row.AppendInt(nil, id), changes)
 		return err
 	})
-	newID := next[colID].Int
-	_, collides := w.sees.rows[newID]
-	m.expectDuplicate(err, exists && (newID != id && collides || w.sees.indexes["by_tag"] && w.sees.tagTaken(next[colTag], id)))
-	if err == nil && m.expectOutcome(outcome, exists) {
-		delete(w.sees.rows, id)
-		w.sees.rows[newID] = next
+	m.expectDuplicate(err, old != nil && (newID != id && t.rows[newID] != nil || t.tagHolder(next[colTag], id) != nil))
+	if err == nil && m.expectOutcome(outcome, old != nil) {
+		w.put(t, id, nil)
+		w.put(t, newID, &next)
 	}
 }
 
-func (m *model) expectOutcome(got Outcome, exists bool) bool {
+func (m *simulator) expectOutcome(got Outcome, exists bool) bool {
 	m.Helper()
 	if exists && got != Done || !exists && got != Gone {
-		m.Fatalf("outcome %d for a row that exists: %v", got, exists)
+		m.failf("outcome %d for a row that exists: %v", got, exists)
 	}
 	return exists
 }
 
-func (m *model) deleteOrLock(w *client) {
-	id, change := m.randomID(), (*Statement).Lock
-	_, exists := w.sees.rows[id]
-	if !m.chance(3) {
-		change = (*Statement).Delete
-		delete(w.sees.rows, id)
+func (m *simulator) deleteOrLock(w *client, t *tableState) {
+	id, change, deletes := m.randomID(), (*Statement).Lock, !m.chance(3)
+	if !m.claim(w, item{table: t.name, id: id}) || !m.claimRows(w, t, t.rows[id]) {
+		return
 	}
-	m.must(m.statement(w, func(st *Statement) error {
-		outcome, err := change(st, m.table(st), row.AppendInt(nil, id))
-		if err == nil {
-			m.expectOutcome(outcome, exists)
+	if deletes {
+		change = (*Statement).Delete
+	}
+	m.must(m.onTable(w, t, func(st *Statement, table *Table) error {
+		outcome, err := change(st, table, row.AppendInt(nil, id))
+		if err == nil && m.expectOutcome(outcome, t.rows[id] != nil) && deletes {
+			w.put(t, id, nil)
 		}
 		return err
 	}))
 }
 
-func (m *model) writeBucket(w *client) {
-	key, b := m.randomKey(), m.bucket(w)
-	switch n := m.rng.IntN(1000); {
-	case n == 0:
-		m.must(m.statement(w, func(st *Statement) error { return st.Truncate("kv") }))
-		clear(w.sees.bucket)
-	case n == 1 && m.history == 0:
-		m.must(b.Drop())
-		m.must(b.Create())
-		clear(w.sees.bucket)
-	case n < 250:
-		m.must(b.Delete(key))
-		delete(w.sees.bucket, string(key))
-	case n < 450:
-		old := w.sees.bucket[string(key)]
-		p, o := m.randomOverlay(old)
-		m.must(b.WriteAt(key, p, o.Offset))
-		w.sees.bucket[string(key)] = overlaid(old, p, Overlay{Offset: o.Offset, Count: int64(len(p)), Pad: true})
+// writeMany updates or deletes most rows in one statement, beside the workers.
+func (m *simulator) writeMany() {
+	w := m.alone()
+	m.changeRows(w, m.anyTable(w), 3+m.rng.IntN(8), m.chance(2))
+}
+
+// changeRows spares one row in so many.
+func (m *simulator) changeRows(w *client, t *tableState, spared int, deletes bool) {
+	m.must(m.onTable(w, t, func(st *Statement, table *Table) error {
+		for i, id := range slices.Sorted(maps.Keys(t.rows)) {
+			if i%128 == 127 {
+				m.background()
+			}
+			var outcome Outcome
+			var err error
+			switch key, group := row.AppendInt(nil, id), types.IntValue(m.rng.Int64N(10)); {
+			case i%spared == 0:
+				continue
+			case deletes:
+				outcome, err = st.Delete(table, key)
+				delete(t.rows, id)
+			default:
+				outcome, err = st.Update(table, key, []Change{{Column: colGroup, Value: group}})
+				t.set(id, colGroup, group)
+			}
+			m.must(err)
+			m.expectOutcome(outcome, true)
+		}
+		return nil
+	}))
+}
+
+func (m *simulator) writeBucket(w *client) {
+	key := m.randomKey()
+	switch n := m.rng.IntN(20); {
+	case !m.claim(w, item{key: string(key)}):
+	case n < 5:
+		if m.must(m.bucket(w).Delete(key)); w.sees.bucket[string(key)] != nil {
+			delete(w.sees.bucket, string(key))
+			w.written = append(w.written, item{key: string(key)})
+		}
+	case n < 9:
+		p, o := m.randomOverlay(w.sees.bucket[string(key)])
+		m.writeAt(w, key, p, o.Offset)
 	default:
-		value := m.randomBytes()
-		m.must(b.Put(key, value))
-		w.sees.bucket[string(key)] = value
+		m.putValue(w, key, m.randomBytes())
 	}
 }
 
-func (m *model) alter() {
-	w := m.writing()
-	if m.chance(4) {
-		m.must(m.statement(w, func(st *Statement) error { return st.Truncate("t") }))
-		clear(w.sees.rows)
-		return
+// writeLarge keeps a few values large, and changes parts of them.
+func (m *simulator) writeLarge() {
+	w, id := m.writing(), 1+m.rng.Int64N(3)
+	t, key := m.anyTable(w), fmt.Append(nil, "k", id)
+	large := m.bytesOfSize(simChunk + m.rng.IntN(10*simChunk))
+	switch r, old := t.rows[id], w.sees.bucket[string(key)]; {
+	case r != nil && len(r[colBody].Bytes) > simChunk && m.chance(2):
+		m.update(w, t, id)
+	case r != nil && m.chance(3) && m.claimRows(w, t, r):
+		m.must(m.onTable(w, t, func(st *Statement, table *Table) error {
+			_, err := st.Update(table, row.AppendInt(nil, id), []Change{{Column: colBody, Value: types.BytesValue(large)}})
+			return err
+		}))
+		t.set(id, colBody, types.BytesValue(large))
+		w.put(t, id, t.rows[id])
+	case !m.claim(w, item{key: string(key)}):
+	case len(old) > simChunk && len(old) < 30*simChunk:
+		p, o := m.randomOverlay(old)
+		m.writeAt(w, key, p, o.Offset)
+	default:
+		m.putValue(w, key, large)
 	}
-	m.must(m.statement(w, func(st *Statement) error {
-		_, err := st.AlterTable("t", func(def *schema.Table) error {
-			def.Columns[colBody].Name += "_"
-			def.Tier = []schema.Tier{schema.TierAuto, schema.TierAuto, schema.TierHot, schema.TierCold}[m.steps%4]
-			if w.sees.extra != 0 {
-				def.Columns[w.sees.extra].Dropped = true
-				w.sees = w.sees.withExtra(0, types.Value{})
-				return nil
-			}
-			// The missing value tells this column from one that was rolled back.
-			column := schema.Column{Name: "extra", Type: types.Type{Kind: types.Int8}, Missing: types.IntValue(int64(m.steps))}
-			w.sees = w.sees.withExtra(schema.ColumnID(len(def.Columns)), column.Missing)
-			def.Columns = append(def.Columns, column)
-			return nil
-		})
-		return err
-	}))
+}
+
+func (m *simulator) putValue(w *client, key, value []byte) {
+	m.must(m.bucket(w).Put(key, value))
+	w.sees.bucket[string(key)], w.written = value, append(w.written, item{key: string(key)})
+}
+
+func (m *simulator) writeAt(w *client, key, p []byte, offset int64) {
+	m.must(m.bucket(w).WriteAt(key, p, offset))
+	value := overlaid(w.sees.bucket[string(key)], p, Overlay{Offset: offset, Count: int64(len(p)), Pad: true})
+	w.sees.bucket[string(key)], w.written = value, append(w.written, item{key: string(key)})
 }
