@@ -70,6 +70,9 @@ func (st Statement) Check(r *verify.Report, t *Table, trees TreeObjects) Checked
 	st.rows.cold.reader.Transient, st.chunks.cold.reader.Transient = true, true
 	c := &tableCheck{Checked: Checked{Name: t.Def.Name, Indexes: int64(len(t.indexes))}, st: st, trees: trees}
 	name := fmt.Sprintf("table %q", t.Def.Name)
+	if t.ended != 0 {
+		name = fmt.Sprintf("former %s (until %s)", name, describeStamp(t.ended))
+	}
 	rows := c.newPart(r, t, name, (*partCheck).expectChunks)
 	defer rows.release()
 	if t.chunks != nil {

@@ -47,6 +47,29 @@ func pastTable(def *schema.Table) *schema.Table {
 	return past
 }
 
+// As returns the table for reading its past under the name and the columns that it once had.
+// Columns are only ever appended, and the rows keep the values of those that were dropped.
+func (t *Table) As(name string, columns []schema.Column) *Table {
+	then := *t
+	then.Def = t.Def.Clone()
+	def := then.Def
+	def.Name, def.Checks, def.ForeignKeys, def.ReferencedBy = name, nil, nil, nil
+	for i := copy(def.Columns, columns); i < len(def.Columns); i++ {
+		def.Columns[i] = def.Columns[i].AsDropped()
+	}
+	return &then
+}
+
+// Ended returns the table as one whose current versions all ended at a stamp.
+func (t *Table) Ended(stamp types.Stamp) *Table {
+	former := *t
+	former.ended = stamp
+	return &former
+}
+
+// EndedAt returns that stamp, or zero.
+func (t *Table) EndedAt() types.Stamp { return t.ended }
+
 // pastPrefix returns what the keys of a row's past versions start with. These
 // sort like the rows' keys.
 func pastPrefix(past *Table, key []byte) []byte {

@@ -173,6 +173,8 @@ func (s *VersionScanner) withLifetimes(in *types.Batch) *types.Batch {
 			if s.onPast || id == schema.ValidFromColumn {
 				v = in.Columns[c].Value(i)
 				v.Int = types.Stamp(v.Int).Micros()
+			} else if ended := s.current.table.ended; ended != 0 {
+				v = types.IntValue(ended.Micros())
 			}
 			times.Append(v)
 		}

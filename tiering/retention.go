@@ -36,11 +36,19 @@ func (t *Table) BeginHistory(stamp types.Stamp) {
 	}
 }
 
+// HistoryBegan returns that commit, or zero if there has been none.
+func (t *Table) HistoryBegan() types.Stamp {
+	if t.past == nil {
+		return 0
+	}
+	return types.Stamp(t.past.storage.history.since.Load())
+}
+
 // Oldest returns the earliest stamp for which a table with history has every version.
 // It only grows, so a reader asks after it has taken its cold sets.
 func (t *Table) Oldest() types.Stamp {
 	s := t.past.storage
-	since := types.Stamp(s.history.since.Load())
+	since := t.HistoryBegan()
 	if since == 0 {
 		since = types.StampAt(s.store.Hot.Now())
 	}

@@ -19,6 +19,8 @@ type Table struct {
 	indexes []*index // As in Def.
 	chunks  *Table   // Holds the large values; nil where no column can have any.
 	past    *Table   // Holds the past versions; nil without history.
+
+	ended types.Stamp // When it was dropped or rewritten, if it has been.
 }
 
 // Rows returns the tree of the table's hot rows, which also carries its table lock.

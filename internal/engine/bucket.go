@@ -36,7 +36,26 @@ func isBucket(def *schema.Table) bool {
 }
 
 func (s *session) bucket(c *catalog, name string) (*Table, error) {
-	switch t := s.lookUp(c, name); {
+	return asBucket(s.lookUp(c, name), name)
+}
+
+// readBucket returns a bucket for reading, and takes rows to the transaction's time, if it has one.
+func (s *session) readBucket(rows *tiering.Statement, c *catalog, name string) (*Table, error) {
+	if s.asOf.IsZero() {
+		return s.bucket(c, name)
+	}
+	t, err := s.tableAt(c, name, s.asOf.UnixMicro())
+	if err == nil || dberr.CodeOf(err) == dberr.UndefinedTable {
+		t, err = asBucket(t, name)
+	}
+	if err == nil {
+		_, err = s.lifetimesOf(rows, t, Period{Kind: AsOf, From: s.asOf.UnixMicro()})
+	}
+	return t, err
+}
+
+func asBucket(t *Table, name string) (*Table, error) {
+	switch {
 	case t == nil:
 		return nil, dberr.New(dberr.UndefinedTable, "bucket %q does not exist", name)
 	case !isBucket(t.Def):
@@ -67,10 +86,7 @@ func (b *Bucket) read(fn func(tiering.Statement, *Table) error) error {
 		return err
 	}
 	defer s.tx.CloseView()
-	t, err := s.bucket(c, b.Name)
-	if err == nil && !s.asOf.IsZero() {
-		err = s.travel(&rows, t, s.asOf.UnixMicro())
-	}
+	t, err := s.readBucket(&rows, c, b.Name)
 	if err != nil {
 		return err
 	}

@@ -26,12 +26,24 @@ type Table = tiering.Table
 //
 // The names tree stores it, as ordinary versioned records: for a table or an
 // object its definition in JSON, and for an index an empty record that reserves the name.
-// A history has an empty record too, whose stamp says when it began.
+// A history has an empty record too, whose stamp says when it began, and one for each [era].
 type catalog struct {
 	stamp   types.Stamp
 	tables  map[string]*Table
 	objects map[string]*Object
+	eras    []*era // By their ends.
 	older   atomic.Pointer[catalog]
+}
+
+// stored returns the tables, in no order, and then the former ones.
+func (c *catalog) stored() []*Table {
+	tables := slices.Collect(maps.Values(c.tables))
+	for _, a := range c.eras {
+		if a.former != nil {
+			tables = append(tables, a.former)
+		}
+	}
+	return tables
 }
 
 func (e *Engine) catalogAt(stamp types.Stamp) *catalog {
@@ -55,14 +67,19 @@ func (e *Engine) loadCatalog() error {
 	c := &catalog{tables: map[string]*Table{}, objects: map[string]*Object{}}
 	stamps := map[string]types.Stamp{}
 	for ok := names.SeekGE(nil); ok; ok = names.Next() {
-		if len(names.Payload) == 0 {
-			stamps[string(names.Key())] = names.Stamp
-			continue
+		switch key := names.Key(); {
+		case len(names.Payload) == 0:
+			stamps[string(key)] = names.Stamp
+		case len(key) > 0 && key[0] == eraPrefix:
+			err = e.loadEra(c, names.Payload, names.Stamp)
+		default:
+			err = e.loadRelation(c, key, names.Payload)
 		}
-		if err := e.loadRelation(c, names.Key(), names.Payload); err != nil {
+		if err != nil {
 			return err
 		}
 	}
+	slices.SortFunc(c.eras, func(a, b *era) int { return cmp.Compare(a.until, b.until) })
 	for _, t := range c.tables {
 		t.BeginHistory(stamps[historyName(t)])
 	}
@@ -98,6 +115,8 @@ type edit struct {
 	name          string
 	before, after *Table  // Nil where the table does not exist.
 	was, is       *Object // Likewise.
+	keeps         bool    // before stays, as a former table.
+	purges        string  // In an edit without a name: the former tables of this one go.
 }
 
 func hasIndex(t *Table, id schema.ID) bool {

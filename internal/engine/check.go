@@ -33,6 +33,7 @@ func (e *Engine) Check(ctx context.Context) (tables []Checked, err error) {
 				}
 			})
 		}
+		c.checkFormers(ctx)
 		c.checkFiles()
 		return c.report.Err()
 	})
@@ -81,6 +82,23 @@ func (c *checker) checkCatalog(ctx context.Context) (tables []string) {
 		tables = slices.Sorted(maps.Keys(st.catalog.tables))
 	})
 	return tables
+}
+
+// checkFormers verifies the former tables, and that each era fits the table that has its rows.
+func (c *checker) checkFormers(ctx context.Context) {
+	for _, a := range c.catalog.Load().eras {
+		c.withView(ctx, func(st *Statement) {
+			if !slices.Contains(st.catalog.eras, a) {
+				return
+			}
+			if t := st.tx.s.holder(st.catalog, a.Past, a.Name); t == nil || len(a.Columns) > len(t.Def.Columns) || a.From >= a.until {
+				c.report.Object("the catalog").Fault("what table %q was until %s fits no table", a.Name, timeText(a.until.Micros()))
+			}
+			if a.former != nil {
+				st.rows.Check(c.report, a.former, c.trees)
+			}
+		})
+	}
 }
 
 func (c *checker) checkFiles() {

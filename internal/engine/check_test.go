@@ -180,6 +180,11 @@ func TestCheckListsLogicalFaults(t *testing.T) {
 			p.plantRow(98, 98)
 			p.wantFaults(`the history of table "t": two versions of row (id)=(98) overlap`)
 		},
+		"former table": func(p *patient) {
+			p.statement(func(st *Statement) error { return st.DropTable("t") })
+			p.edit(p.table.Def.Chunks, p.firstKey(p.table.Def.Chunks), remove)
+			p.wantFaults(`former table "t" (until `, `row (id)=(99): chunk 0 of the large value`)
+		},
 		"pins": func(p *patient) {
 			tree := p.pin()
 			p.plant(tree, intKey(7), []byte{0})

@@ -80,10 +80,7 @@ func (c *Cursor) open(s *session) error {
 	if err != nil {
 		return err
 	}
-	t, err := s.bucket(catalog, c.Bucket.Name)
-	if err == nil && !s.asOf.IsZero() {
-		err = s.travel(&rows, t, s.asOf.UnixMicro())
-	}
+	t, err := s.readBucket(&rows, catalog, c.Bucket.Name)
 	if err != nil {
 		s.tx.CloseView()
 		return err

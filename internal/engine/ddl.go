@@ -36,7 +36,7 @@ func (st *Statement) CreateTable(def *schema.Table) (t *Table, err error) {
 	return t, err
 }
 
-// DropTable drops a table with its indexes.
+// DropTable drops a table with its indexes. One with history stays as a former table.
 func (st *Statement) DropTable(name string) error {
 	return st.ddl(func(d ddl) error { return d.dropTable(name) })
 }
@@ -91,6 +91,9 @@ func (st *Statement) AlterTable(name string, change func(*schema.Table) error) (
 	err = st.ddl(func(d ddl) (err error) {
 		if len(def.Columns) > len(t.Def.Columns) {
 			d.atEnd = append(d.atEnd, t.HoldRuns())
+		}
+		if t.Def.History != 0 && def.History == 0 {
+			d.purge(name) // What the table was before a rewrite is part of its past.
 		}
 		altered, err = d.redefine(t, def)
 		return err
@@ -169,7 +172,11 @@ func (d ddl) dropTable(name string) error {
 			return err
 		}
 	}
-	return d.record(edit{name: name, before: t})
+	t, keeps, err := d.leave(t)
+	if err != nil {
+		return err
+	}
+	return d.record(edit{name: name, before: t, keeps: keeps})
 }
 
 func (d ddl) createIndex(t *Table, given *schema.Index) (*Table, error) {
@@ -199,14 +206,18 @@ func (d ddl) createIndex(t *Table, given *schema.Index) (*Table, error) {
 
 // redefine replaces a table, or nil, by one with a new definition.
 func (d ddl) redefine(old *Table, def *schema.Table) (*Table, error) {
+	return d.replace(edit{name: def.Name, before: old}, def)
+}
+
+// replace completes an edit with the table of a new definition, and records it.
+func (d ddl) replace(change edit, def *schema.Table) (_ *Table, err error) {
 	if err := checkDefinition(def); err != nil {
 		return nil, err
 	}
-	t, err := d.e.store.Define(def)
-	if err != nil {
+	if change.after, err = d.e.store.Define(def); err != nil {
 		return nil, err
 	}
-	return t, d.record(edit{name: def.Name, before: old, after: t})
+	return change.after, d.record(change)
 }
 
 // own returns a table that nobody else writes or alters until the transaction ends.

@@ -10,12 +10,13 @@ import (
 const (
 	StatsView        = "firn_stats"
 	TablesView       = "firn_tables"
+	FormersView      = "firn_former_tables"
 	IndexesView      = "firn_indexes"
 	RunsView         = "firn_runs"
 	TransactionsView = "firn_transactions"
 )
 
-var systemViews = []string{StatsView, TablesView, IndexesView, RunsView, TransactionsView}
+var systemViews = []string{StatsView, TablesView, FormersView, IndexesView, RunsView, TransactionsView}
 
 // What the views say of a table comes from the layers below.
 type (

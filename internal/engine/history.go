@@ -18,6 +18,7 @@ import (
 type Period struct {
 	Kind     PeriodKind
 	From, To int64
+	AnyName  bool // The table may have had another name at the time of AsOf.
 }
 
 // PeriodKind is a form of FOR SYSTEM_TIME.
@@ -59,6 +60,9 @@ func (s *session) lifetimesOf(rows *tiering.Statement, t *Table, p Period) (*tie
 		return nil, nil
 	case AsOf:
 		err := s.travel(rows, t, p.From)
+		if err == nil && !p.AnyName {
+			err = s.e.catalogAt(rows.View.Stamp()).checkNamed(t, p.From)
+		}
 		return &tiering.Lifetimes{BegunBy: rows.AsOf, EndedAfter: rows.AsOf}, err
 	case Between:
 		if p.To < p.From {

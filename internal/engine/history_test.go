@@ -158,13 +158,13 @@ func TestPeriodsPickVersions(t *testing.T) {
 		}
 	}
 	for period, want := range map[Period]string{
-		{Kind: Present}:                   "40-",
-		{Kind: AllTime}:                   "10-20 20-30 30-40 40-",
-		{AsOf, start + 9, 0}:              "",
-		{AsOf, start + 19, 0}:             "10-20",
-		{AsOf, start + 20, 0}:             "20-30",
-		{Between, start + 20, start + 30}: "20-30 30-40",
-		{Between, start + 39, 1 << 62}:    "30-40 40-",
+		{Kind: Present}:                                   "40-",
+		{Kind: AllTime}:                                   "10-20 20-30 30-40 40-",
+		{Kind: AsOf, From: start + 9}:                     "",
+		{Kind: AsOf, From: start + 19}:                    "10-20",
+		{Kind: AsOf, From: start + 20}:                    "20-30",
+		{Kind: Between, From: start + 20, To: start + 30}: "20-30 30-40",
+		{Kind: Between, From: start + 39, To: 1 << 62}:    "30-40 40-",
 	} {
 		var got []string
 		e.statement(func(st *Statement) error {
@@ -217,6 +217,30 @@ func TestTruncateRefusesASnapshotWhosePastItWouldLose(t *testing.T) {
 	must(t, tx.Rollback())
 }
 
+func TestADroppedBucketIsReadUntilRetentionFreesIt(t *testing.T) {
+	clock := newClock()
+	e := open(t, Options{FS: disk.NewMem(), History: 50 * time.Millisecond, Now: clock.now, Logger: failOnLog(t)})
+	large := strings.Repeat("v", 100_000)
+	must(t, e.put(TxOptions{}, "k", large))
+	must(t, e.Vacuum(t.Context(), "", true))
+	then := clock.pass(time.Millisecond)
+	written := e.stat("log.bytes_written")
+	must(t, e.update(TxOptions{}, (*Bucket).Drop))
+	if written = e.stat("log.bytes_written") - written; written > 2000 {
+		t.Errorf("dropping logged %d bytes", written)
+	}
+	_, err := e.getAsOf(clock.pass(time.Millisecond))
+	wantCode(t, err, dberr.SnapshotTooOld, `no history has a table named "b"`)
+	must(t, e.update(TxOptions{}, (*Bucket).Create))
+	must(t, e.put(TxOptions{}, "k", "another"))
+	e.wantAsOf(then, large)
+
+	clock.pass(time.Hour)
+	eventually(t, "the former table is freed", func() bool { return e.stat("history.former_table_bytes")+e.stat("cold.bytes") == 0 })
+	_, err = e.getAsOf(then)
+	wantCode(t, err, dberr.SnapshotTooOld, "has no history for")
+}
+
 // The mover holds no view, so VACUUM can free a table that it is about to visit.
 func TestRetentionPassesADroppedTableBy(t *testing.T) {
 	e := open(t, Options{FS: disk.NewMem(), History: time.Hour})
@@ -224,6 +248,7 @@ func TestRetentionPassesADroppedTableBy(t *testing.T) {
 	must(t, e.put(TxOptions{}, "k", "second"))
 	table := e.catalog.Load().tables["b"]
 	e.statement(func(st *Statement) error { return st.DropTable("b") })
+	e.statement(func(st *Statement) error { _, err := st.Purge("b"); return err })
 	eventually(t, "the past is freed", func() bool { return e.hot.Tree(table.Def.Past) == nil })
 	if again, err := table.Expire(t.Context()); again != 0 || err != nil {
 		t.Errorf("again in %v, %v", again, err)

@@ -71,12 +71,16 @@ func (st *Statement) DefineObject(old string, def *schema.Object) error {
 		if err := d.moveName(old, def.Name); err != nil {
 			return err
 		}
-		if s := def.Sequence; s != nil && s.Counter == 0 {
+		if s := def.Sequence; s != nil && (s.Counter == 0 || turnsBack(was.Sequence.Steps, s.Steps)) {
 			counter, err := d.e.hot.CreateTree()
 			if err != nil {
 				return err
 			}
-			counter.SetPosition(mvcc.Position{Value: s.First, Fresh: true})
+			at := mvcc.Position{Value: s.First, Fresh: true}
+			if s.Counter != 0 {
+				at, _ = was.Position()
+			}
+			counter.SetPosition(at)
 			s.ID, s.Counter = cmp.Or(s.ID, counter.ID()), counter.ID()
 		}
 		is, err := d.e.attachObject(def)
@@ -90,6 +94,13 @@ func (st *Statement) DefineObject(old string, def *schema.Object) error {
 		}
 		return d.withName(def.Name, func(slot *mvcc.Slot) error { return slot.Put(stored) })
 	})
+}
+
+// turnsBack reports whether a change lets a sequence return to values that it has given.
+// It then draws from a counter of its own, so that a rollback finds the old one unmoved.
+// Any other change shares the counter with those who still draw from the old sequence.
+func turnsBack(old, steps schema.Steps) bool {
+	return (old.Increment > 0) != (steps.Increment > 0) || steps.Cycle && steps != old
 }
 
 func (e *Engine) attachObject(def *schema.Object) (*Object, error) {

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/tiering"
@@ -13,14 +12,13 @@ type DuplicateError = tiering.DuplicateError
 // Rewrite gives a table empty storage under a definition that may have another primary key
 // and other types. The caller copies the rows: old stays readable through
 // [Statement.Current], and nobody else writes it. Older snapshots go on reading old.
+//
+// Past versions are filed under the old keys and in the old types, so with history old stays
+// as a former table, and a new history begins.
 func (st *Statement) Rewrite(name string, change func(*schema.Table)) (old, next *Table, err error) {
 	err = st.ddl(func(d ddl) (err error) {
 		if old, err = d.own(name); err != nil {
 			return err
-		}
-		if old.Def.History != 0 { // Past versions are filed under the old keys, in the old types.
-			return dberr.New(dberr.FeatureNotSupported, "rewriting a table that keeps history is not supported; "+
-				"ALTER TABLE ... SET (history = 'none') first, which forgets the past of %q", name)
 		}
 		// Only the newest versions are copied, which an older snapshot of this same transaction must not see.
 		if err := d.tx.CheckUnchanged(old.Rows()); err != nil {
@@ -28,17 +26,20 @@ func (st *Statement) Rewrite(name string, change func(*schema.Table)) (old, next
 		}
 		def := old.Def.Clone()
 		change(def)
-		def.ID, def.Chunks = 0, 0
+		def.ID, def.Chunks, def.Past, def.PastChunks = 0, 0, 0, 0
 		for id := range def.Columns {
 			def.Columns[id].Missing = types.Value{}
 		}
 		for _, x := range def.Indexes {
-			x.ID = 0
+			x.ID, x.Past = 0, 0
 			if err := checkIndex(def, x); err != nil {
 				return err
 			}
 		}
-		next, err = d.redefine(old, def)
+		var keeps bool
+		if old, keeps, err = d.leave(old); err == nil {
+			next, err = d.replace(edit{name: name, before: old, keeps: keeps}, def)
+		}
 		return err
 	})
 	return old, next, err

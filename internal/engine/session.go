@@ -33,6 +33,7 @@ type session struct {
 	atEnd        []func() // Run when the transaction has ended, and any edits have been taken back.
 
 	edits    []edit
+	eras     eraChanges
 	unborn   []grave  // Made by edits that were rolled back.
 	writable *Table   // The last table that passed [session.prepareWrite].
 	seen     *catalog // What a serializable transaction looked names up in,
@@ -105,6 +106,10 @@ func (p *sessions) closeAll() {
 
 func (s *session) commit() error {
 	s.closeReaders()
+	if err := s.recordEras(); err != nil {
+		s.rollback()
+		return dberr.From(err)
+	}
 	wrote := s.tx.Changes() > 0
 	err := s.tx.Commit(s)
 	if err != nil {
@@ -158,7 +163,7 @@ func (s *session) finish(wrote bool) {
 		s.e.graveyard.bury(s.unborn...)
 		s.unborn, wrote = nil, true
 	}
-	s.edits, s.writable, s.drawn = nil, nil, 0
+	s.edits, s.eras, s.writable, s.drawn = nil, eraChanges{}, nil, 0
 	s.seen, s.names, s.listed = nil, s.names[:0], false
 	s.access.Reset()
 	s.totals.absorb(&s.access.Counts)
@@ -217,13 +222,16 @@ func (s *session) Stamped(stamp types.Stamp) {
 	}
 	latest := s.e.catalog.Load()
 	next := &catalog{stamp: stamp, tables: latest.with(s.edits), objects: latest.objectsWith(s.edits)}
+	next.eras = s.stampEras(latest.eras, stamp)
 	next.older.Store(latest)
-	s.e.catalog.Store(next)
 	for _, change := range s.edits {
 		if change.after != nil {
 			change.after.BeginHistory(stamp)
 		}
-		if remains, ok := change.before.Retire(change.after, stamp); ok {
+	}
+	s.e.catalog.Store(next)
+	for _, change := range s.edits {
+		if remains, ok := change.before.Retire(change.after, stamp); ok && !change.keeps {
 			s.e.graveyard.bury(grave{since: stamp, remains: remains})
 		}
 		if change.was != nil {

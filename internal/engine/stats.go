@@ -135,9 +135,13 @@ func (e *Engine) tierStats() []Stat {
 }
 
 func (e *Engine) spaceStats() []Stat {
-	var kept, live, dead, hotPast, coldPast int64
-	for _, t := range e.catalog.Load().tables {
+	var kept, live, dead, hotPast, coldPast, former int64
+	for _, t := range e.catalog.Load().stored() {
 		s := t.Space()
+		if t.EndedAt() != 0 { // All of it is history.
+			s = TableSpace{HotPastBytes: s.HotBytes + s.HotPastBytes, ColdPastBytes: s.ColdBytes + s.ColdPastBytes}
+			former += s.HotPastBytes + s.ColdPastBytes
+		}
 		if t.Def.Tier == schema.TierHot {
 			kept += s.HotBytes
 		}
@@ -151,6 +155,7 @@ func (e *Engine) spaceStats() []Stat {
 		{"history.bytes", hotPast + coldPast},
 		{"history.hot_bytes", hotPast},
 		{"history.cold_bytes", coldPast},
+		{"history.former_table_bytes", former},
 	}
 }
 

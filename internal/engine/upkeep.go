@@ -68,14 +68,12 @@ func (e *Engine) place(ctx context.Context) (again bool, err error) {
 }
 
 // expire applies each table's retention, and sets a timer for when more will expire.
-func (e *Engine) expire(ctx context.Context) (err error) {
+func (e *Engine) expire(ctx context.Context) error {
 	e.expiry.Stop()
-	var soonest time.Duration
-	for _, t := range byName(e.catalog.Load().tables) {
+	soonest, err := e.expireEras(ctx)
+	for _, t := range e.catalog.Load().stored() {
 		again, failed := t.Expire(ctx)
-		if err = errors.Join(err, failed); again > 0 && (soonest == 0 || again < soonest) {
-			soonest = again
-		}
+		soonest, err = sooner(soonest, again), errors.Join(err, failed)
 	}
 	if soonest > 0 {
 		e.expiry.Reset(soonest)
@@ -98,16 +96,19 @@ func (e *Engine) Vacuum(ctx context.Context, table string, freeze bool) error {
 	if e.options.ReadOnly {
 		return dberr.New(dberr.ReadOnlyTransaction, "cannot vacuum a read-only database")
 	}
-	all := e.catalog.Load().tables
-	tables := byName(all)
+	c := e.catalog.Load()
+	tables := c.stored()
 	if table != "" {
-		if tables = []*Table{all[table]}; tables[0] == nil {
+		if tables = []*Table{c.tables[table]}; tables[0] == nil {
 			return dberr.New(dberr.UndefinedTable, "relation %q does not exist", table)
 		}
 	}
 	defer progress.Start(ctx, "vacuuming", progress.Rows, 0).End()
 	return e.call(ctx, func(ctx context.Context) error {
 		defer e.purger.wake() // For what readers held up.
+		if _, err := e.expireEras(ctx); err != nil {
+			return err
+		}
 		if _, err := e.hot.Purge(ctx); err != nil {
 			return err
 		}

@@ -49,6 +49,10 @@ type Column struct {
 	Dropped bool `json:"dropped,omitempty"`
 }
 
+// AsDropped returns what is left of a column that is dropped: enough for the rows that have
+// it to keep their values, which the past may show.
+func (c Column) AsDropped() Column { return Column{Type: c.Type, Missing: c.Missing, Dropped: true} }
+
 // Table is a table's definition.
 type Table struct {
 	ID      ID       `json:"id"`

@@ -46,7 +46,7 @@ func (s *Session) copyFrom(ctx context.Context, n *parser.Copy, r *Result) error
 			"SQL may not read files: COPY needs Options.AllowFiles, or allow_files=on in the data source name")
 	}
 	err := s.atomically(ctx, func(st *engine.Statement) error {
-		p, err := plan.Build(st, n, nil)
+		p, err := plan.Build(st, n, nil, nil)
 		if err != nil {
 			return err
 		}

@@ -186,7 +186,8 @@ func TestARenamedTableKeepsItsPastAndItsReaders(t *testing.T) {
 	reader.wantError(dberr.SerializationFailure, "INSERT INTO t VALUES (2, 2)")
 	for _, db := range []*testDB{db, openWith(t, "db", engine.Options{FS: fs.Crash(nil)})} {
 		db.want("1; 2; 3", "SELECT n FROM u FOR SYSTEM_TIME ALL ORDER BY n")
-		db.want("1", "SELECT n FROM u FOR SYSTEM_TIME AS OF $1 WHERE n = 1", stringArg(then))
+		db.want("1", "SELECT n FROM t FOR SYSTEM_TIME AS OF $1 WHERE n = 1", stringArg(then))
+		db.wantError(dberr.SnapshotTooOld, "SELECT n FROM u FOR SYSTEM_TIME AS OF $1", stringArg(then))
 	}
 }
 

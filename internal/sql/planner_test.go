@@ -146,7 +146,7 @@ func TestSubqueriesOfTheGreatestRowSeekIt(t *testing.T) {
 
 func estimateOf(ctx context.Context, db *testDB, query string) (rows float64, _ error) {
 	err := db.retrying(ctx, func(st *engine.Statement) error {
-		p, err := plan.Build(st, db.prepare(query).statement, nil)
+		p, err := plan.Build(st, db.prepare(query).statement, nil, nil)
 		if err == nil {
 			rows = plan.Estimate(p.Root)
 		}

@@ -8,6 +8,7 @@ import (
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/sql/exec"
+	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/parser"
 	"github.com/firndb/firn/internal/sql/plan"
 	"github.com/firndb/firn/internal/types"
@@ -84,6 +85,8 @@ func describe(statement parser.Statement) (command string, writes bool) {
 		return "ALTER TABLE", true
 	case *parser.Truncate:
 		return "TRUNCATE TABLE", true
+	case *parser.Purge:
+		return "PURGE TABLE", true
 	case *parser.CreateIndex:
 		return "CREATE INDEX", true
 	case *parser.Drop:
@@ -212,10 +215,9 @@ func (p *Prepared) write(ctx context.Context, args []Arg) (*Result, error) {
 
 // start gives r a running execution of a plan that fits st and args.
 func (p *Prepared) start(ctx context.Context, r *Result, st *engine.Statement, args []Arg) error {
-	if p.plan == nil || !p.fits(args) || !p.plan.Current(st) {
-		if err := p.replan(st, args); err != nil {
-			return err
-		}
+	now, err := p.ensurePlan(st, args)
+	if err != nil {
+		return err
 	}
 	if p.plan.Draws && !p.writes {
 		p.writes = true
@@ -229,7 +231,28 @@ func (p *Prepared) start(ctx context.Context, r *Result, st *engine.Statement, a
 	e.bind(args, !p.writes)
 	e.calls.start(p.session, st)
 	e.Session = &e.calls
-	return e.Start(ctx, st, e.params, p.session.now(), p.session.settings.current.searching())
+	return e.Start(ctx, st, e.params, now, p.session.settings.current.searching())
+}
+
+// ensurePlan plans the statement, unless its plan will do. It returns the time of the run,
+// as [expr.Env.Start] takes it: one that has picked a table is settled.
+func (p *Prepared) ensurePlan(st *engine.Statement, args []Arg) (now int64, err error) {
+	now = p.session.now()
+	usable := p.plan != nil && p.fits(args)
+	if usable && !p.plan.Travels() && p.plan.Current(st, nil) {
+		return now, nil
+	}
+	values, run := make([]types.Value, len(args)), new(expr.Env)
+	for i, a := range args {
+		values[i] = a.Value
+	}
+	if run.Start(values, now); !usable || !p.plan.Current(st, run) {
+		err = p.replan(st, args, run)
+	}
+	if err == nil && p.plan.Travels() {
+		now = run.Now()
+	}
+	return now, err
 }
 
 // fits reports whether the plan was made for such arguments. An untyped NULL fits any.
@@ -239,12 +262,12 @@ func (p *Prepared) fits(args []Arg) bool {
 	})
 }
 
-func (p *Prepared) replan(st *engine.Statement, args []Arg) (err error) {
+func (p *Prepared) replan(st *engine.Statement, args []Arg, run *expr.Env) (err error) {
 	p.kinds, p.columns, p.idle = make([]types.Kind, len(args)), nil, nil
 	for i, a := range args {
 		p.kinds[i] = a.Type.Kind
 	}
-	if p.plan, err = plan.Build(st, p.statement, p.kinds); err != nil {
+	if p.plan, err = plan.Build(st, p.statement, p.kinds, run); err != nil {
 		return err
 	}
 	for _, c := range p.plan.Root.Output() {

@@ -169,10 +169,10 @@ func TestTimeTravel(t *testing.T) {
 	db.exec("INSERT INTO t SELECT * FROM t FOR SYSTEM_TIME AS OF $1", times[0])
 	db.want("t | NULL", "SELECT _valid_from >= $1, _valid_to FROM t WHERE id = 1", times[2])
 
-	// A past row is shown in today's columns.
+	// At a time that only the run finds out, a past row is shown in today's columns.
 	db.exec("ALTER TABLE t DROP COLUMN v")
 	db.exec("ALTER TABLE t ADD COLUMN v int DEFAULT 7")
-	db.want("1 | 7; 2 | 7", "SELECT * FROM t JOIN t FOR SYSTEM_TIME AS OF $1 p USING (id, v) WHERE p.v = 7 ORDER BY id", times[0])
+	db.want("1 | 7; 2 | 7", "SELECT * FROM t JOIN t FOR SYSTEM_TIME AS OF (SELECT $1::timestamptz) p USING (id, v) WHERE p.v = 7 ORDER BY id", times[0])
 
 	db.wantError(dberr.NullValueNotAllowed, "SELECT * FROM t FOR SYSTEM_TIME AS OF $1", Arg{})
 	db.wantError(dberr.DatatypeMismatch, "SELECT * FROM t FOR SYSTEM_TIME AS OF 5")

@@ -3,6 +3,7 @@ package exec
 import (
 	"fmt"
 
+	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/sql/plan"
 )
 
@@ -13,6 +14,12 @@ func (d *ddl) applyToNames(step plan.Step) error {
 		return d.statement.DefineObject(s.Old, s.Def)
 	case plan.DropObject:
 		return d.statement.DropObject(s.Name)
+	case plan.Purge:
+		some, err := d.statement.Purge(s.Name)
+		if err == nil && !some && !s.IfExists {
+			return dberr.New(dberr.UndefinedTable, "no former table is named %q: firn_former_tables lists them", s.Name)
+		}
+		return err
 	case plan.Depend:
 		return d.statement.Depend(s.Name)
 	case plan.Rename:

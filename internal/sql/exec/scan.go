@@ -61,7 +61,7 @@ func newScan(r *run, n *plan.Scan) *scan {
 		s.where = append(s.where, newValueSet(r, w.Column.Type, w.Set))
 	}
 	if p := n.Period; p != nil {
-		s.period = &period{p.Kind, [2]*expr.Scalar{r.scalar(p.From), r.scalar(p.To)}}
+		s.period = &period{p.Kind, p.AnyName, [2]*expr.Scalar{r.scalar(p.From), r.scalar(p.To)}}
 	} else if readsVersions(n) {
 		s.period = &period{kind: engine.Present}
 	}
@@ -162,8 +162,9 @@ func (s *scan) close() {
 
 // period is FOR SYSTEM_TIME.
 type period struct {
-	kind  engine.PeriodKind
-	times [2]*expr.Scalar
+	kind    engine.PeriodKind
+	anyName bool
+	times   [2]*expr.Scalar
 }
 
 func (p *period) compute() (engine.Period, error) {
@@ -180,5 +181,5 @@ func (p *period) compute() (engine.Period, error) {
 		}
 		micros[i] = v.Int
 	}
-	return engine.Period{Kind: p.kind, From: micros[0], To: micros[1]}, nil
+	return engine.Period{Kind: p.kind, From: micros[0], To: micros[1], AnyName: p.anyName}, nil
 }

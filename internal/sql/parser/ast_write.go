@@ -152,6 +152,12 @@ func (*SetDefault) alteration()   {}
 func (*SetNotNull) alteration()   {}
 func (*SetOptions) alteration()   {}
 
+// Purge is a PURGE TABLE.
+type Purge struct {
+	IfExists bool
+	Names    []Name
+}
+
 // Truncate is a TRUNCATE.
 type Truncate struct {
 	Names            []Name
@@ -243,6 +249,7 @@ func (*Delete) statement()        {}
 func (*CreateTable) statement()   {}
 func (*CreateIndex) statement()   {}
 func (*AlterTable) statement()    {}
+func (*Purge) statement()         {}
 func (*Truncate) statement()      {}
 func (*Copy) statement()          {}
 func (*CheckDatabase) statement() {}

@@ -14,6 +14,9 @@ func (p *parser) statement() Statement {
 		return p.alter()
 	case p.accept("truncate"):
 		return p.truncate()
+	case p.accept("purge"):
+		p.expect("table")
+		return &Purge{IfExists: p.accept("if", "exists"), Names: list(p, p.objectName)}
 	case p.accept("copy"):
 		return p.copy()
 	case p.accept("explain"):

@@ -30,6 +30,8 @@ func (b *builder) write(s parser.Statement) (Node, error) {
 		return immediately(b.createIndex(s))
 	case *parser.Drop:
 		return b.drop(s)
+	case *parser.Purge:
+		return immediately(purge(s), nil)
 	case *parser.Truncate:
 		return immediately(b.truncate(s))
 	default:

@@ -66,6 +66,13 @@ func (b *builder) dropTable(name string, all []string, cascade bool) ([]Step, er
 	return append(steps, DropTable{name}), nil
 }
 
+func purge(s *parser.Purge) (steps []Step) {
+	for _, name := range s.Names {
+		steps = append(steps, Purge{name.Text, s.IfExists})
+	}
+	return steps
+}
+
 func errDepended(object string, key *schema.ForeignKey) error {
 	return errDependent(object, fmt.Sprintf("constraint %s on table %s", parser.QuoteIdent(key.Name), parser.QuoteIdent(key.Child)))
 }
@@ -167,7 +174,7 @@ func (b *builder) dropColumn(def *schema.Table, a *parser.DropPart) ([]Step, err
 		steps = append(steps, Rewrite{Table: def.Name, Change: forgetPrimaryKey})
 	}
 	steps = append(steps, dropChecks(def, func(c *schema.Check) bool { return c.Covers(id) }))
-	return append(steps, redefineColumn(def, id, func(c *schema.Column) { *c = schema.Column{Type: c.Type, Dropped: true} })), nil
+	return append(steps, redefineColumn(def, id, func(c *schema.Column) { *c = c.AsDropped() })), nil
 }
 
 func (b *builder) truncate(s *parser.Truncate) (steps []Step, _ error) {

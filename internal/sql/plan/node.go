@@ -63,6 +63,7 @@ type Scan struct {
 // Period is FOR SYSTEM_TIME.
 type Period struct {
 	Kind     engine.PeriodKind
+	AnyName  bool       // As in [engine.Period].
 	From, To *expr.Expr // Nil where the kind has no use for one.
 }
 

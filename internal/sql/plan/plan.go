@@ -17,7 +17,8 @@
 //	            Scan f (day, carrier) by its index, for 'JFK'
 //
 // A finished plan is immutable. It holds no parameter values, so it serves every
-// run until one of its tables changes or an argument has another type.
+// run until one of its tables changes, an argument has another type, or a time of
+// FOR SYSTEM_TIME means another table.
 package plan
 
 import (
@@ -34,6 +35,7 @@ type Plan struct {
 	Draws bool // It moves a sequence, which only a writer may.
 
 	tables   []*engine.Table
+	visits   []visit
 	objects  []*engine.Object
 	mentions []mention
 	once     bool // The plan rests on which names are free, as DDL does.
@@ -41,9 +43,10 @@ type Plan struct {
 	repeated int  // See maxRepeated.
 }
 
-// Build plans a query, a write or DDL, for arguments of the given kinds.
-func Build(st *engine.Statement, s parser.Statement, params []types.Kind) (*Plan, error) {
-	b := &builder{st: st, params: params, plan: new(Plan)}
+// Build plans a query, a write or DDL, for arguments of the given kinds. The values of
+// run only pick the tables that are read in the past; without it, those are today's.
+func Build(st *engine.Statement, s parser.Statement, params []types.Kind, run *expr.Env) (*Plan, error) {
+	b := &builder{st: st, params: params, run: run, plan: new(Plan)}
 	root, err := b.statement(s)
 	if err != nil {
 		return nil, err
@@ -53,8 +56,13 @@ func Build(st *engine.Statement, s parser.Statement, params []types.Kind) (*Plan
 	return b.plan, nil
 }
 
-// Current reports whether the plan still fits the schema that st sees.
-func (p *Plan) Current(st *engine.Statement) bool {
+// Current reports whether the plan still fits the schema that st sees, and the times of a run.
+func (p *Plan) Current(st *engine.Statement, run *expr.Env) bool {
+	for _, v := range p.visits {
+		if t, err := v.find(st, run); err != nil || t != v.table {
+			return false
+		}
+	}
 	for _, planned := range p.tables {
 		if t, err := st.Table(planned.Def.Name); err != nil || t != planned {
 			return false
@@ -68,9 +76,13 @@ func (p *Plan) Current(st *engine.Statement) bool {
 	return !p.once
 }
 
+// Travels reports whether [Plan.Current] looks at the run.
+func (p *Plan) Travels() bool { return len(p.visits) > 0 }
+
 type builder struct {
 	st        *engine.Statement
 	params    []types.Kind
+	run       *expr.Env
 	plan      *Plan
 	view      *viewScope
 	mentioned map[int]*expr.Column // If set, it takes each column that is named, by the name's offset.

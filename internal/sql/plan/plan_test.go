@@ -16,7 +16,7 @@ func build(st *engine.Statement, text string) (Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := Build(st, s, []types.Kind{types.Int8, types.Unknown})
+	p, err := Build(st, s, []types.Kind{types.Int8, types.Unknown}, nil)
 	if err != nil {
 		return nil, err
 	}

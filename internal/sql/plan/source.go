@@ -70,6 +70,10 @@ func (b *builder) table(s *parser.Table) (*Table, scope, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	return b.relationOf(stored, s)
+}
+
+func (b *builder) relationOf(stored *engine.Table, s *parser.Table) (*Table, scope, error) {
 	t := &Table{
 		Table: stored,
 		alias: s.Alias.Name,
@@ -87,42 +91,27 @@ func (b *builder) table(s *parser.Table) (*Table, scope, error) {
 }
 
 // scan plans a table that is only read, and so has the history columns.
-func (b *builder) scan(s *parser.Table) (Node, scope, error) {
-	t, in, err := b.table(s)
+func (b *builder) scan(s *parser.Table) (_ Node, _ scope, err error) {
+	var period *Period
+	if s.Period != nil {
+		if period, err = b.period(s.Period); err != nil {
+			return nil, nil, err
+		}
+	}
+	stored, err := b.storedIn(s.Name, period)
+	if o := b.st.Object(s.Text); o != nil && dberr.CodeOf(err) == dberr.WrongObjectType { // Unless a table had its name then.
+		return nil, nil, unsupportedAt(s.Period, "FOR SYSTEM_TIME on a view or a sequence")
+	} else if err != nil {
+		return nil, nil, err
+	}
+	t, in, err := b.relationOf(stored, s)
 	if err != nil {
 		return nil, nil, err
 	}
 	t.validFrom = &expr.Column{Name: historyColumns[0], Type: t.Def.TypeOf(schema.ValidFromColumn)}
 	t.validTo = &expr.Column{Name: historyColumns[1], Type: t.Def.TypeOf(schema.ValidToColumn)}
 	in[0].hidden = append(in[0].hidden, t.validFrom, t.validTo)
-	n := &Scan{columns: columns{slices.Concat(in[0].columns, in[0].hidden)}, Table: t}
-	if s.Period != nil {
-		n.Period, err = b.period(s.Period)
-	}
-	return n, in, err
-}
-
-func (b *builder) period(s *parser.Period) (p *Period, err error) {
-	p = &Period{Kind: engine.AllTime}
-	if s.From != nil {
-		p.Kind = engine.AsOf
-		p.From, err = b.systemTime(s.From)
-	}
-	if s.To != nil && err == nil {
-		p.Kind = engine.Between
-		p.To, err = b.systemTime(s.To)
-	}
-	return p, err
-}
-
-func (b *builder) systemTime(node parser.Expr) (*expr.Expr, error) {
-	e, err := b.binder(nil, "FOR SYSTEM_TIME").bind(node)
-	if err != nil {
-		return nil, err
-	} else if !expr.CanCast(e, types.TimestampTZ, expr.Implicit) {
-		return nil, e.Errorf(dberr.DatatypeMismatch, "argument of FOR SYSTEM_TIME must be a timestamp, not type %s", e.Type.Kind)
-	}
-	return expr.Cast(e, types.Type{Kind: types.TimestampTZ}, expr.Implicit)
+	return &Scan{columns: columns{slices.Concat(in[0].columns, in[0].hidden)}, Table: t, Period: period}, in, nil
 }
 
 // source plans the FROM clause of a query, of which FOR UPDATE can lock only a lone table.

@@ -68,6 +68,12 @@ type (
 	// DropTable drops a table that no other is linked with.
 	DropTable struct{ Name string }
 
+	// Purge erases the former tables of a name.
+	Purge struct {
+		Name     string
+		IfExists bool
+	}
+
 	// DropIndex drops an index.
 	DropIndex struct{ Name string }
 
@@ -100,6 +106,7 @@ type (
 func (CreateTable) step()     {}
 func (CreateIndex) step()     {}
 func (DropTable) step()       {}
+func (Purge) step()           {}
 func (DropIndex) step()       {}
 func (Truncate) step()        {}
 func (Redefine) step()        {}

@@ -103,10 +103,8 @@ func (b *builder) open(s *parser.Table) (Node, scope, error) {
 	switch system := views.Named(s.Text); {
 	case system != nil && s.Period == nil:
 		return systemView(system, s)
-	case o == nil:
+	case o == nil || s.Period != nil:
 		return b.scan(s)
-	case s.Period != nil:
-		return nil, nil, unsupportedAt(s.Period, "FOR SYSTEM_TIME on a view or a sequence")
 	}
 	if b.plan.objects = append(b.plan.objects, o); o.Sequence != nil {
 		return systemView(views.OfSequence(o), s)

@@ -46,6 +46,35 @@ func listTables(r Request) (list []table, _ error) {
 	return list, nil
 }
 
+type former struct {
+	engine.Former
+	engine.TableSpace
+}
+
+var formers = define(listFormers,
+	text("table_name", func(f former) string { return f.Name }),
+	text("history", func(f former) string { return engine.FormatHistory(f.Def.History) }),
+	timestamp("oldest_at", func(f former) int64 { return min(f.Oldest(), f.EndedAt()).Micros() }),
+	timestamp("ended_at", func(f former) int64 { return f.EndedAt().Micros() }),
+	timestamp("expires_at", former.expiry),
+	bigint("hot_bytes", func(f former) int64 { return f.HotBytes + f.HotPastBytes }),
+	bigint("cold_bytes", func(f former) int64 { return f.ColdBytes + f.ColdPastBytes }),
+)
+
+func listFormers(r Request) (list []former, _ error) {
+	for _, f := range r.Statement.Formers() {
+		list = append(list, former{f, f.Space()})
+	}
+	return list, nil
+}
+
+func (f former) expiry() int64 {
+	if f.Def.History == schema.Forever {
+		return 0
+	}
+	return f.EndedAt().Micros() + f.Def.History.Microseconds()
+}
+
 type index struct {
 	*schema.Index
 	table   *schema.Table
@@ -132,12 +161,17 @@ var runs = define(listRuns,
 )
 
 func listRuns(r Request) (list []run, _ error) {
-	for _, t := range r.Statement.Tables() {
+	all := r.Statement.Tables()
+	for _, f := range r.Statement.Formers() {
+		all = append(all, f.Table)
+	}
+	for _, t := range all {
 		found, err := r.Statement.ListRuns(t, r.wants("min_key", "max_key"))
 		if err != nil {
 			return nil, err
 		}
 		for _, one := range found {
+			one.Past = one.Past || t.EndedAt() != 0
 			list = append(list, run{one, t.Def})
 		}
 	}

@@ -17,6 +17,7 @@ import (
 var all = map[string]*View{
 	engine.StatsView:        stats,
 	engine.TablesView:       tables,
+	engine.FormersView:      formers,
 	engine.IndexesView:      indexes,
 	engine.RunsView:         runs,
 	engine.TransactionsView: transactions,
