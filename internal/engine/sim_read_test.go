@@ -177,7 +177,7 @@ func (m *simulator) randomSpans(def *schema.Table, x *schema.Index) ([]row.Span,
 // search asks for the nearest vectors. An index may miss some, but must invent none.
 func (m *simulator) search(c *client) {
 	t := m.anyTable(c)
-	q := Nearest{Scan: Scan{Columns: []schema.ColumnID{colID}}, Column: colVector, Metric: types.L2, Query: m.randomVector(), K: 1 + m.rng.IntN(8), Ef: 20}
+	q := Nearest{Scan: Scan{Columns: []schema.ColumnID{colID}}, Column: colVector, Metric: types.L2, Query: m.randomVector(), K: 1 + m.rng.IntN(8), Ef: 4}
 	distances, v := map[int64]float64{}, make([]float32, simDimensions)
 	for id, r := range t.rows {
 		if r[colVector].Valid {

@@ -107,6 +107,7 @@ func (s simTest) each(t *testing.T, seeds ...uint64) simCounts {
 // live takes a database through its whole life.
 func (m *simulator) live(steps int) simCounts {
 	m.create()
+	m.checkpoint() // The steps rely on the table, whose commit may not have been synced.
 	m.run(shortenedForRace(steps))
 	m.reopen()
 	m.close()
