@@ -19,17 +19,17 @@ type coldRow struct {
 type coldFinder struct {
 	reader  lsm.Reader
 	payload []byte
-	finds   uint
 }
 
 // find shows the row to pins, if given, which says whether it is about to be pinned.
 // Its block then need not stay in the cache as well.
 func (f *coldFinder) find(set *coldSet, t *Table, key []byte, pins func(coldRow) bool) (r coldRow, ok bool, err error) {
 	var first, last time.Time // When those runs were asked.
-	f.finds++
+	clock := t.storage.store.World
+	timed := clock.Uint64()%timedEvery == 0
 	for run := range set.Around(key) {
-		if f.finds%timedEvery == 0 {
-			if last = t.storage.store.World.Now(); first.IsZero() {
+		if timed {
+			if last = clock.Now(); first.IsZero() {
 				first = last
 			}
 		}

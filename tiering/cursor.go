@@ -28,8 +28,6 @@ type Cursor struct {
 	onCold  bool   // Which side has the current row.
 	changes uint64 // The transaction's count when both sides were positioned.
 
-	seeks uint
-
 	// The keys from origin to the current one have been read, and not yet noted.
 	origin  []byte
 	fromEnd bool
@@ -97,10 +95,10 @@ func (c *Cursor) seek(key []byte, forward bool) (bool, error) {
 
 // seekCold now and then times what it loses to runs that overlap.
 func (c *Cursor) seekCold(key []byte, forward bool) error {
-	if c.seeks++; c.seeks%timedEvery != 0 {
+	clock := c.table.storage.store.World
+	if clock.Uint64()%timedEvery != 0 {
 		return c.cold.seek(c.runs(), key, forward)
 	}
-	clock := c.table.storage.store.World
 	start := clock.Now()
 	err := c.cold.seek(c.runs(), key, forward)
 	if n := int64(len(c.cold.active)); n > 1 && !c.table.Def.Versions {

@@ -37,7 +37,7 @@ type catalog struct {
 
 // stored returns the tables, in no order, and then the former ones.
 func (c *catalog) stored() []*Table {
-	tables := slices.Collect(maps.Values(c.tables))
+	tables := byName(c.tables)
 	for _, a := range c.eras {
 		if a.former != nil {
 			tables = append(tables, a.former)

@@ -21,7 +21,7 @@ var simStats = []string{
 var simEvents = []string{
 	"backups", "checks", "columns added or dropped", "commits", "indexes by_group", "indexes by_group_tag", "indexes by_tag",
 	"indexes by_vector", "indexes dropped", "partial updates of large values", "power cuts", "power cuts in recovery",
-	"reads of the past", "refused commits", "refused writes", "rollbacks", "rollbacks to a savepoint",
+	"read-only recoveries", "reads of the past", "refused commits", "refused writes", "rollbacks", "rollbacks to a savepoint",
 	"steps inside a backup", "steps inside a checkpoint", "steps inside a demotion", "steps inside a merge",
 	"tables created", "tables dropped", "tables rewritten", "tables truncated", "upserts that updated",
 }

@@ -40,8 +40,8 @@ type simDisk struct {
 	recent []state // The last that is known to be durable, and then each commit begun since.
 	backup *state  // What a backup that is under way will hold.
 
-	changes int                   // Operations so far that can change what a crash leaves.
-	cutsAt  func(change int) bool // Nil for never.
+	changes int                                      // Operations so far that can change what a crash leaves.
+	cutsAt  func(change int, kind faultfs.Kind) bool // Nil for never.
 	cuts    []powerCut
 
 	tracing bool
@@ -89,7 +89,7 @@ func (d *simDisk) observe(op faultfs.Op) error {
 		op.Path = tempDir // Such names are random, and mean nothing.
 	}
 	d.note(op.Kind, op.Path)
-	if d.changes++; d.cutsAt != nil && d.cutsAt(d.changes) {
+	if d.changes++; d.cutsAt != nil && d.cutsAt(d.changes, op.Kind) {
 		d.cut(fmt.Sprintf("change %d, %s %s", d.changes, op.Kind, op.Path))
 	}
 	return nil
@@ -106,8 +106,10 @@ func (d *simDisk) durable(s state) {
 
 func (m *simulator) committed() state { return m.disk.recent[len(m.disk.recent)-1] }
 
-func (m *simulator) open() {
-	d, o := m.disk, m.options(m.env)
+func (m *simulator) open() { m.openWith(m.options(m.env)) }
+
+func (m *simulator) openWith(o Options) {
+	d := m.disk
 	o.FS, o.Cold, o.History, o.Now, o.Logger = faultfs.Wrap(d.mem, d.observe), m.cold, m.history, m.now, failOnLog(m.T)
 	if !m.free {
 		o.World = &world.World{
@@ -143,10 +145,18 @@ func (m *simulator) reopen() {
 func (m *simulator) planPowerCut() {
 	d := m.disk
 	d.locked(func() {
-		if wait := m.env.IntN(oneAmong(m.env, 2, 20, 200)); wait == 0 {
+		// Just before a sync, there is most to lose.
+		wait, syncsOnly := m.env.IntN(oneAmong(m.env, 2, 20, 100)), m.env.IntN(2) == 0
+		if wait == 0 {
 			d.cut("a step")
-		} else if at := d.changes + wait; d.cutsAt == nil {
-			d.cutsAt = func(change int) bool { return change == at }
+		} else if d.cutsAt == nil {
+			d.cutsAt = func(_ int, kind faultfs.Kind) bool {
+				if syncsOnly && kind != faultfs.Sync {
+					return false
+				}
+				wait--
+				return wait == 0
+			}
 		}
 	})
 }
@@ -212,8 +222,11 @@ func (m *simulator) recover(c powerCut, loss simLoss) {
 			m.auditBackup(d.mem, *c.backup, false)
 			m.removeBackup()
 		}
+		if m.env.IntN(8) == 0 && c.states[0].bucket != nil {
+			m.peek()
+		}
 		if m.env.IntN(2) == 0 {
-			d.cutsAt = func(change int) bool { return d.rng.IntN(change) == 0 } // The last is a fair choice.
+			d.cutsAt = func(change int, _ faultfs.Kind) bool { return d.rng.IntN(change) == 0 } // The last is a fair choice.
 		}
 		m.open()
 		var again []powerCut
@@ -228,23 +241,44 @@ func (m *simulator) recover(c powerCut, loss simLoss) {
 	audited = true
 }
 
+// peek opens a crashed database read-only, which must recover it in memory alone.
+func (m *simulator) peek() {
+	o := m.options(m.env)
+	o.ReadOnly = true
+	m.openWith(o)
+	m.findState()
+	if m.must(m.e.Close()); m.disk.changes > 0 {
+		m.failf("a read-only opening has made %d changes", m.disk.changes)
+	}
+	m.counts["read-only recoveries"]++
+}
+
 // audit follows an opening. The check must pass, and the database be in one of the recent
 // states, which is durable from then on, since it has been seen.
 func (m *simulator) audit() {
 	m.check()
-	c, recent := m.begin(TxOptions{ReadOnly: true}), m.disk.recent
+	found, d := m.findState(), m.disk
+	// Commits that left the state as it was may be lost too, and their past with them.
+	m.past = slices.DeleteFunc(m.past, func(s state) bool { return s.at > d.recent[0].at })
+	d.locked(func() { d.recent = []state{found} })
+	if len(m.past) > 0 {
+		m.comparePast(oneAmong(m.env, m.past...))
+	}
+}
+
+// findState returns the newest of the recent states that the database is in.
+func (m *simulator) findState() state {
+	c := m.begin(TxOptions{ReadOnly: true})
 	var faults error
-	for _, c.sees = range slices.Backward(recent) {
+	for _, c.sees = range slices.Backward(m.disk.recent) {
 		err := m.compareAll(c)
 		if faults = cmp.Or(faults, err); err == nil {
-			// Commits that left the state as it was may be lost too, and their past with them.
-			m.past = slices.DeleteFunc(m.past, func(s state) bool { return s.at > recent[0].at })
-			m.disk.locked(func() { m.disk.recent = []state{c.sees} })
 			m.must(c.tx.Rollback())
-			return
+			return c.sees
 		}
 	}
-	m.failf("the database is in none of its last %d states; against the newest: %v", len(recent), faults)
+	m.failf("the database is in none of its last %d states; against the newest: %v", len(m.disk.recent), faults)
+	return state{}
 }
 
 // aside returns a simulator for another database, whose work leaves no mark on this one's.

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"hash/crc32"
 	"io"
 	"maps"
@@ -264,18 +263,15 @@ func (m *simulator) writeNear(w *client, key string) {
 
 // readPast asks for the database as it was after some earlier commit.
 func (m *simulator) readPast() {
-	then, today := oneAmong(m.rng, m.past...), m.committed().tables["t"]
-	at := time.UnixMicro(then.at)
-	if m.history != schema.Forever && m.now().Sub(at) > m.history {
-		tx, err := m.e.Begin(TxOptions{AsOf: at})
+	then := oneAmong(m.rng, m.past...)
+	if m.hasExpired(then) {
+		tx, err := m.e.Begin(TxOptions{AsOf: time.UnixMicro(then.at)})
 		m.must(err)
 		wantCode(m.T, m.bucket(&client{tx: tx}).Open(), dberr.SnapshotTooOld, "oldest time available")
 		m.must(tx.Rollback())
 		return
 	}
-	c := m.begin(TxOptions{AsOf: at})
-	c.sees, c.period = then.clone(), Period{Kind: AsOf, From: then.at}
-	c.sees.tables["t"].setExtra(today.extra, today.missing)
+	c := m.travel(then)
 	m.getValue(c, m.randomKey())
 	m.walk(c)
 	m.scan(c)
@@ -287,58 +283,14 @@ func (m *simulator) readPast() {
 	}
 }
 
-// compareAll reads the tables, through each index too, and the bucket.
-func (m *simulator) compareAll(c *client) error {
-	return m.statement(c, func(st *Statement) error {
-		tables := st.Tables()
-		if len(tables) != len(c.sees.tables)+min(len(c.sees.tables), 1) { // The bucket comes with the first.
-			return fmt.Errorf("%d tables and buckets, want the tables %v", len(tables), slices.Collect(maps.Keys(c.sees.tables)))
-		}
-		for _, table := range tables {
-			var err error
-			if t := c.sees.tables[table.Def.Name]; t != nil {
-				err = m.compareTable(st, table, t)
-			} else {
-				err = m.compareBucket(c)
-			}
-			if err != nil {
-				return fmt.Errorf("%s: %w", table.Def.Name, err)
-			}
-		}
-		return nil
-	})
+func (m *simulator) hasExpired(s state) bool {
+	return m.history != schema.Forever && m.now().Sub(time.UnixMicro(s.at)) > m.history
 }
 
-func (m *simulator) compareTable(st *Statement, table *Table, t *tableState) error {
-	if extra, _ := table.Def.Find("extra"); max(extra, 0) != t.extra || t.extra != 0 && table.Def.Columns[extra].Missing.Valid && table.Def.Columns[extra].Missing.Int != t.missing.Int {
-		return fmt.Errorf("the extra column is %d, want %d, added in step %d", extra, t.extra, t.missing.Int)
-	}
-	unknown := func(x *schema.Index) bool { return !t.indexes[strings.TrimPrefix(x.Name, t.name+"_")] }
-	if len(table.Def.Indexes) != len(t.indexes) || slices.ContainsFunc(table.Def.Indexes, unknown) {
-		return fmt.Errorf("%d indexes, want %v", len(table.Def.Indexes), t.indexes)
-	}
-	for _, x := range keyedIndexes(table.Def) {
-		columns := t.columns()
-		if x != nil {
-			columns = []schema.ColumnID{colID, x.Columns[0].Column}
-		}
-		got, err := scanLines(st, table, Scan{Columns: t.stored(columns...), Index: x})
-		m.must(err)
-		if err := sameLines(got, t.query(columns, everyRow)); err != nil {
-			return fmt.Errorf("by index %+v: %w", x, err)
-		}
-	}
-	return nil
-}
-
-func (m *simulator) compareBucket(c *client) error {
-	got, cursor := map[string][]byte{}, Cursor{Bucket: m.bucket(c)}
-	defer cursor.Close()
-	for ok := cursor.Seek(nil); ok; ok = cursor.Step(true) {
-		got[string(cursor.Key())] = bytes.Clone(cursor.Value())
-	}
-	if m.must(cursor.Err()); !maps.EqualFunc(got, c.sees.bucket, bytes.Equal) {
-		return fmt.Errorf("it differs: %d keys, want %d", len(got), len(c.sees.bucket))
-	}
-	return nil
+// travel begins a reader of the past, which has today's columns.
+func (m *simulator) travel(then state) *client {
+	c, today := m.begin(TxOptions{AsOf: time.UnixMicro(then.at)}), m.committed().tables["t"]
+	c.sees, c.period = then.clone(), Period{Kind: AsOf, From: then.at}
+	c.sees.tables["t"].setExtra(today.extra, today.missing)
+	return c
 }

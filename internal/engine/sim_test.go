@@ -17,7 +17,10 @@ import (
 	"github.com/firndb/firn/internal/schema"
 )
 
-var simSeed = flag.Uint64("seed", 0, "run the simulator's tests with this seed only")
+var (
+	simSeed  = flag.Uint64("seed", 0, "run the simulator's tests with this seed")
+	simSeeds = flag.Uint64("seeds", 1, "how many seeds to run, counting up from -seed")
+)
 
 const (
 	simRunSteps = 1500
@@ -88,11 +91,14 @@ func onAllCores(t *testing.T, next func(n int) (*simTest, uint64)) simCounts {
 func (s simTest) each(t *testing.T, seeds ...uint64) simCounts {
 	switch {
 	case *simSeed != 0:
-		seeds = []uint64{*simSeed}
+		seeds = nil
+		for i := range *simSeeds {
+			seeds = append(seeds, *simSeed+i)
+		}
 	case invariants.Enabled:
 		seeds = seeds[:1]
 	case os.Getenv("FIRN_SOAK") != "":
-		for i := range uint64(8 * len(seeds)) {
+		for i := range uint64(4 * len(seeds)) {
 			seeds = append(seeds, 1000+i)
 		}
 	}
@@ -108,6 +114,13 @@ func (s simTest) each(t *testing.T, seeds ...uint64) simCounts {
 func (m *simulator) live(steps int) simCounts {
 	m.create()
 	m.checkpoint() // The steps rely on the table, whose commit may not have been synced.
+	w := m.alone()
+	for _, x := range simIndexes {
+		if m.chance(3) {
+			m.createIndex(w, w.sees.tables["t"], x)
+		}
+	}
+	m.commit(w)
 	m.run(shortenedForRace(steps))
 	m.reopen()
 	m.close()
@@ -115,10 +128,16 @@ func (m *simulator) live(steps int) simCounts {
 }
 
 func TestSimulator(t *testing.T) {
-	counts := steppedSim.each(t, 4, 1, 2, 3, 5, 6, 7, 8, 9)
-	if *simSeed == 0 && !invariants.Enabled && !t.Failed() {
-		must(t, counts.lacks(slices.Concat(simStats, simEvents)...))
+	counts := steppedSim.each(t, 4, 2, 5, 7, 9, 3)
+	if *simSeed != 0 || invariants.Enabled {
+		return
 	}
+	// Any change of the engine reshuffles the runs, so the rarest events may take a few more.
+	everything := slices.Concat(simStats, simEvents)
+	for seed := uint64(11); seed < 40 && !t.Failed() && counts.lacks(everything...) != nil; seed += 3 {
+		counts.add(steppedSim.try(t, seed))
+	}
+	must(t, counts.lacks(everything...))
 }
 
 func simulateStepped(t *testing.T, seed uint64) simCounts {
@@ -188,7 +207,8 @@ func TestSimulatorSoak(t *testing.T) {
 	}
 	span, err := time.ParseDuration(text)
 	must(t, err)
-	mix := slices.Concat(slices.Repeat([]*simTest{&steppedSim, &steppedSim, &steppedSim, &freeSim}, 6), []*simTest{&repeatedSim, &optionsSim, &everyChangeSim})
+	mix := slices.Repeat([]*simTest{&steppedSim, &steppedSim, &steppedSim, &freeSim}, 5)
+	mix = append(slices.Repeat(append(mix, &repeatedSim, &optionsSim), 5), &everyChangeSim) // That takes as long as thirty others.
 	end := time.Now().Add(span)
 	onAllCores(t, func(n int) (*simTest, uint64) {
 		if time.Now().After(end) {

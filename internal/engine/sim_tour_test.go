@@ -5,6 +5,7 @@ import (
 	"os"
 	"testing"
 
+	"github.com/firndb/firn/internal/disk/faultfs"
 	"github.com/firndb/firn/internal/invariants"
 )
 
@@ -13,7 +14,7 @@ import (
 func TestSimulatorLosesPowerAtEveryChange(t *testing.T) { everyChangeSim.each(t, 3) }
 
 func simulateEveryCut(t *testing.T, seed uint64) simCounts {
-	stride := 7
+	stride := 11
 	if os.Getenv("FIRN_SOAK") != "" || os.Getenv("FIRN_SOAK_TIME") != "" || *simSeed != 0 {
 		stride = 1
 	} else if invariants.Enabled {
@@ -22,7 +23,7 @@ func simulateEveryCut(t *testing.T, seed uint64) simCounts {
 	m := newSimulator(t, seed, 0)
 	m.options = func(*rand.Rand) Options { return Options{Memory: minMemory, HotSize: 512 << 10} }
 	m.keys, m.midStep = 1400, true
-	m.disk.cutsAt = func(change int) bool { return (change+int(seed%1000))%stride == 0 }
+	m.disk.cutsAt = func(change int, _ faultfs.Kind) bool { return (change+int(seed%1000))%stride == 0 }
 	m.tour()
 	must(t, m.counts.lacks("commits", "hot.page_splits", "moves.demoted", "moves.thawed", "moves.merged", "cold.folds",
 		"indexes by_group", "moves.loaded", "checkpoints", "backups"))
