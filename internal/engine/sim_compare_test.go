@@ -34,7 +34,8 @@ func (m *simulator) compareAll(c *client) error {
 }
 
 func (m *simulator) compareTable(st *Statement, table *Table, t *tableState) error {
-	if extra, _ := table.Def.Find("extra"); max(extra, 0) != t.extra || t.extra != 0 && table.Def.Columns[extra].Missing.Valid && table.Def.Columns[extra].Missing.Int != t.missing.Int {
+	extra, _ := table.Def.Find("extra")
+	if missing := table.Def.Columns[t.extra].Missing; max(extra, 0) != t.extra || missing.Valid && missing.Int != t.missing.Int { // A rewrite leaves none.
 		return fmt.Errorf("the extra column is %d, want %d, added in step %d", extra, t.extra, t.missing.Int)
 	}
 	unknown := func(x *schema.Index) bool { return !t.indexes[strings.TrimPrefix(x.Name, t.name+"_")] }

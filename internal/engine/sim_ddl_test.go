@@ -27,13 +27,13 @@ func (m *simulator) alter() {
 		m.counts["tables dropped"]++
 	case n < 3:
 		m.rewrite(w, u)
-	case n == 3 && m.history == 0:
+	case n == 3:
 		m.rewrite(w, t)
 	case n == 4:
 		m.must(m.statement(w, func(st *Statement) error { return st.Truncate(t.name) }))
 		clear(t.rows)
 		m.counts["tables truncated"]++
-	case n == 5 && m.history == 0:
+	case n == 5 && m.chance(2):
 		m.must(cmp.Or(m.bucket(w).Drop(), m.bucket(w).Create()))
 		clear(w.sees.bucket)
 	case n == 5:
@@ -48,14 +48,14 @@ func (m *simulator) createTable(w *client, name string) {
 	def := modelTable()
 	def.Name, def.Tier = name, m.tiers[0]
 	def.Columns = append(def.Columns, schema.Column{Name: "e", Type: types.Type{Kind: types.Vector, Length: simDimensions}})
-	if name == "t" {
+	if name == "t" || m.chance(2) {
 		def.History = m.history
 	}
 	m.must(m.statement(w, func(st *Statement) error {
 		_, err := st.CreateTable(def)
 		return err
 	}))
-	w.sees.tables[name] = &tableState{name: name, rows: map[int64]*modelRow{}, indexes: map[string]bool{}}
+	w.sees.tables[name] = &tableState{name: name, hasPast: def.History != 0, rows: map[int64]*modelRow{}, indexes: map[string]bool{}}
 	m.counts["tables created"]++
 }
 

@@ -105,8 +105,7 @@ func (m *simulator) scan(c *client) {
 	t := m.anyTable(c)
 	st, err := c.tx.Statement(m.Context())
 	m.must(err)
-	table, err := st.Table(t.name)
-	m.must(err)
+	table := m.table(c, st, t)
 	scan, match := Scan{Columns: slices.DeleteFunc(t.columns(), func(schema.ColumnID) bool { return m.chance(2) })}, everyRow
 	if !m.chance(4) {
 		scan.Index = oneAmong(m.rng, keyedIndexes(table.Def)...)
@@ -267,7 +266,7 @@ func (m *simulator) readPast() {
 	if m.hasExpired(then) {
 		tx, err := m.e.Begin(TxOptions{AsOf: time.UnixMicro(then.at)})
 		m.must(err)
-		wantCode(m.T, m.bucket(&client{tx: tx}).Open(), dberr.SnapshotTooOld, "oldest time available")
+		wantCode(m.T, m.bucket(&client{tx: tx}).Open(), dberr.SnapshotTooOld, `"kv"`)
 		m.must(tx.Rollback())
 		return
 	}
@@ -275,6 +274,7 @@ func (m *simulator) readPast() {
 	m.getValue(c, m.randomKey())
 	m.walk(c)
 	m.scan(c)
+	m.search(c)
 	m.counts["reads of the past"]++
 	// The scan may stay half read until its versions have expired.
 	if m.travellers = append(m.travellers, c); len(m.travellers) > m.rng.IntN(3) {
@@ -287,10 +287,8 @@ func (m *simulator) hasExpired(s state) bool {
 	return m.history != schema.Forever && m.now().Sub(time.UnixMicro(s.at)) > m.history
 }
 
-// travel begins a reader of the past, which has today's columns.
 func (m *simulator) travel(then state) *client {
-	c, today := m.begin(TxOptions{AsOf: time.UnixMicro(then.at)}), m.committed().tables["t"]
-	c.sees, c.period = then.clone(), Period{Kind: AsOf, From: then.at}
-	c.sees.tables["t"].setExtra(today.extra, today.missing)
+	c := m.begin(TxOptions{AsOf: time.UnixMicro(then.at)})
+	c.sees, c.period = then, Period{Kind: AsOf, From: then.at}
 	return c
 }

@@ -53,6 +53,7 @@ type state struct {
 
 type tableState struct {
 	name    string
+	hasPast bool
 	rows    map[int64]*modelRow
 	indexes map[string]bool // By their names without the table's.
 
@@ -140,11 +141,9 @@ func (t *tableState) set(id int64, column schema.ColumnID, v types.Value) {
 
 // setExtra gives the table another extra column, or none.
 func (t *tableState) setExtra(column schema.ColumnID, missing types.Value) {
-	if column != t.extra || missing.Int != t.missing.Int {
-		t.extra, t.missing = column, missing
-		for id := range t.rows {
-			t.set(id, colExtra, missing)
-		}
+	t.extra, t.missing = column, missing
+	for id := range t.rows {
+		t.set(id, colExtra, missing)
 	}
 }
 

@@ -45,6 +45,9 @@ var (
 func (s simTest) try(t *testing.T, seed uint64) (counts simCounts) {
 	t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 		replay := fmt.Sprintf("replay with: go test ./internal/engine -run '^%s$' -seed %d", s.name, seed)
+		if invariants.Enabled {
+			replay += " -tags invariants" // Runs are shorter with it.
+		}
 		defer time.AfterFunc(hungAfter, func() {
 			debug.SetTraceback("all")
 			panic("the simulator hangs; " + replay)

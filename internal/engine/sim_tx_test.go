@@ -255,15 +255,23 @@ func (m *simulator) statement(c *client, fn func(*Statement) error) error {
 
 func (m *simulator) onTable(c *client, t *tableState, fn func(*Statement, *Table) error) error {
 	return m.statement(c, func(st *Statement) error {
-		table, err := st.Table(t.name)
-		m.must(err)
-		return fn(st, table)
+		return fn(st, m.table(c, st, t))
 	})
 }
 
-// anyTable returns "t", or less often "u", which comes and goes and has no history.
+// table returns the one that has the name at the client's time.
+func (m *simulator) table(c *client, st *Statement, t *tableState) *Table {
+	table, err := st.Table(t.name)
+	if c.period.Kind == AsOf {
+		table, err = st.TableAt(t.name, c.period.From)
+	}
+	m.must(err)
+	return table
+}
+
+// anyTable returns "t", or less often "u", which comes and goes.
 func (m *simulator) anyTable(c *client) *tableState {
-	if u := c.sees.tables["u"]; m.chance(3) && u != nil && c.period.Kind == Present {
+	if u := c.sees.tables["u"]; m.chance(3) && u != nil && (c.period.Kind == Present || u.hasPast) {
 		return u
 	}
 	return c.sees.tables["t"]
