@@ -35,7 +35,7 @@ func (m *simulator) compareAll(c *client) error {
 
 func (m *simulator) compareTable(st *Statement, table *Table, t *tableState) error {
 	extra, _ := table.Def.Find("extra")
-	if missing := table.Def.Columns[t.extra].Missing; max(extra, 0) != t.extra || missing.Valid && missing.Int != t.missing.Int { // A rewrite leaves none.
+	if missing := table.Def.Columns[max(extra, 0)].Missing; max(extra, 0) != t.extra || missing.Valid && missing.Int != t.missing.Int { // A rewrite leaves none.
 		return fmt.Errorf("the extra column is %d, want %d, added in step %d", extra, t.extra, t.missing.Int)
 	}
 	unknown := func(x *schema.Index) bool { return !t.indexes[strings.TrimPrefix(x.Name, t.name+"_")] }

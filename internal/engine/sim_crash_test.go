@@ -193,6 +193,14 @@ var simLosses = []simLoss{
 	{hot: disk.LoseNone, cold: disk.LoseNone},
 }
 
+func (l simLoss) String() string {
+	if l.killed {
+		return "of the process alone"
+	}
+	amounts := map[disk.Loss]string{disk.LoseAll: "all", disk.LoseSome: "some", disk.LoseNone: "none"}
+	return fmt.Sprintf("of %s on the hot tier and %s on the cold", amounts[l.hot], amounts[l.cold])
+}
+
 func (l simLoss) of(mem *disk.Mem, rng *rand.Rand) *disk.Mem {
 	if l.killed {
 		return mem.Kill()
@@ -215,7 +223,7 @@ func (m *simulator) recover(c powerCut, loss simLoss) {
 		}
 	}()
 	for m.counts["power cuts"]++; ; m.counts["power cuts in recovery"]++ {
-		story += fmt.Sprintf("\nbefore %s, with the loss %+v", c.before, loss)
+		story += fmt.Sprintf("\nbefore %s, with the loss %v", c.before, loss)
 		d := newSimDisk(loss.of(c.mem, m.env), c.states, m.env)
 		d.tracing, d.trace, m.disk = m.disk.tracing, m.disk.trace, d
 		if c.backup != nil {

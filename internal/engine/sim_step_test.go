@@ -156,7 +156,8 @@ func init() { // The steps lead back here.
 		{7, (*simulator).planPowerCut, heavyStep},
 		{10, func(m *simulator) { m.vacuum(true) }, upkeepStep},
 		{4, func(m *simulator) { m.vacuum(false) }, upkeepStep},
-		{8, (*simulator).checkpoint, upkeepStep},
+		{6, (*simulator).checkpoint, upkeepStep},
+		{2, (*simulator).fold, heavyStep},
 		{2, (*simulator).backUp, upkeepStep},
 	} {
 		simSteps = append(simSteps, slices.Repeat([]*simStep{s}, s.weight)...)
@@ -264,6 +265,14 @@ func (m *simulator) checkpoint() {
 	before := m.committed()
 	m.must(m.e.checkpoint(atOnce, false))
 	m.disk.durable(before)
+}
+
+// fold has many rows die, and stores the dead lists before a merge can make them needless.
+func (m *simulator) fold() {
+	w := m.alone()
+	m.changeRows(w, w.sees.tables["t"], 8, false)
+	m.checkpoint()
+	m.must(m.e.store.Fold(m.Context()))
 }
 
 func (m *simulator) check() {

@@ -123,7 +123,10 @@ func (m *simulator) live(steps int) simCounts {
 			m.createIndex(w, w.sees.tables["t"], x)
 		}
 	}
-	m.commit(w)
+	if m.commit(w); m.chance(2) {
+		m.midStep = true
+		m.bulkLoad()
+	}
 	m.run(shortenedForRace(steps))
 	m.reopen()
 	m.close()
