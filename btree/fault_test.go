@@ -218,3 +218,35 @@ func FuzzCheck(f *testing.F) {
 		}
 	})
 }
+
+// Searches trust a page that has passed its checksum. This shows that the check's test of a
+// page is all that they need.
+func FuzzNode(f *testing.F) {
+	var seed node
+	seed.build(&contents{})
+	for i := range 20 {
+		seed.insert(i, number(i), minHead+trailerSize, i%2 == 0)
+	}
+	f.Add(seed[:seed.slot(20)], seed[seed.get(atHeap):], number(7))
+	f.Fuzz(func(t *testing.T, front, back, key []byte) {
+		var n node
+		copy(n[:], front)
+		copy(n[max(nodeSize-len(back), 0):], back)
+		if !n.wellFormed() {
+			return
+		}
+		for i := range n.count() {
+			if size := len(n.appendKey(nil, i)) + len(n.head(i)); size > n.used() {
+				t.Fatalf("cell %d has %d bytes of %d", i, size, n.used())
+			}
+		}
+		at, found := n.search(key)
+		if n.beyond(key, at, false); n.level() > 0 {
+			n.child(at)
+		} else if found {
+			n.remove(at)
+		} else if n.accepts(key, 1) {
+			n.insert(at, key, 1, false)
+		}
+	})
+}

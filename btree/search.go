@@ -46,6 +46,9 @@ func (n *node) beyond(key []byte, index int, before bool) bool {
 // goal's level whose low fence is known not to be above key. If the tree is too
 // low to have that level, p.frame is nil.
 func (t *Tree) descend(p *place, key []byte, from bufpool.Ref, g goal) error {
+	if t.damage != nil {
+		return t.damage
+	}
 	ref, onLevel := from, from != t.root
 	var lost bufpool.Ref
 	for {
@@ -105,7 +108,7 @@ func (t *Tree) fetch(ref bufpool.Ref, onLevel bool, g goal) (*bufpool.Frame, err
 // locate finds and latches the page on a level that covers key. It first tries
 // hint, which may be any page or none, if that is in memory.
 func (t *Tree) locate(p *place, key []byte, hint bufpool.Ref, g goal) error {
-	if hint != 0 {
+	if hint != 0 && t.damage == nil {
 		if f := t.pool.Cached(hint, g.access); f != nil {
 			if n := nodeOf(f); f.Owner() == t.owner && n.level() == g.level {
 				p.index, p.found = n.search(key)

@@ -19,6 +19,7 @@
 package btree
 
 import (
+	"cmp"
 	"sync/atomic"
 
 	"github.com/firndb/firn/internal/bufpool"
@@ -37,6 +38,8 @@ type Tree struct {
 	pool  *bufpool.Pool
 	owner bufpool.Owner
 	root  bufpool.Ref
+
+	damage error // See [Tree.Condemn].
 
 	sampled atomic.Bool // The sample of inserts has its first few.
 
@@ -63,6 +66,12 @@ func Open(pool *bufpool.Pool, owner bufpool.Owner, root bufpool.Ref) *Tree {
 
 // Root returns the root page, which is the same for the life of the tree.
 func (t *Tree) Root() bufpool.Ref { return t.root }
+
+// Condemn makes every search fail, because the tree has missed changes. Nobody else uses it yet.
+func (t *Tree) Condemn(damage error) { t.damage = cmp.Or(t.damage, damage) }
+
+// Damage returns what was first given to [Tree.Condemn], or nil.
+func (t *Tree) Damage() error { return t.damage }
 
 // Splits returns how many pages have been split since the tree was opened.
 func (t *Tree) Splits() int64 { return t.splits.Load() }

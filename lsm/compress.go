@@ -2,7 +2,6 @@ package lsm
 
 import (
 	"encoding/binary"
-	"math"
 	"sync"
 
 	"github.com/golang/snappy"
@@ -46,15 +45,17 @@ type frame struct {
 	body        []byte
 }
 
-// maxSnappy is the longest item that Snappy takes on any platform.
-const maxSnappy = 1 << 30
+// maxCompressed is the longest item that is compressed. It bounds what a few malformed
+// bytes can make a reader allocate.
+const maxCompressed = 32 << 20
 
 // encodeFrame builds an item's frame in buffer.
 func encodeFrame(buffer []byte, c Compression, item []byte) []byte {
 	dst := binary.AppendUvarint(append(buffer[:0], byte(c)), uint64(len(item)))
 	header, leastGain := len(dst), len(item)/8
 	switch {
-	case c == Fast && len(item) <= maxSnappy:
+	case len(item) > maxCompressed:
+	case c == Fast:
 		dst = append(dst, make([]byte, snappy.MaxEncodedLen(len(item)))...)
 		dst = dst[:header+len(snappy.Encode(dst[header:], item))]
 	case c == Small:
@@ -74,7 +75,7 @@ func parseFrame(data []byte) (f frame, ok bool) {
 		return f, false
 	}
 	size, n := binary.Uvarint(data[1:])
-	if n <= 0 || size > math.MaxInt32 {
+	if n <= 0 || size > uint64(max(maxCompressed, len(data))) {
 		return f, false
 	}
 	return frame{Compression(data[0]), int(size), data[1+n:]}, true

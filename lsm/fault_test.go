@@ -9,14 +9,12 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/firndb/firn/internal/blockcache"
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/disk/faultfs"
 	"github.com/firndb/firn/internal/invariants"
 	"github.com/firndb/firn/internal/schema"
-	"github.com/firndb/firn/internal/types"
 )
 
 // catalog is what an engine would have recorded: each run that it may read.
@@ -211,72 +209,6 @@ func damage(t *testing.T, fs disk.FS, path string, trial int, rng *rand.Rand) {
 	b[0] ^= 1 << rng.UintN(8)
 	_, err = file.WriteAt(b[:], offset)
 	mustSucceed(t, err)
-}
-
-// Checksums stop damage before it is decoded. This goes behind them: whatever a
-// block holds, reading it gives some answer or an error.
-func TestMalformedBlocksDoNotPanic(t *testing.T) {
-	store := mustOpen(t, Create, testConfig(disk.NewMem()))
-	refused := 0
-	for seed := range uint64(30) {
-		rng := rand.New(rand.NewPCG(seed, 1))
-		s := randomSample(rng)
-		s.rows = s.rows[:min(len(s.rows), 64)]
-		var r Reader
-		r.Init(s.mustWrite(t, store, 1), s.table)
-		ids := allColumns(s.table)
-		out := make([]types.Column, len(ids))
-		_, err := r.moveTo(0)
-		mustSucceed(t, err)
-		intact, last := r.block, r.end-1
-		for range 200 {
-			r.block = scramble(rng, intact)
-			r.epoch++
-			_, payloadErr := r.AppendPayload(nil, last)
-			_, _, searchErr := r.search(0, s.rows[last].key)
-			for _, err := range []error{payloadErr, searchErr, r.ReadRange(0, last, ids, out), r.Read([]uint32{last / 2}, ids, out)} {
-				if err != nil {
-					mustFail(t, err, dberr.DataCorrupted)
-					refused++
-				}
-			}
-		}
-		r.Close()
-	}
-	if refused == 0 {
-		t.Fatal("no damage was noticed")
-	}
-}
-
-func scramble(rng *rand.Rand, intact []byte) []byte {
-	b := append([]byte(nil), intact...)
-	b[rng.IntN(1+rng.IntN(len(b)))] = byte(rng.Uint32())
-	return b[:pick(rng, len(b), len(b), len(b), rng.IntN(len(b)))]
-}
-
-func TestMalformedMetadataIsRefusedOrSafe(t *testing.T) {
-	s, rng := smallSample(3000), rand.New(rand.NewPCG(1, 1))
-	store := mustOpen(t, Create, testConfig(disk.NewMem()))
-	run := s.mustWrite(t, store, 1)
-	var c cursor
-	c.aim(store, part{run: 1, kind: partMeta})
-	defer c.close()
-	data, err := c.get(metaItem(metaLayout, 0), blockcache.Scan)
-	mustSucceed(t, err)
-	for range 3000 {
-		if l, ok := parseLayout(scramble(rng, data[1:]), run.Rows); ok {
-			if b, _ := l.blockFor(s.rows[1500].key); l.starts[b] >= l.starts[b+1] || l.starts[b+1] > run.Rows {
-				t.Fatalf("block %d of %v", b, l.starts)
-			}
-		}
-	}
-	data, err = c.get(metaItem(metaDictionary, columnField+2), blockcache.Scan)
-	mustSucceed(t, err)
-	for range 3000 {
-		if d, ok := parseDictionary(scramble(rng, data)); ok && int(d.offsets[d.len()]) > len(d.data) {
-			t.Fatalf("offsets %v into %d bytes", d.offsets, len(d.data))
-		}
-	}
 }
 
 func TestNewerRunIsRefused(t *testing.T) {

@@ -93,6 +93,15 @@ func (l *lane) restoreState(r *codec.Reader) {
 	l.logged = l.changes > 0
 }
 
+func (l *lane) wellFormed() bool {
+	u := &l.undo
+	foreign := func(id bufpool.PageID) bool { return u.pool.OwnerOf(id) != undoOwner }
+	return u.base%undoPageSize == 0 && slices.IsSorted([]undoOffset{u.base, l.purged, l.start, u.end, 1 << 62}) &&
+		u.end-u.base <= undoOffset(len(u.pages))*undoPageSize && !slices.ContainsFunc(u.pages, foreign)
+}
+
+var errState = dberr.Corrupt("the transaction state in the checkpoint is malformed")
+
 // Restore loads the state of a checkpoint, and finishes the commits and rollbacks
 // that it caught half-way: the log after the cut takes them as done.
 func (m *Manager) Restore(state []byte) error {
@@ -104,7 +113,11 @@ func (m *Manager) Restore(state []byte) error {
 	trees := map[schema.ID]*Tree{}
 	for range r.Count() {
 		t := &Tree{id: schema.ID(r.Uint()), m: m}
-		t.btree = btree.Open(m.pool, bufpool.Owner(t.id), bufpool.Ref(r.Uint()))
+		root := bufpool.Ref(r.Uint())
+		if owner := bufpool.Owner(t.id); owner <= undoOwner || t.id > m.lastTree || m.pool.OwnerOf(root.ID()) != owner {
+			return errState
+		}
+		t.btree = btree.Open(m.pool, bufpool.Owner(t.id), root)
 		t.counter.restore(&r)
 		trees[t.id] = t
 	}
@@ -115,10 +128,12 @@ func (m *Manager) Restore(state []byte) error {
 		if err != nil {
 			return err
 		}
-		l.restoreState(&r)
+		if l.restoreState(&r); !l.wellFormed() {
+			return errState
+		}
 	}
 	if !r.OK() {
-		return dberr.Corrupt("the transaction state in the checkpoint is malformed")
+		return errState
 	}
 
 	for _, l := range m.lanes.list() {

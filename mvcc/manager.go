@@ -18,6 +18,8 @@ type Manager struct {
 	log  *wal.Log // Nil during recovery.
 	now  func() time.Time
 
+	salvaging bool // See [Manager.Salvage].
+
 	gate  sync.RWMutex // For changes that belong to no transaction.
 	lanes lanes
 	waits waitGraph

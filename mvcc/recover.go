@@ -1,6 +1,8 @@
 package mvcc
 
 import (
+	"math"
+
 	"github.com/firndb/firn/btree"
 	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
@@ -22,6 +24,9 @@ func (m *Manager) Replay(record []byte, move func(*Tree, []byte) error) error {
 	case recordChanges:
 		return m.replayChanges(subject, &r, move)
 	case recordCreateTree:
+		if subject <= uint64(m.lastTree) || subject > math.MaxUint32 {
+			return errLog
+		}
 		_, err := m.createTree(schema.ID(subject))
 		return err
 	}
@@ -38,9 +43,9 @@ func (m *Manager) Replay(record []byte, move func(*Tree, []byte) error) error {
 		if !ok {
 			return errLog
 		}
-		return t.btree.Append(entries)
+		return t.salvage(t.btree.Append(entries))
 	case kind == recordMove:
-		return move(t, r.Rest())
+		return t.replayMove(move, r.Rest())
 	default:
 		return errLog
 	}
@@ -72,6 +77,9 @@ func (m *Manager) replayChanges(id uint64, r *codec.Reader, move func(*Tree, []b
 		l.logged = true
 		switch kind, number := op(r.Uint()), r.Uint(); kind {
 		case opCommit:
+			if number == 0 || writer(number).open() {
+				return errLog
+			}
 			m.advance(types.Stamp(number))
 			if l.changes > 0 { // A commit that is only a move has no undo here.
 				l.commitAt(types.Stamp(number))
@@ -82,7 +90,7 @@ func (m *Manager) replayChanges(id uint64, r *codec.Reader, move func(*Tree, []b
 			if t == nil {
 				return errLog
 			}
-			err = move(t, r.Bytes())
+			err = t.replayMove(move, r.Bytes())
 		case opAbort:
 			l.rewind = rewind{pending: true}
 			err = m.settle(l)
@@ -94,7 +102,9 @@ func (m *Manager) replayChanges(id uint64, r *codec.Reader, move func(*Tree, []b
 			if t == nil || !r.OK() {
 				return errLog
 			}
-			err = m.replayChange(l, kind, t, key, data)
+			if err = m.replayChange(l, kind, t, key, data); err != nil && t.salvage(err) == nil {
+				err = l.skipChange(t)
+			}
 		}
 	}
 	return err

@@ -86,13 +86,13 @@ func (m *Manager) withRecord(p *place, e *undoEntry, fn func(*place) error) erro
 	}
 	err := p.open(t, e.key, e.leaf)
 	if err != nil {
-		return err
+		return t.salvage(err)
 	}
 	if p.Stored() {
 		err = fn(p)
 	}
 	p.spot.Release()
-	return err
+	return t.salvage(err)
 }
 
 // unwind carries out the lane's pending rollback, newest change first.
@@ -117,6 +117,9 @@ func (m *Manager) undoLast(l *lane) error {
 	e, start, err := l.reader.before(&l.undo, l.undo.end)
 	if err != nil {
 		return err
+	}
+	if start < l.start+prefaceSize {
+		return errUndo
 	}
 	if err := m.withRecord(&l.slot.place, e, func(p *place) error { return m.restore(l, p, e) }); err != nil {
 		return err

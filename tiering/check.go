@@ -107,6 +107,7 @@ func (p *partCheck) release() {
 
 // check returns how many rows the view sees on each tier, and in the past.
 func (p *partCheck) check() (hot, cold, versions int64) {
+	p.Failed(p.set.damage)
 	p.checkRuns()
 	history := p.startHistory()
 	for r := range p.rows() {

@@ -158,8 +158,11 @@ func (s *Store) Start(discarded *mvcc.Tree, kept []*mvcc.Tree, readOnly bool) er
 			named[x.entries] = true
 			indexes = append(indexes, x.ID)
 		}
+		if err := t.condemnIfIncomplete(); err != nil {
+			return err
+		}
 		for run := range t.set.Load().All() {
-			if err := run.CheckListed(t.indexDefs()); err != nil {
+			if err := run.CheckListed(t.indexDefs()); err != nil && t.rows.Damage() == nil {
 				return err
 			}
 			runs[run.ID] = indexes

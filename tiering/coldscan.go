@@ -72,6 +72,9 @@ func (c *coldScan) sieveFor(run lsm.Member) (sieve lsm.Sieve, possible bool, err
 
 // choose narrows a run down by all that can be known without reading its rows.
 func (c *coldScan) choose(run lsm.Member) (piece, error) {
+	if c.set.damage != nil {
+		return piece{}, c.set.damage
+	}
 	sieve, possible, err := c.sieveFor(run)
 	if !possible {
 		return piece{}, err

@@ -1,6 +1,7 @@
 package tiering
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -12,6 +13,26 @@ import (
 // wrong answers, and so would counts that read nothing. So opening condemns such a table:
 // scans and reads of its runs fail, nothing moves its rows, and checkpoints go on asking
 // for the lists, so that the table is whole again once they are back.
+
+// condemnIfIncomplete does the same to a table one of whose trees recovery has given up. Its
+// other trees and its runs may have missed moves since.
+func (t *storage) condemnIfIncomplete() error {
+	trees := t.trees()
+	if pins := t.pins.tree.Load(); pins != nil {
+		trees = append(trees, pins)
+	}
+	var damage error
+	for _, tree := range trees {
+		damage = cmp.Or(damage, tree.Damage())
+	}
+	if damage == nil {
+		return nil
+	}
+	for _, tree := range trees {
+		tree.Condemn(damage)
+	}
+	return t.condemn(damage)
+}
 
 func (t *storage) condemn(damage error) error {
 	set, runs := t.set.Load(), map[lsm.RunID]bool{}

@@ -161,6 +161,9 @@ func (s *Store) loadFolded() error {
 
 func (t *storage) addFolded(stored lsm.Folded) error {
 	set, promised := t.set.Load(), t.store.folds.promised
+	if set.damage != nil {
+		return nil
+	}
 	members := make([]lsm.Member, 0, set.Len())
 	for run := range set.All() {
 		folded := cmp.Or(stored.Lists[run.ID], noDeaths)

@@ -83,13 +83,15 @@ func (s *Store) readReplacement(r *codec.Reader) (replacement, error) {
 	for range r.Count() {
 		info := lsm.ReadRunInfo(r)
 		dead, err := readBitmap(r)
-		if err != nil {
-			return out, err
+		if err != nil || !fitsRun(dead, info.Rows) {
+			return out, errMove
 		}
 		out.added = append(out.added, lsm.Member{Run: s.Cold.Run(info), Dead: lsm.NewDeadList(dead)})
 	}
 	return out, nil
 }
+
+func fitsRun(rids *roaring.Bitmap, rows uint32) bool { return rids.IsEmpty() || rids.Maximum() < rows }
 
 // appendBitmap may rearrange rids.
 func appendBitmap(b []byte, rids *roaring.Bitmap) []byte {
@@ -170,7 +172,7 @@ func (t *storage) replayRemovals(r *codec.Reader) error {
 func (t *storage) replayThaw(r *codec.Reader) error {
 	id, rid, move, stamp := lsm.RunID(r.Uint()), uint32(r.Uint()), mvcc.Move(r.Uint()), types.Stamp(r.Uint())
 	run, ok := t.set.Load().Member(id)
-	if !ok {
+	if !ok || rid >= run.Rows {
 		return errMove
 	}
 	for r.More() {
@@ -194,7 +196,7 @@ func (t *storage) replayThaw(r *codec.Reader) error {
 func (t *storage) replayKill(r *codec.Reader) error {
 	run, ok := t.set.Load().Member(lsm.RunID(r.Uint()))
 	rids, err := readBitmap(r)
-	if !ok || err != nil {
+	if !ok || err != nil || !fitsRun(rids, run.Rows) {
 		return errMove
 	}
 	t.kill(run, rids)

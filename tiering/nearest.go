@@ -99,9 +99,6 @@ const searchColumns = 2
 
 // visit adds the nearest rows of the current versions or, without a picture, of the past.
 func (s *search) visit(rows *Scanner, p *picture) error {
-	if rows.err != nil {
-		return rows.err
-	}
 	column := rows.Columns[len(rows.Columns)-searchColumns]
 	hot, err := s.visitHot(rows)
 	if err != nil {

@@ -135,10 +135,14 @@ func (p *Pool) readPage(id PageID, at location, page []byte) error {
 		return err
 	}
 	if disk.Checksum(0, page) != at.crc {
+		p.metDamage.Store(true)
 		return dberr.Corrupt("%s: page %d at offset %d fails its checksum", p.name, id, at.slot.offset())
 	}
 	return nil
 }
+
+// MetDamage reports whether a page has failed its checksum.
+func (p *Pool) MetDamage() bool { return p.metDamage.Load() }
 
 func (p *Pool) readSlot(s slot, page []byte) error {
 	n, err := p.file.ReadAt(page, s.offset())

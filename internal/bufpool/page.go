@@ -196,3 +196,13 @@ func (p *Pool) Pages(owner Owner) int {
 	defer p.mu.Unlock()
 	return p.owned[owner]
 }
+
+// OwnerOf returns whose a page is, or zero if there is none with that id.
+func (p *Pool) OwnerOf(id PageID) Owner {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if int(id) >= len(p.pages) || p.pages[id].generation == 0 {
+		return 0
+	}
+	return p.pages[id].owner
+}

@@ -88,6 +88,7 @@ type Pool struct {
 	hand    atomic.Uint64 // Frames that the clock has passed.
 
 	onDemand   func()
+	metDamage  atomic.Bool
 	extending  sync.Mutex // Serializes changes of the file's length.
 	publishing sync.Mutex // Held while the meta records and durable may differ.
 	cleaner    cleaner

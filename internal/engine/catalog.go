@@ -92,10 +92,13 @@ func (e *Engine) loadRelation(c *catalog, name, stored []byte) (err error) {
 	if err := cmp.Or(json.Unmarshal(stored, object), json.Unmarshal(stored, def)); err != nil {
 		return dberr.Corrupt("the definition of relation %q is malformed: %w", name, err)
 	}
-	if object.Sequence != nil || object.View != nil {
+	switch isObject := object.Sequence != nil || object.View != nil; {
+	case isObject && object.WellFormed():
 		c.objects[object.Name], err = e.attachObject(object)
-	} else {
+	case !isObject && def.WellFormed():
 		c.tables[def.Name], err = e.store.Attach(def)
+	default:
+		err = dberr.Corrupt("the definition of relation %q does not fit together", name)
 	}
 	return err
 }

@@ -133,12 +133,20 @@ func (o *opener) open() error {
 		return err
 	}
 	if err := o.recover(); err != nil || o.options.ReadOnly {
-		return err
+		return o.adviseSalvage(err)
 	}
 	if err := o.claimColdTier(owner); err != nil || o.coldPath == remembered {
 		return err
 	}
 	return o.identity().Replace(o.fs, o.path(identityName))
+}
+
+// adviseSalvage adds to the error of a recovery that has met a damaged page.
+func (o *opener) adviseSalvage(err error) error {
+	if dberr.CodeOf(err) == dberr.DataCorrupted && o.pool != nil && o.pool.MetDamage() && !o.options.ReadOnly {
+		return dberr.Corrupt("%w; if the page is a table's, the database still opens read-only, and the other tables can be saved", err)
+	}
+	return err
 }
 
 // claimColdTier makes this directory the tier's owner, unless the tier says so already.
@@ -259,7 +267,9 @@ func (o *opener) recover() (err error) {
 	if o.pool, state, err = bufpool.Open(o.poolConfig()); err != nil {
 		return err
 	}
-	o.assemble()
+	if o.assemble(); o.options.ReadOnly {
+		o.hot.Salvage()
+	}
 	r := codec.NewReader(state)
 	cut := wal.LSN(r.Uint())
 	if err := o.hot.Restore(r.Bytes()); err != nil {

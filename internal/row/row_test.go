@@ -143,7 +143,34 @@ func FuzzDelta(f *testing.F) {
 		}
 		// Arbitrary bytes are refused or decoded, without a panic.
 		_, _ = ApplyDelta(nil, from, to)
-		table := &schema.Table{PrimaryKey: []schema.ColumnID{0, 1, 2}, Columns: []schema.Column{{Type: bytea}, {Type: double}, {Type: bigint}}}
-		_ = new(Row).Decode(table, from, to)
+	})
+}
+
+// Whatever decodes as a whole decodes alike in parts, and nothing panics.
+func FuzzKeyAndPayload(f *testing.F) {
+	table := &schema.Table{PrimaryKey: []schema.ColumnID{0, 1, 2}, Columns: []schema.Column{
+		{Type: bytea}, {Type: double}, {Type: bigint}, {Type: bytea}, {Type: bigint},
+	}}
+	index := &schema.Index{Columns: []schema.IndexColumn{{Column: 3, Descending: true}, {Column: 1}, {Column: 4}}}
+	seed := Row{Values: []types.Value{types.TextValue("a\x00b"), types.FloatValue(-1), types.IntValue(-300), types.BytesValue(make([]byte, 200)), {}}}
+	entry, _ := AppendIndexKey(nil, table, index, seed.Values)
+	f.Add(AppendKey(nil, table, seed.Values), seed.AppendPayload(nil, table))
+	f.Add(entry, []byte{0x80, 0})
+	f.Fuzz(func(t *testing.T, key, payload []byte) {
+		_, _ = DecodeIndexKey(table, index, key, make([]types.Value, len(table.Columns)))
+		IndexKeyHasNull(table, index, key)
+		Pad(new([]byte), table, payload)
+		var whole, part Row
+		p := NewProjection(table)
+		p.Add(2)
+		p.Add(4)
+		partErr := p.Decode(&part, key, payload)
+		_, field, fieldErr := BytesField(table, payload, 3)
+		if whole.Decode(table, key, payload) != nil {
+			return
+		}
+		if partErr != nil || fieldErr != nil || part.Values[4].Int != whole.Values[4].Int || !bytes.Equal(field.Bytes, whole.Values[3].Bytes) {
+			t.Errorf("%v, but %v (%v) and %v (%v)", whole.Values, part.Values, partErr, field, fieldErr)
+		}
 	})
 }

@@ -86,6 +86,9 @@ func Names(yield func(string) bool) {
 // String returns the kind's name in SQL, such as "double precision".
 func (k Kind) String() string { return kinds[k].name }
 
+// Known reports whether k is one of the kinds.
+func (k Kind) Known() bool { return int(k) < len(kinds) }
+
 // ShortName returns PostgreSQL's internal name for the kind, such as "float8".
 func (k Kind) ShortName() string { return kinds[k].spellings[0] }
 

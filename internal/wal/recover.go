@@ -63,7 +63,7 @@ func (c *chain) replay(from LSN, visit func([]byte) error) (tail, error) {
 			return t, err
 		}
 		h, ok := parseFrameHeader(header, c.salt, t.end)
-		if !ok {
+		if !ok || h.synced > t.end { // No frame is synced before it is written.
 			return t, nil
 		}
 		t.synced = max(t.synced, h.synced)
