@@ -3,7 +3,10 @@ package firn
 import (
 	"cmp"
 	"database/sql/driver"
+	"fmt"
 	"math"
+	"math/big"
+	"reflect"
 	"slices"
 	"strconv"
 	"time"
@@ -86,6 +89,8 @@ func (b *argBuffer) convert(value driver.Value) (types.Kind, types.Value, error)
 		return b.vectorArg(v)
 	case Vector:
 		return b.vectorArg(v)
+	case decimal:
+		return decimalArg(v)
 	default:
 		return 0, types.Value{}, dberr.New(dberr.DatatypeMismatch, "an argument cannot be of type %T", v)
 	}
@@ -110,6 +115,29 @@ func unsignedArg(v uint64) (types.Kind, types.Value, error) {
 		return types.Int8, types.IntValue(int64(v)), nil
 	}
 	value, err := types.Type{Kind: types.Numeric}.Parse(strconv.AppendUint(nil, v, 10))
+	return types.Numeric, value, err
+}
+
+// decimal is what package database/sql takes for a decimal number. It passes such a value on
+// as it is, even if that is a [driver.Valuer] too.
+type decimal interface {
+	Decompose(buf []byte) (form byte, negative bool, coefficient []byte, exponent int32)
+}
+
+func decimalArg(d decimal) (types.Kind, types.Value, error) {
+	if v := reflect.ValueOf(d); v.Kind() == reflect.Pointer && v.IsNil() {
+		return types.Numeric, types.Value{}, nil
+	}
+	const finite = 0
+	form, negative, coefficient, exponent := d.Decompose(nil)
+	if form != finite {
+		return 0, types.Value{}, dberr.Unsupported("NaN or infinity as a numeric")
+	}
+	digits := new(big.Int).SetBytes(coefficient)
+	if negative {
+		digits.Neg(digits)
+	}
+	value, err := types.Type{Kind: types.Numeric}.Parse(fmt.Appendf(nil, "%de%d", digits, exponent))
 	return types.Numeric, value, err
 }
 

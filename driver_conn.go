@@ -17,7 +17,8 @@ type sqlConn struct {
 	session    *firnsql.Session
 	statements statementCache
 	args       argBuffer
-	release    func() error // Set if no connector holds the database open.
+	txContext  context.Context //nolint:containedctx // That of BeginTx, until its transaction ends.
+	release    func() error    // Set if no connector holds the database open.
 }
 
 // Package database/sql quietly does without any of these that is missing.
@@ -117,5 +118,35 @@ func (c *sqlConn) BeginTx(ctx context.Context, o driver.TxOptions) (driver.Tx, e
 	if err := c.session.Begin(options); err != nil {
 		return nil, err
 	}
-	return c.session, nil
+	c.txContext = ctx
+	return (*sqlTx)(c), nil
+}
+
+// sqlTx is a connection as its transaction.
+type sqlTx sqlConn
+
+func (tx *sqlTx) Commit() error {
+	tx.txContext = nil
+	return tx.session.Commit()
+}
+
+func (tx *sqlTx) Rollback() error {
+	tx.txContext = nil
+	return tx.session.Rollback()
+}
+
+// withinTx returns a statement's context so that it also ends with the transaction's, and
+// what releases it, or nil. Package database/sql rolls a cancelled transaction back only after
+// the statement in hand, which may be waiting for a lock, and it gives that no sign.
+func (c *sqlConn) withinTx(ctx context.Context) (_ context.Context, done func()) {
+	switch tx := c.txContext; {
+	case tx == nil || tx.Done() == nil || tx.Done() == ctx.Done():
+		return ctx, nil
+	case ctx.Done() == nil:
+		return tx, nil
+	default:
+		both, cancel := context.WithCancel(ctx)
+		stop := context.AfterFunc(tx, cancel)
+		return both, func() { stop(); cancel() }
+	}
 }

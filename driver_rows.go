@@ -17,7 +17,8 @@ type sqlRows struct {
 	result *firnsql.Result
 	offset int // Of the statement in its script.
 	batch  *types.Batch
-	row    int // The next of batch.
+	row    int    // The next of batch.
+	done   func() // Releases the context that the rows are computed under, if that was made for them.
 }
 
 var _ interface {
@@ -36,7 +37,12 @@ func (r *sqlRows) Columns() []string {
 	return names
 }
 
-func (r *sqlRows) Close() error { return r.result.Close() }
+func (r *sqlRows) Close() error {
+	if r.done != nil {
+		defer r.done()
+	}
+	return r.result.Close()
+}
 
 // fetch moves to the next batch, which is nil at the end.
 func (r *sqlRows) fetch() (err error) {
@@ -137,8 +143,12 @@ func (r *sqlRows) ColumnTypeLength(i int) (length int64, ok bool) {
 }
 
 func (r *sqlRows) ColumnTypePrecisionScale(i int) (precision, scale int64, ok bool) {
-	if t := r.columnType(i); t.Kind == types.Numeric && t.Length > 0 {
+	switch t := r.columnType(i); {
+	case t.Kind != types.Numeric:
+		return 0, 0, false
+	case t.Length == 0:
+		return math.MaxInt64, math.MaxInt64, true
+	default:
 		return int64(t.Length), int64(t.Scale), true
 	}
-	return 0, 0, false
 }

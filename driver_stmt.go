@@ -67,6 +67,10 @@ func (*sqlStmt) Close() error { return nil }
 func (*sqlStmt) NumInput() int { return -1 }
 
 func (s *sqlStmt) ExecContext(ctx context.Context, args []driver.NamedValue) (driver.Result, error) {
+	ctx, done := s.conn.withinTx(ctx)
+	if done != nil {
+		defer done()
+	}
 	r, err := s.run(ctx, args)
 	if err == nil {
 		err = r.drain()
@@ -78,11 +82,14 @@ func (s *sqlStmt) ExecContext(ctx context.Context, args []driver.NamedValue) (dr
 }
 
 func (s *sqlStmt) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
+	ctx, done := s.conn.withinTx(ctx)
 	r, err := s.run(ctx, args)
-	if err != nil {
-		return nil, err
+	if r.done = done; err == nil {
+		return &r, nil
+	} else if done != nil {
+		done()
 	}
-	return &r, nil
+	return nil, err
 }
 
 // run runs each statement in turn, and leaves the rows of the last unread.

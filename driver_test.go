@@ -1,6 +1,7 @@
 package firn_test
 
 import (
+	"crypto/md5"
 	"database/sql"
 	"database/sql/driver"
 	"errors"
@@ -196,16 +197,20 @@ func TestDriverOpensAndClosesConcurrently(t *testing.T) {
 func TestDriverClosesTheDatabaseUnderOpenWork(t *testing.T) {
 	dir := t.TempDir()
 	db := openPool(t, dir)
-	db.exec("CREATE TABLE t (id int); INSERT INTO t SELECT * FROM generate_series(1, 10000)")
+	db.exec("CREATE TABLE t AS SELECT id, md5(id::text)::bytea AS b, 'kind ' || id % 3 AS s FROM generate_series(1, 10000) id; VACUUM FREEZE")
 	tx := db.begin(sql.TxOptions{})
-	tx.exec("DELETE FROM t")
-	rows, err := db.Query("SELECT id FROM t")
+	tx.exec("DELETE FROM t WHERE id < 100")
+	rows, err := db.Query("SELECT id, b, s FROM t")
 	db.check(err)
 	rows.Next()
 	db.check(db.Close())
 
-	for rows.Next() {
-		db.check(rows.Scan(new(int)))
+	for rows.Next() { // What had been fetched must not lie in a cache that is gone.
+		var id int
+		var b, s string
+		if db.check(rows.Scan(&id, &b, &s)); b != fmt.Sprintf("%x", md5.Sum(fmt.Append(nil, id))) || s != fmt.Sprint("kind ", id%3) {
+			t.Fatalf("row %d holds %q and %q", id, b, s)
+		}
 	}
 	db.wantState(rows.Err(), "08003", "closed")
 	db.wantState(tx.Commit(), "08003", "closed")

@@ -124,6 +124,27 @@ func TestDriverCancelsRunningAndWaitingStatements(t *testing.T) {
 	sqlClient{t, conn}.want("1", "SELECT id FROM t")
 }
 
+func TestDriverCancellingATransactionStopsItsStatement(t *testing.T) {
+	db := openPool(t, ":memory:")
+	db.exec("CREATE TABLE t (id int PRIMARY KEY); INSERT INTO t VALUES (1), (2)")
+	holder := db.begin(sql.TxOptions{})
+	holder.exec("DELETE FROM t WHERE id = 1")
+	for _, own := range []context.Context{context.Background(), t.Context()} {
+		for _, query := range []string{"DELETE FROM t WHERE id = 1", "SELECT count(*) FROM generate_series(1, 1000000000000000)"} {
+			ctx, cancel := context.WithCancel(t.Context())
+			tx, err := db.BeginTx(ctx, nil)
+			db.check(err)
+			sqlClient{t, tx}.exec("DELETE FROM t WHERE id = 2")
+			time.AfterFunc(5*time.Millisecond, cancel)
+			if err := tx.QueryRowContext(own, query).Scan(new(int)); !errors.Is(err, context.Canceled) && !errors.Is(err, sql.ErrTxDone) {
+				t.Fatalf("%s: got %v", query, err)
+			}
+			db.want("2", "SELECT id FROM t WHERE id = 2 FOR UPDATE")
+		}
+	}
+	holder.check(holder.Rollback())
+}
+
 func TestDriverRandomCancellationsHarmNobodyElse(t *testing.T) {
 	db := openPool(t, ":memory:")
 	db.SetMaxOpenConns(1)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/big"
 	"reflect"
 	"slices"
 	"strings"
@@ -211,4 +212,24 @@ func TestVectorScansExactly(t *testing.T) {
 	db.wantState(db.QueryRow(`SELECT '\x000200003f800000'::bytea`).Scan(&v), "22P02", "vector")
 	db.wantState(db.QueryRow("SELECT 1").Scan(&v), "42804", "int64")
 	db.wantState(db.QueryRow("SELECT 'x'").Scan(&v), "22P02", "vector")
+}
+
+// cents is a decimal type as other packages have them.
+type cents struct{ n int64 }
+
+func (c *cents) Decompose([]byte) (form byte, negative bool, coefficient []byte, exponent int32) {
+	return 0, c.n < 0, big.NewInt(c.n).Bytes(), -2
+}
+
+func TestDriverTakesAndDescribesDecimals(t *testing.T) {
+	db := openPool(t, ":memory:")
+	db.want("-1234.50 0.00 <nil> numeric", "SELECT $1, $2, $3, pg_typeof($1)", &cents{-123450}, &cents{}, (*cents)(nil))
+	rows, err := db.Query("SELECT 1.5")
+	db.check(err)
+	defer rows.Close()
+	columns, err := rows.ColumnTypes()
+	db.check(errors.Join(err, rows.Err()))
+	if precision, scale, ok := columns[0].DecimalSize(); precision != math.MaxInt64 || scale != math.MaxInt64 || !ok {
+		t.Errorf("a numeric without limits has %d, %d, %v", precision, scale, ok)
+	}
 }
