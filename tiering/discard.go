@@ -3,6 +3,7 @@ package tiering
 import (
 	"bytes"
 	"context"
+	"math"
 
 	"github.com/RoaringBitmap/roaring/v2"
 
@@ -20,16 +21,39 @@ import (
 //	key: chunk table, serial number    payload: the chunks' common key prefix
 //
 // When every view sees that, and the versions that had the value have expired, the
-// chunks are taken out where they lie: nothing thaws, and no undo is written.
+// chunks are taken out where they lie: nothing thaws, and no undo is written. Negative
+// serial numbers, which count up from the least, are a queue that waits for no expiry.
 
-func (st Statement) discard(t *Table, ref largeRef) error {
-	key := row.AppendInt(row.AppendInt(nil, int64(t.Def.Chunks)), int64(t.chunks.storage.rows.NextNumber()))
+// discard drops a value of a row whose version began at a stamp, or zero for an own one.
+func (st Statement) discard(t *Table, ref largeRef, since types.Stamp) error {
+	serial := int64(t.chunks.storage.rows.NextNumber())
+	if fleeting, err := st.isFleeting(t, ref, since); err != nil {
+		return err
+	} else if fleeting {
+		serial += math.MinInt64
+	}
+	key := row.AppendInt(row.AppendInt(nil, int64(t.Def.Chunks)), serial)
 	slot, err := st.tx.Lock(st.Context, st.store.discarded, key)
 	if err != nil {
 		return err
 	}
 	defer slot.Release()
 	return slot.Put(row.AppendInt(nil, ref.number))
+}
+
+// isFleeting reports whether a table has history, and yet no past version can have a value
+// because this transaction made it: its first chunk is the transaction's own, and replaced none.
+func (st Statement) isFleeting(t *Table, ref largeRef, since types.Stamp) (bool, error) {
+	if t.past == nil || since != 0 {
+		return false, nil
+	}
+	st = st.Latest()
+	key := ref.appendChunkKey(nil, 0)
+	if r, ok, err := st.chunks.find(st.View, t.chunks, key, nil); !ok || !r.own() {
+		return false, err
+	}
+	_, _, replaced, err := st.findPast(t.chunks.past, key, types.StampThrough(st.store.Hot.Now()))
+	return !replaced, err
 }
 
 // collectDiscarded frees the discarded values that nothing can reach, and reports
@@ -42,13 +66,17 @@ func (s *Store) collectDiscarded(ctx context.Context, wait bool) (left bool, err
 		if d.key == nil || err != nil {
 			return left, err
 		}
-		id, serial, _ := row.CutInt(d.key)
+		id, rest, _ := row.CutInt(d.key)
+		serial, _, _ := row.CutInt(rest)
 		s.mu.Lock()
 		t := s.tables[schema.ID(id)]
 		s.mu.Unlock()
-		nextTable := row.PrefixEnd(d.key[:len(d.key)-len(serial)])
-		if seen := d.stamp != 0 && d.stamp <= horizon; !seen || t != nil && t.history.keeps(d.stamp) {
-			from, left = nextTable, left || !seen
+		nextQueue := row.AppendInt(nil, id+1)
+		if serial < 0 {
+			nextQueue = row.AppendInt(row.AppendInt(nil, id), 0)
+		}
+		if seen := d.stamp != 0 && d.stamp <= horizon; !seen || serial >= 0 && t != nil && t.history.keeps(d.stamp) {
+			from, left = nextQueue, left || !seen
 			continue
 		}
 		free := func() error { return t.obliterate(ctx, row.Span{Low: d.prefix, High: row.PrefixEnd(d.prefix)}) }
@@ -59,7 +87,7 @@ func (s *Store) collectDiscarded(ctx context.Context, wait bool) (left bool, err
 			busy, err = t.ifFree(&t.upkeep, free)
 		}
 		if busy {
-			from, left = nextTable, true
+			from, left = nextQueue, true
 			continue
 		}
 		if err == nil {

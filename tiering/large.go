@@ -146,7 +146,7 @@ func (st Statement) changeString(t *Table, old storedString, c Change) (s stored
 		if patched, err := st.patchIfSimilar(t, old.large, value.Bytes); patched || err != nil {
 			return old, err
 		}
-		if err := st.discard(t, old.large); err != nil {
+		if err := st.discard(t, old.large, st.oldStamp); err != nil {
 			return s, err
 		}
 	}

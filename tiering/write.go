@@ -352,7 +352,7 @@ func (st Statement) remove(t *Table, slot *mvcc.Slot, key []byte) error {
 // bury deals with the last version of a row that is no more.
 func (st Statement) bury(t *Table, key []byte, r *row.Row, since types.Stamp) error {
 	for _, ref := range parseOutline(r.Outline) {
-		if err := st.discard(t, ref); err != nil {
+		if err := st.discard(t, ref, since); err != nil {
 			return err
 		}
 	}

@@ -134,8 +134,7 @@ func (s *session) holder(c *catalog, past schema.ID, likely string) *Table {
 }
 
 // TableAt returns the table that had a name at a time, with the columns that it had. It
-// may only be read, and only in a period that ends then. If no history knows of the time,
-// it is the table of today, whose reading says what is wrong.
+// may only be read, and only in a period that ends then.
 func (st *Statement) TableAt(name string, micros int64) (*Table, error) {
 	s, err := st.enter()
 	if err != nil {
@@ -153,10 +152,12 @@ func (s *session) tableAt(c *catalog, name string, micros int64) (*Table, error)
 		holder = s.holder(c, past, name)
 	}
 	switch {
-	case holder == nil && today == nil && slices.ContainsFunc(c.eras, func(a *era) bool { return a.Name == name }):
+	case holder == nil && today != nil:
+		return nil, cmp.Or(s.e.checkReachable(today, micros), c.checkNamed(today, micros), errNotThen(name, micros))
+	case holder == nil && slices.ContainsFunc(c.eras, func(a *era) bool { return a.Name == name }):
 		return nil, errNotThen(name, micros)
 	case holder == nil:
-		return today, err
+		return nil, err
 	case a != nil:
 		return a.show(holder), nil
 	case sameShape(holder.Def, c.tables[name].Def):

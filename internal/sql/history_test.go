@@ -2,6 +2,8 @@ package sql
 
 import (
 	"fmt"
+	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -181,6 +183,99 @@ func TestAFormerTableGoesWhenItExpiresOrIsPurged(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAPreparedTimeIsEachRunsOwnUntilItExpires(t *testing.T) {
+	l := openTimeline(t, time.Minute)
+	first := l.step("CREATE TABLE t (id int PRIMARY KEY, n int); INSERT INTO t VALUES (1, 10)")
+	second := l.step("UPDATE t SET n = 20")
+	l.step("UPDATE t SET n = 30")
+	var prepared []*Prepared
+	for _, query := range []string{
+		"SELECT n FROM t FOR SYSTEM_TIME AS OF $1",
+		"SELECT past.n FROM t JOIN t FOR SYSTEM_TIME AS OF $1 past USING (id)",
+		"SELECT (SELECT n FROM t FOR SYSTEM_TIME AS OF $1 WHERE id = today.id) FROM t today",
+		"SELECT n FROM t FOR SYSTEM_TIME AS OF (SELECT $1) WHERE id IN (SELECT id FROM t FOR SYSTEM_TIME AS OF $1)",
+	} {
+		prepared = append(prepared, l.prepare(query))
+	}
+	want := func(at Arg, rows string, code dberr.Code) {
+		t.Helper()
+		for _, p := range prepared {
+			if o, err := collect(p.Run(t.Context(), []Arg{at})); fmt.Sprint(o.rows) != rows || dberr.CodeOf(err) != code {
+				t.Errorf("%s: got %v, %v; want %s %s", p.text, o.rows, err, rows, code)
+			}
+		}
+	}
+	want(first, "[10]", "")
+	kept := prepared[0].plan
+	if want(second, "[20]", ""); prepared[0].plan != kept {
+		t.Error("another time took another plan for the same table")
+	}
+	l.micros.Store(second.Value.Int + time.Minute.Microseconds())
+	for range 2 {
+		want(first, "[]", dberr.SnapshotTooOld)
+		want(second, "[20]", "")
+		l.exec("VACUUM")
+	}
+}
+
+func TestHistoryKeepsNoValueThatWasNeverCommitted(t *testing.T) {
+	l := openTimeline(t, schema.Forever)
+	then := l.step("CREATE TABLE t (id int PRIMARY KEY, v text); INSERT INTO t SELECT id, repeat('a', 8000) FROM generate_series(1, 2) id")
+	l.step(`UPDATE t SET v = 'short' WHERE id = 1; BEGIN;
+		UPDATE t SET v = overlay(v PLACING 'b' FROM 1) WHERE id = 2; UPDATE t SET v = repeat('c', 100000) WHERE id = 2;
+		INSERT INTO t VALUES (3, repeat('d', 100000)); UPDATE t SET v = overlay(v PLACING 'e' FROM 1); DELETE FROM t; COMMIT`)
+	l.execAll("VACUUM FREEZE; CHECK DATABASE")
+	l.want("6", "SELECT sum(live_rows) FROM firn_runs WHERE kind = 'chunks'")
+	l.want("2", "SELECT count(*) FROM t FOR SYSTEM_TIME AS OF $1 WHERE v = repeat('a', 8000)", then)
+}
+
+// Each version of a table is a column named after a number, which every row holds.
+func TestThePastHoldsBesideChangesOfSchemaAndExpiry(t *testing.T) {
+	db := openWith(t, "db", engine.Options{FS: disk.NewMem(), Memory: 8 << 20, History: 30 * time.Millisecond})
+	var work sync.WaitGroup
+	var reads atomic.Int64
+	for _, name := range []string{"a", "b", "c"} {
+		c := db.connect()
+		work.Go(func() {
+			times := make([]Arg, 60)
+			for i := range times {
+				create := "CREATE TABLE @ AS SELECT id, # AS n#, repeat('v', 3000 * id) AS v FROM generate_series(1, 2) id"
+				change := []string{
+					"DROP TABLE IF EXISTS @; " + create,
+					"ALTER TABLE @ ADD n# int DEFAULT #, DROP n?",
+					"ALTER TABLE @ RENAME n? TO n#; UPDATE @ SET n# = #, v = v || 'w'; ALTER TABLE @ ADD PRIMARY KEY (id)",
+					"ALTER TABLE @ RENAME TO old_@; " + create + "; DROP TABLE old_@; PURGE TABLE IF EXISTS old_@",
+				}[i%4]
+				fill := strings.NewReplacer("@", name, "#", fmt.Sprint(i), "?", fmt.Sprint(i-1))
+				for statement := range strings.SplitSeq(fill.Replace("BEGIN ISOLATION LEVEL READ COMMITTED;"+change+";COMMIT"), ";") {
+					if _, err := c.try(statement); err != nil {
+						t.Errorf("%s: %v", statement, err)
+						return
+					}
+				}
+				times[i] = Arg{types.Type{Kind: types.TimestampTZ}, types.IntValue(time.Now().UnixMicro())}
+				for then := max(0, i-8); then <= i; then++ {
+					o, err := c.try(fmt.Sprintf("SELECT sum(n%d), min(v) > 'v' FROM %s FOR SYSTEM_TIME AS OF $1", then, name), times[then])
+					if code := dberr.CodeOf(err); code == dberr.SnapshotTooOld {
+						continue
+					} else if reads.Add(1); fmt.Sprint(o.rows) != fmt.Sprintf("[%d | t]", 2*then) {
+						t.Errorf("%s at %d, seen from %d: %v, %v", name, then, i, o.rows, err)
+					}
+				}
+				time.Sleep(time.Millisecond)
+			}
+		})
+	}
+	for range 10 {
+		db.execAll("VACUUM FREEZE; CHECK DATABASE")
+	}
+	work.Wait()
+	if reads.Load() == 0 {
+		t.Error("all had expired before it was read")
+	}
+	db.exec("CHECK DATABASE")
 }
 
 func TestExpiredColumnsDoNotReturnWithALongerHistory(t *testing.T) {
