@@ -74,6 +74,64 @@ func TestChurnDoesNotGrowTheFiles(t *testing.T) {
 	db.await("the files are small", func() bool { return db.diskBytes() < 4<<20 })
 }
 
+func TestSpaceComesBackFromBothTiersWhenHistoryExpires(t *testing.T) {
+	const rows, rowBytes = 6000, 8 + 2400
+	db := openDB(t, firn.Options{NoSync: true, Memory: 16 << 20, History: time.Hour})
+	value := func(i int) []byte { return noise(i, rowBytes-8) }
+	db.fill(0, rows/2, value)
+	db.freeze()
+	db.fill(rows/2, rows, value)
+	check(t, db.update(func(b *firn.Bucket) (err error) {
+		for i := 0; i < rows && err == nil; i++ {
+			if i%10 != 0 {
+				err = b.Delete(number(i))
+			}
+		}
+		return err
+	}))
+	const live = rows / 10 * rowBytes
+	check(t, db.exec("VACUUM"))
+	if s := db.Stats(); s["history.bytes"] < 9*live || s["cold.live_bytes"] < live/2 || s["cold.live_bytes"] > live {
+		t.Errorf("with %d bytes of rows, half of them cold, and nine times as much history: %v", live, s)
+	}
+
+	check(t, db.exec("ALTER TABLE b SET (history = '1 ms')"))
+	defer meanwhile(t, func() error {
+		time.Sleep(10 * time.Millisecond)
+		return db.update(func(b *firn.Bucket) error { return b.Put(number(1), number(1)) })
+	})()
+	db.await("each tier is at most twice its live data", func() bool {
+		check(t, db.exec("VACUUM"))
+		s := db.Stats()
+		return s["hot.bytes"] <= live && s["cold.bytes"] <= live && db.diskBytes() <= 2*live
+	})
+	if s := db.Stats(); s["history.bytes"] > live/8 || s["hot.live_bytes"] < live/2 || s["hot.live_bytes"]+s["hot.free_bytes"] < s["hot.bytes"] {
+		t.Errorf("after expiry: %v", s)
+	}
+}
+
+func TestChurnWithAShortHistoryLevelsOff(t *testing.T) {
+	const live, rounds = 2000, 5
+	db := openDB(t, firn.Options{NoSync: true, Memory: 16 << 20, HotSize: 8 << 20, History: 10 * time.Millisecond})
+	value := func(i int) []byte { return noise(i, 500) }
+	db.fill(0, live, value)
+	for from := 0; from < rounds*live; from += 100 {
+		check(t, db.update(func(b *firn.Bucket) (err error) {
+			for i := from; i < from+100 && err == nil; i++ {
+				err = errors.Join(b.Put(number(live+i), value(i)), b.Delete(number(i)))
+			}
+			return err
+		}))
+		if (from+100)%live == 0 { // Each round leaves as much history as there is data.
+			db.await("the history is gone", func() bool {
+				s := db.Stats()
+				return s["cold.bytes"] == 0 && s["hot.live_bytes"] < 2*live*500
+			})
+		}
+	}
+	db.await("the files are small", func() bool { return db.diskBytes() < 4<<20 })
+}
+
 func TestDemotionStartsByItself(t *testing.T) {
 	const rows, hotSize = 10_000, 2 << 20
 	value := func(i int) []byte { return noise(i, 1000) }

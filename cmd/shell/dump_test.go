@@ -14,9 +14,9 @@ func testdata(names ...string) string {
 	return must(filepath.Abs(filepath.Join(append([]string{"testdata"}, names...)...)))
 }
 
-func (w workspace) load(path string) {
+func (w workspace) load(path string, options ...string) {
 	w.t.Helper()
-	if got := w.run("", "db", "--no-sync", "-f", path); got.status != exitOK || got.stderr != "" {
+	if got := w.run("", append(options, "db", "--no-sync", "-f", path)...); got.status != exitOK || got.stderr != "" {
 		w.t.Fatalf("loading %s: %s", path, got.stderr)
 	}
 }
@@ -44,6 +44,17 @@ func TestDumpsLoadAsTheyAre(t *testing.T) {
 		w.expect("author_id_seq,integer,4,1,1,2147483647,f,author.id\n", "db", "-c", `\d author_id_seq`)
 		w.write("more.csv", "name\nEliot\n")
 		w.expect("5,t\n", "db", "-c", `\import more.csv author header=on`, "-c", "SELECT id, active FROM author WHERE name = 'Eliot'")
+	}
+}
+
+// Its primary keys come after the rows, and so rewrite the tables.
+func TestADumpLoadsIntoTablesWithHistory(t *testing.T) {
+	w := newWorkspace(t)
+	w.load(testdata("dump", "plain.sql"), "--history", "1 day")
+	w.expectRows(testdata("dump", "queries.sql"))
+	w.expect("1 day\n", "db", "-c", "SELECT history FROM firn_former_tables WHERE table_name = 'author'")
+	if got := w.run("", "db", "--check"); got.status != exitOK {
+		t.Errorf("got %+v", got)
 	}
 }
 

@@ -271,3 +271,25 @@ func TestClosedPipeEndsQuietly(t *testing.T) {
 		t.Errorf("got %v, %q", err, &stderr)
 	}
 }
+
+func TestTwoDirectories(t *testing.T) {
+	w := newWorkspace(t)
+	const (
+		answer = "SELECT count(*), sum(id) FROM t"
+		tiers  = "SELECT hot_rows, cold_rows, hot_bytes > 0, cold_bytes > 0 FROM firn_tables"
+	)
+	run := func(want string, statements ...string) {
+		t.Helper()
+		w.expect(want, "db", "--format", "csv", "-t", "-c", strings.Join(statements, ";"))
+	}
+	w.expect("", "db", "--cold", "slow", "-c", "CREATE TABLE t AS SELECT id FROM generate_series(1, 1000) id")
+	run("1000,500500\n1000,0,t,f\n", answer, tiers)
+	run("1000,500500\n1,999,t,t\n", "VACUUM FREEZE", "UPDATE t SET id = 1 WHERE id = 1", answer, tiers)
+
+	must(0, os.Rename(filepath.Join(w.dir, "slow"), filepath.Join(w.dir, "aside")))
+	if got := w.run(answer, "db"); got.status == exitOK || got.stdout != "" || !strings.Contains(got.stderr, "slow") {
+		t.Errorf("without the cold directory: got %+v", got)
+	}
+	must(0, os.Rename(filepath.Join(w.dir, "aside"), filepath.Join(w.dir, "slow")))
+	run("1000,500500\n", answer)
+}

@@ -459,3 +459,13 @@ func BenchmarkImport(b *testing.B) {
 		f.query("DROP TABLE t")
 	}
 }
+
+func TestAwkwardCSVIsImportedWithoutLoss(t *testing.T) {
+	f := newFixture(t)
+	content := "\ufeffa,b,s\r\n" + strings.Repeat("1,1,x\r\n", 30000) + "1.5,007,\"two\r\nlines\"\r\n2,2,\"\"\r\n3,3,\r\n"
+	if _, err := f.load(f.write("a.csv", content), ""); err != nil {
+		t.Fatal(err)
+	}
+	f.expect("SELECT a, b, s, count(*) FROM t GROUP BY a, b, s",
+		"a float8|b text|s text|count int8 / 1.5|007|two\r\nlines|1 / 1|1|x|30000 / 2|2||1 / 3|3|∅|1")
+}

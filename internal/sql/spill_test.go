@@ -92,7 +92,7 @@ type tempFile struct {
 }
 
 func (f *tempFiles) hook(op faultfs.Op) error {
-	if !strings.Contains(op.Path, "firn-") || f.fault == nil {
+	if !strings.HasSuffix(op.Path, ".tmp") || f.fault == nil {
 		return nil
 	}
 	return f.fault(op)
@@ -100,7 +100,7 @@ func (f *tempFiles) hook(op faultfs.Op) error {
 
 func (f *tempFiles) OpenFile(name string, mode disk.Mode) (disk.File, error) {
 	file, err := f.FS.OpenFile(name, mode)
-	if err != nil || !strings.Contains(name, "firn-") {
+	if err != nil || !strings.HasSuffix(name, ".tmp") {
 		return file, err
 	}
 	f.open.Add(1)
@@ -185,4 +185,25 @@ func TestSpillReadOnly(t *testing.T) {
 	})
 	db := openWith(t, dir, engine.Options{Memory: tinyMemory, ReadOnly: true, FS: fs})
 	db.want("9002", "SELECT count(*) FROM (SELECT DISTINCT s FROM ("+spillRows+") a) b")
+}
+
+func TestAnIndexBuildSpills(t *testing.T) {
+	files := &tempFiles{FS: disk.NewMem()}
+	var spilled atomic.Int64
+	files.fault = func(op faultfs.Op) error {
+		if op.Kind == faultfs.Write {
+			spilled.Add(1)
+		}
+		return nil
+	}
+	db := openWith(t, "db", engine.Options{Memory: tinyMemory, FS: faultfs.Wrap(files, files.hook)})
+	db.execAll("CREATE TABLE t (i int PRIMARY KEY, n int, x float8, s text, skew int); INSERT INTO t " + spillRows)
+	spilled.Store(0)
+	db.wantError(dberr.UniqueViolation, "CREATE UNIQUE INDEX ON t (s)")
+	db.exec("CREATE UNIQUE INDEX ON t (s, i)")
+	names, _ := files.List("db/tmp")
+	if used := db.engine.WorkMemory().Used(); spilled.Load() == 0 || files.open.Load() != 0 || len(names) > 0 || used != 0 {
+		t.Errorf("after %d writes, %d files are open, %v exist, and %d bytes are reserved", spilled.Load(), files.open.Load(), names, used)
+	}
+	db.want("1; 9002; 18003", "SELECT i FROM t WHERE s = repeat('pad', 12) || 17 ORDER BY i")
 }

@@ -116,6 +116,7 @@ func TestRacingUpsertsCountOnce(t *testing.T) {
 	mover.Wait()
 	db.want(fmt.Sprint(int64(len(levels)*rounds)-deleted.Load(), " | t"), "SELECT coalesce(sum(n), 0), count(*) = count(DISTINCT id) FROM t")
 	db.want(db.exec("SELECT count(*) FROM t"), "SELECT count(*) FROM t WHERE code IN (0, 1, 2, 3, 4, 5)")
+	db.exec("CHECK DATABASE")
 }
 
 // tryAt runs a statement in a transaction of its own or, without a level, outside any.
