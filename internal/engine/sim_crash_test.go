@@ -174,7 +174,9 @@ func (m *simulator) surviveCuts() {
 			m.recoverAside(c, loss)
 		} else {
 			m.close()
-			m.recover(c, loss)
+			if m.recover(c, loss); loss.killed {
+				m.planPowerCut() // While there is still something left to lose.
+			}
 		}
 	}
 }

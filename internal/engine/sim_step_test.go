@@ -48,6 +48,7 @@ type simulator struct {
 type simSetup struct {
 	keys    int64 // How many are in play.
 	history time.Duration
+	mix     []*simStep
 
 	dir, cold string
 	options   func(env *rand.Rand) Options // For each opening.
@@ -77,9 +78,10 @@ func newSimulator(t *testing.T, seed, variant uint64) *simulator {
 	m.simSetup = simSetup{
 		keys:    []int64{30, 300, 3000}[seed%3],
 		history: []time.Duration{0, 15 * time.Second, schema.Forever}[seed/3%3],
+		mix:     mixSteps(m.rng, seed >= 100 && m.chance(2)),
 		dir:     "db", cold: oneAmong(m.env, coldPlaces...), options: randomOptions,
 		tiers: []schema.Tier{schema.TierAuto, schema.TierAuto, schema.TierAuto, schema.TierHot, schema.TierCold},
-		rest:  oneAmong(m.env, 1, 3, 10),
+		rest:  oneAmong(m.env, 1, 3, 10, 50),
 	}
 	m.clock.Store(1e15)
 	mem := disk.NewMem()
@@ -134,9 +136,9 @@ const (
 	upkeepStep                 // It is a job, and light steps may run in the middle of it.
 )
 
-var simSteps []*simStep
-
-func init() { // The steps lead back here.
+// mixSteps returns the steps to choose from, each as often as it weighs. A skewed mix lacks
+// some and has much more of others, since steps can also keep each other's faults from showing.
+func mixSteps(rng *rand.Rand, skewed bool) (mix []*simStep) {
 	for _, s := range []*simStep{
 		{440, (*simulator).write, lightStep},
 		{40, (*simulator).writeLarge, lightStep},
@@ -160,8 +162,14 @@ func init() { // The steps lead back here.
 		{2, (*simulator).fold, heavyStep},
 		{2, (*simulator).backUp, upkeepStep},
 	} {
-		simSteps = append(simSteps, slices.Repeat([]*simStep{s}, s.weight)...)
+		if skewed && s.weight < 100 {
+			s.weight *= oneAmong(rng, 0, 0, 1, 1, 1, 1+40/s.weight)
+		} else if skewed {
+			s.weight /= oneAmong(rng, 1, 4)
+		}
+		mix = append(mix, slices.Repeat([]*simStep{s}, s.weight)...)
 	}
+	return mix
 }
 
 // run takes some more steps.
@@ -175,7 +183,7 @@ func (m *simulator) run(steps int) {
 
 func (m *simulator) nextStep() *simStep {
 	if m.next == nil {
-		m.next = oneAmong(m.rng, simSteps...)
+		m.next = oneAmong(m.rng, m.mix...)
 	}
 	return m.next
 }

@@ -134,7 +134,7 @@ func (m *simulator) live(steps int) simCounts {
 }
 
 func TestSimulator(t *testing.T) {
-	counts := steppedSim.each(t, 4, 2, 5, 7, 9, 3)
+	counts := steppedSim.each(t, 4, 2, 5, 7, 9)
 	if *simSeed != 0 || invariants.Enabled {
 		return
 	}
@@ -160,7 +160,7 @@ func simulateFree(t *testing.T, seed uint64) simCounts {
 }
 
 // Two runs change the same files in the same order, and leave the same bytes in them.
-func TestSimulatorRepeatsASeed(t *testing.T) { repeatedSim.each(t, 22) }
+func TestSimulatorRepeatsASeed(t *testing.T) { repeatedSim.each(t, 22, 102) }
 
 func simulateTwice(t *testing.T, seed uint64) simCounts {
 	var traces [2][]string
