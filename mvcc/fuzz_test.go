@@ -29,6 +29,7 @@ func FuzzUndo(f *testing.F) {
 	seed := (&undoEntry{op: opPut, tree: 2, key: []byte("new")}).append(first[:])
 	f.Add((&undoEntry{op: opPatch, tree: 2, key: []byte("old"), existed: true, delta: []byte{1, 0, 0}}).append(seed))
 	f.Add((&undoEntry{op: opPatch, existed: true, delta: bytes.Repeat([]byte{1}, undoPageSize)}).append(first[:]))
+	f.Add(append(bytes.Clone(seed), 0, 0, 0, 0))
 	pool, err := bufpool.Create(bufpool.Config{FS: disk.NewMem()})
 	if err != nil {
 		f.Fatal(err)
@@ -41,7 +42,10 @@ func FuzzUndo(f *testing.F) {
 			t.Fatal(err)
 		}
 		_, prefaceErr := u.readPreface(0)
-		_, _, lastErr := r.before(&u, u.end)
+		_, start, lastErr := r.before(&u, u.end)
+		if lastErr == nil && start >= u.end {
+			t.Errorf("the entry before %d starts at %d", u.end, start)
+		}
 		eachErr := r.each(&u, 0, u.end, func(e *undoEntry) error {
 			size += len(e.key) + len(e.delta)
 			return nil

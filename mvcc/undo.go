@@ -163,6 +163,9 @@ func (r *undoReader) before(u *undoLog, end undoOffset) (*undoEntry, undoOffset,
 		return nil, 0, err
 	}
 	entry, err := r.at(u, end-size)
+	if err == nil && undoOffset(len(r.buf)) != size {
+		err = errUndo // Its two sizes differ, and a walk backward might never end.
+	}
 	return entry, end - size, err
 }
 
