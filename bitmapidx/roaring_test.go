@@ -39,10 +39,30 @@ func randomSet(rng *rand.Rand) (*plainSet, *roaring.Bitmap) {
 	return s, b
 }
 
+// iteratesAs tries the iterators as scans use them: in small batches, backward, and used again from a RID.
+func iteratesAs(b *roaring.Bitmap, reused *roaring.IntIterator, want []uint32, from uint32) bool {
+	var batches, backward, rest []uint32
+	many, batch := b.ManyIterator(), make([]uint32, 1+from%700)
+	for n := len(batch); n == len(batch); batches = append(batches, batch[:n]...) {
+		n = many.NextMany(batch)
+	}
+	for it := b.ReverseIterator(); it.HasNext(); {
+		backward = append(backward, it.Next())
+	}
+	reused.Initialize(b)
+	for reused.AdvanceIfNeeded(from); reused.HasNext(); reused.Next() {
+		rest = append(rest, reused.PeekNext())
+	}
+	slices.Reverse(backward)
+	start, _ := slices.BinarySearch(want, from)
+	return slices.Equal(batches, want) && slices.Equal(backward, want) && slices.Equal(rest, want[start:])
+}
+
 // Dead lists are shared without a lock, and their operations work in place on copies. That
 // rests on roaring neither changing an operand nor keeping a container of it, which it does not promise.
 func TestRoaringSharesNothingWithAnOperand(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
+	var reused roaring.IntIterator
 	for round := range 160 {
 		want, got := randomSet(rng)
 		other, operand := randomSet(rng)
@@ -76,6 +96,9 @@ func TestRoaringSharesNothingWithAnOperand(t *testing.T) {
 			t.Fatalf("round %d: wrong ends", round)
 		}
 		from := rng.Uint64N(1 << 16)
+		if !iteratesAs(got, &reused, rids, uint32(from)) {
+			t.Fatalf("round %d: an iterator differs", round)
+		}
 		got.RemoveRange(from, from+1<<16)
 		got.AddMany([]uint32{1, 1 << 16, 2<<16 - 1})
 		if !slices.Equal(operand.ToArray(), other.rids()) {

@@ -115,7 +115,9 @@ func TestWhichTableATimeMeans(t *testing.T) {
 	first := l.step("CREATE TABLE t (id int PRIMARY KEY, a text); INSERT INTO t VALUES (1, 'one')")
 	second := l.step("UPDATE t SET a = 'two'; CREATE TABLE other (id int PRIMARY KEY, b text); INSERT INTO other VALUES (5, 'five')")
 	dropped := l.step("DROP TABLE t")
-	l.wantError(dberr.UndefinedTable, "SELECT * FROM t FOR SYSTEM_TIME ALL")
+	if _, err := l.try("SELECT * FROM t FOR SYSTEM_TIME ALL"); dberr.CodeOf(err) != dberr.UndefinedTable || !strings.Contains(err.Error(), "former table") {
+		t.Errorf("got %v, want a hint at the former table", err)
+	}
 	l.wantError(dberr.UndefinedTable, "SELECT * FROM never FOR SYSTEM_TIME AS OF $1", first)
 	l.wantError(dberr.SnapshotTooOld, "SELECT * FROM t FOR SYSTEM_TIME AS OF $1", dropped)
 	l.want("one | f; two | t", `SELECT a, _valid_to = (SELECT ended_at FROM firn_former_tables)

@@ -1,6 +1,8 @@
 package plan
 
 import (
+	"slices"
+
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/sql/expr"
@@ -28,14 +30,18 @@ func (v *visit) find(st *engine.Statement, run *expr.Env) (*engine.Table, error)
 // which the period ends picks it, if that is known before the statement runs. A view is
 // bound to its tables and their columns instead.
 func (b *builder) storedIn(name parser.Name, p *Period) (*engine.Table, error) {
-	if p == nil || p.Kind == engine.AllTime || b.view != nil || b.run == nil {
+	if p == nil || b.view != nil || b.run == nil {
 		return b.stored(name)
 	}
 	v := visit{name: name.Text, time: p.From}
 	if p.To != nil {
 		v.time = p.To
 	}
-	if !v.time.IsScalar() || v.time.HasSubquery() || readsOuter(v.time) {
+	if v.time == nil || !v.time.IsScalar() || v.time.HasSubquery() || readsOuter(v.time) {
+		if !b.st.Exists(v.name) && slices.ContainsFunc(b.st.Formers(), func(f engine.Former) bool { return f.Name == v.name }) {
+			return nil, errorAt(name, dberr.UndefinedTable,
+				"relation %q does not exist; to read the former table, give a time before its end as a constant or a parameter", v.name)
+		}
 		return b.stored(name)
 	}
 	var err error
