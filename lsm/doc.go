@@ -28,7 +28,7 @@
 //     [Store.Prune] removes what nobody lists.
 //  3. The store does not know who reads a run. Its caller deletes one only when
 //     nobody needs it, and a [Hold] puts that off for a backup.
-//  4. A part that is missing or damaged is an error, never an empty answer.
+//  4. A part that is missing, damaged or another's is an error, never an empty answer.
 //
 // docs/runs.md describes the format as a whole.
 package lsm

@@ -89,7 +89,7 @@ func eras(mark int) [][]string {
 		"CREATE TABLE v (id int PRIMARY KEY, e vector(32))",
 		"CREATE TABLE w (id int PRIMARY KEY, v text)",
 		"CREATE TABLE unread (n int)",
-		rows(1, 12_000),
+		rows(1, 3000),
 		fmt.Sprintf("INSERT INTO h SELECT i, i + %d FROM generate_series(1, 20) g(i)", mark),
 		fmt.Sprintf("INSERT INTO v SELECT i, ('[' || repeat((i + %d) || ',', 31) || '0]')::vector FROM generate_series(1, 520) g(i)", mark),
 		"CREATE INDEX ON v USING hnsw (e vector_l2_ops) WITH (m = 4, ef_construction = 16)",
@@ -97,12 +97,12 @@ func eras(mark int) [][]string {
 	}, {
 		"UPDATE h SET v = v + 100 WHERE id < 10", "VACUUM FREEZE h",
 		"CREATE INDEX ON a (tag)",
-		fmt.Sprintf("DELETE FROM a WHERE id BETWEEN %d AND %d", 1000+mark, 2099+mark),
+		fmt.Sprintf("DELETE FROM a WHERE id BETWEEN %d AND %d", 1000+mark, 2099+mark), // Enough to be folded.
 		"INSERT INTO w SELECT i, repeat('w', 200) FROM generate_series(1, 100) g(i)",
 	}, {
 		"INSERT INTO w VALUES (0, 'only hot')", // It is also the checkpoint that leaves the folded deaths out.
 	}, {
-		"UPDATE a SET n = -1 WHERE id = 5000", rows(13_000, 13_010), "UPDATE h SET v = 0 WHERE id = 3",
+		"UPDATE a SET n = -1 WHERE id = 2500", rows(4000, 4010), "UPDATE h SET v = 0 WHERE id = 3",
 		"BEGIN", "UPDATE w SET v = 'kept' WHERE id < 5", "UPDATE h SET v = 1 WHERE id = 4",
 		"SAVEPOINT s", "UPDATE w SET v = 'taken back'", "DELETE FROM h", "ROLLBACK TO s", "COMMIT",
 		"INSERT INTO unread VALUES (1)", // Damage to the last sync before a crash is a torn tail.
