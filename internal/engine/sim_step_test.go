@@ -78,11 +78,11 @@ func newSimulator(t *testing.T, seed, variant uint64) *simulator {
 	m.simSetup = simSetup{
 		keys:    []int64{30, 300, 3000}[seed%3],
 		history: []time.Duration{0, 15 * time.Second, schema.Forever}[seed/3%3],
-		mix:     mixSteps(m.rng, seed >= 100 && m.chance(2)),
 		dir:     "db", cold: oneAmong(m.env, coldPlaces...), options: randomOptions,
 		tiers: []schema.Tier{schema.TierAuto, schema.TierAuto, schema.TierAuto, schema.TierHot, schema.TierCold},
 		rest:  oneAmong(m.env, 1, 3, 10, 50),
 	}
+	m.mix = mixSteps(m.rng, seed >= 100 && m.keys < 1000 && !m.chance(4)) // Much of everything is slow on many rows.
 	m.clock.Store(1e15)
 	mem := disk.NewMem()
 	mem.KeepWrites()
