@@ -92,7 +92,7 @@ func (s *Store) foldTable(table schema.ID, set *lsm.Set) (err error) {
 		}
 	}
 
-	switch stale := stored > 2*kept; {
+	switch stale := stored > 2*kept || old.Damage != nil; {
 	case !stale && all-kept < min(max(kept/foldShare, minFoldDeaths), maxFoldDeaths):
 		return nil
 	case stale || next.Files > maxDeadFiles:
@@ -103,7 +103,7 @@ func (s *Store) foldTable(table schema.ID, set *lsm.Set) (err error) {
 	}
 	if err != nil {
 		// It may have happened, so the next attempt starts the chain afresh.
-		next = lsm.Folded{Lists: old.Lists, Files: maxDeadFiles}
+		next = lsm.Folded{Lists: old.Lists, Files: maxDeadFiles, Damage: old.Damage}
 	} else {
 		s.folds.done.Add(1)
 	}
@@ -147,11 +147,6 @@ func (s *Store) loadFolded() error {
 	for _, t := range s.storages() {
 		if err := t.addFolded(tables[t.rows.ID()]); err != nil {
 			return err
-		}
-	}
-	for id, folded := range tables {
-		if folded.Damage != nil {
-			tables[id] = lsm.Folded{Files: maxDeadFiles} // The next fold replaces them.
 		}
 	}
 	s.folds.promised = nil

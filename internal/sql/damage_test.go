@@ -148,6 +148,7 @@ func (t trial) visit(fs disk.FS, readOnly, upkeep bool) (lost map[string]error, 
 		return nil, err
 	}
 	c, lost := &conn{NewSession(e), t}, map[string]error{}
+	_, faults := e.Check(t.Context()) // First, since a merge may replace a damaged index meanwhile.
 	for i, probe := range probes {
 		got, err := c.try(probe[2:])
 		if t.mustExplain(probe, err); err != nil {
@@ -156,7 +157,7 @@ func (t trial) visit(fs disk.FS, readOnly, upkeep bool) (lost map[string]error, 
 			t.fail("%s gives %.80s, want %.80s", probe, answer, t.answers[i])
 		}
 	}
-	if _, err := e.Check(t.Context()); err == nil && len(lost) > 0 {
+	if faults == nil && len(lost) > 0 {
 		t.fail("the check passes, but %v", lost)
 	}
 	if upkeep {
@@ -243,4 +244,22 @@ func TestDamagedFiles(t *testing.T) {
 		})
 	}
 	t.Logf("%d cases: %d refused at opening, %d with a table lost, %d harmless", cases, refused, partly, cases-refused-partly)
+}
+
+func TestDroppingADamagedTableMakesTheDatabaseSound(t *testing.T) {
+	life := lifeOf(t, 0)
+	s, gone := life[len(life)-1], files{}
+	for _, path := range s.files.paths() {
+		if filepath.Ext(path) == ".sst" {
+			gone[path] = nil
+		}
+	}
+	db := openWith(t, "db", engine.Options{FS: s.files.with(gone).mount(t), Memory: 4 << 20})
+	db.wantError(dberr.DataCorrupted, "SELECT count(*) FROM a") // It needs only the dead lists.
+	db.wantError(dberr.DataCorrupted, "BACKUP TO 'backup'")
+	db.exec("ALTER TABLE h SET (history = 'none')") // Or else that outlives it.
+	db.exec("DROP TABLE a, h, v")
+	db.exec("VACUUM FREEZE")
+	db.exec("CHECK DATABASE")
+	db.want("101", "SELECT count(*) FROM w")
 }
