@@ -17,6 +17,7 @@ import (
 type File struct {
 	file    *os.File
 	path    string
+	size    int64
 	isDraft bool
 	stop    func() bool
 }
@@ -101,11 +102,15 @@ func (f *File) named(err error) error {
 
 func (f *File) Write(p []byte) (int, error) {
 	n, err := f.file.Write(p)
+	f.size += int64(n)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return n, context.Canceled
 	}
 	return n, f.named(err)
 }
+
+// Size returns how much has been written.
+func (f *File) Size() int64 { return f.size }
 
 // Commit puts the file in its place. A crash leaves either the old one or all of the new.
 func (f *File) Commit() (err error) {

@@ -4,15 +4,15 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
-	"path/filepath"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/outfile"
 	"github.com/firndb/firn/internal/sql/parser"
 	"github.com/firndb/firn/internal/types"
 	"github.com/firndb/firn/tiering"
@@ -131,10 +131,13 @@ func (in *inspection) chunkVersions(h history) error {
 		return err
 	}
 	_, n, err := in.listVersions(h, window)
+	if err != nil || n == 0 { // Its transaction may have been rolled back meanwhile.
+		return err
+	}
 	in.view.note("A write that replaces most of a value makes a new one: an earlier version of the row leads to the old one's chunks.")
 	in.step(fmt.Sprint("version ", n), "its bytes")
 	in.step(fmt.Sprintf("version %d save FILE", n), "to a file")
-	return err
+	return nil
 }
 
 // writeValue writes a string as it is, and any other value as text.
@@ -180,7 +183,7 @@ func (in *inspection) save(what string, write func(io.Writer) error) error {
 	} else if len(in.words.rest) > 0 {
 		return invalid("unexpected %q after the file's name; put a name with spaces in 'quotes'", in.words.rest[0].Text)
 	}
-	size, err := writePrivately(file.Path, write)
+	size, err := writeFile(in.ctx, file.Path, write)
 	if cause, ok := errors.AsType[*fs.PathError](err); ok && dberr.CodeOf(err) == "" {
 		return fmt.Errorf("cannot save to %s: %w", file.Path, cause.Err)
 	}
@@ -188,25 +191,15 @@ func (in *inspection) save(what string, write func(io.Writer) error) error {
 	return err
 }
 
-// writePrivately makes or replaces a file that only its owner may read. Going through
-// a new file leaves an old one alone after a failure, and inherits none of its rights.
-func writePrivately(path string, write func(io.Writer) error) (size int64, _ error) {
-	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
-		return 0, invalid("cannot save to %s: it is not a regular file", path)
-	}
-	f, err := os.CreateTemp(filepath.Dir(path), ".firn-save-*")
+func writeFile(ctx context.Context, path string, write func(io.Writer) error) (size int64, err error) {
+	f, err := outfile.Create(ctx, path)
 	if err != nil {
 		return 0, err
 	}
+	defer f.Discard()
 	w := bufio.NewWriterSize(f, 256<<10)
-	if err = cmp.Or(write(w), w.Flush()); err == nil {
-		size, err = f.Seek(0, io.SeekCurrent)
+	if err := cmp.Or(write(w), w.Flush()); err != nil {
+		return 0, err
 	}
-	if err = cmp.Or(err, f.Close()); err == nil {
-		err = os.Rename(f.Name(), path)
-	}
-	if err != nil {
-		_ = os.Remove(f.Name()) // The first failure is the one to report.
-	}
-	return size, err
+	return f.Size(), f.Commit()
 }
