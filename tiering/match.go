@@ -1,7 +1,6 @@
 package tiering
 
 import (
-	"slices"
 	"sort"
 
 	"github.com/RoaringBitmap/roaring/v2"
@@ -144,7 +143,7 @@ func (s *Scanner) cheapestLegs(m *Match, limit int) (legs []Match, cost int, err
 		case err != nil:
 			return nil, 0, err
 		case len(m.All) == 0:
-			legs, cost, limit = slices.Concat(legs, partLegs), cost+partCost, limit-partCost
+			legs, cost, limit = append(legs, partLegs...), cost+partCost, limit-partCost
 		case i == 0 || partCost < cost:
 			legs, cost, limit = partLegs, partCost, partCost
 		}

@@ -23,10 +23,22 @@ type Error struct {
 	cause      error
 }
 
+// maxMessage keeps a message short that quotes what the user gave.
+const maxMessage = 2000
+
 // New formats an error. A %w verb keeps its operand as the cause.
 func New(code Code, format string, args ...any) *Error {
 	err := fmt.Errorf(format, args...)
-	return &Error{Code: code, Message: err.Error(), cause: errors.Unwrap(err)}
+	return &Error{Code: code, Message: abridge(err.Error()), cause: errors.Unwrap(err)}
+}
+
+// abridge cuts out the middle, since a message says what is wrong at its start or its end.
+func abridge(message string) string {
+	if len(message) <= maxMessage {
+		return message
+	}
+	const kept = maxMessage / 8
+	return strings.ToValidUTF8(message[:kept], "") + " ... " + strings.ToValidUTF8(message[len(message)-kept:], "")
 }
 
 // Corrupt reports stored bytes that fail a check. The message names the file or

@@ -145,6 +145,9 @@ func (d *Document) cutText(dst []byte) []byte {
 // Equal reports whether two parts of jsonb values are equal.
 func (d Document) Equal(other Document) bool { return bytes.Equal(d.body, other.body) }
 
+// Identity returns bytes that just the equal parts of jsonb values share.
+func (d Document) Identity() []byte { return d.body }
+
 func formatJSONB(dst []byte, k Kind, v Value) []byte { return k.Document(v.Bytes).AppendText(dst) }
 
 func parseJSONB(k Kind, text []byte) (Value, error) {

@@ -41,6 +41,8 @@ type shared struct {
 	allMemory  atomic.Int64  // Held by what cannot spill.
 	grant      workmem.Grant // Covers the most that allMemory has been in this run.
 
+	budget expr.Budget
+
 	mu         sync.Mutex // Workers build their operators as they start.
 	workspaces []*workspace
 
@@ -60,8 +62,11 @@ type run struct {
 }
 
 func newRun(s *shared) *run {
+	if s.budget.Canceled == nil { // This is the statement's first, so no worker runs yet.
+		s.budget.Canceled = s.canceled
+	}
 	r := &run{shared: s}
-	r.Subquery = r.newSubquery
+	r.Subquery, r.Budget = r.newSubquery, &s.budget
 	return r
 }
 
@@ -128,6 +133,7 @@ func (q *Query) Start(ctx context.Context, st *engine.Statement, params []types.
 	q.epoch++
 	q.workMemory = int(min(q.grant.Pool.Limit(), maxWorkMemory))
 	q.allMemory.Store(0)
+	q.budget.Reset()
 	return q.root.open()
 }
 

@@ -40,15 +40,22 @@ func (s *valueSet) compute() error {
 	if s.parts == nil {
 		return s.compare()
 	}
-	for i, part := range s.parts {
+	for _, part := range s.parts {
 		if err := part.compute(); err != nil {
 			return err
 		}
-		if s.all && i > 0 {
-			s.intersect(part)
-		} else {
-			s.ranges, s.null = append(s.ranges, part.ranges...), s.null || part.null
+	}
+	parts := s.parts
+	if s.all { // In pairs, as each item of a NOT IN adds a range that the next would have to pass.
+		for gap := 1; gap < len(parts); gap *= 2 {
+			for i := 0; i+gap < len(parts); i += 2 * gap {
+				parts[i].intersect(parts[i+gap])
+			}
 		}
+		parts = parts[:1]
+	}
+	for _, part := range parts {
+		s.ranges, s.null = append(s.ranges, part.ranges...), s.null || part.null
 	}
 	if !s.all {
 		s.coalesce()

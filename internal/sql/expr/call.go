@@ -27,6 +27,8 @@ type call struct {
 	args []*types.Column
 	out  types.Column
 
+	charged int // See [call.charge].
+
 	values []types.Value // The arguments of one row.
 	*scratch
 }
@@ -98,7 +100,9 @@ func (c *call) compute(n int) error {
 		}
 	}
 	err := c.kernel(c)
-	c.env.Produced += len(c.out.Data)
+	if c.env.Produced += len(c.out.Data); err == nil && cap(c.out.Data) > c.charged {
+		return c.charge()
+	}
 	return err
 }
 
@@ -147,6 +151,9 @@ func (c *call) row(i int) []types.Value {
 func rowwise(f func(c *call, args []types.Value) (types.Value, error)) kernel {
 	return func(c *call) (err error) {
 		for i := 0; i < c.n && err == nil; i++ {
+			if err := c.canceledAt(i); err != nil {
+				return err
+			}
 			var v types.Value
 			if !c.out.IsNull(i) {
 				if v, err = f(c, c.row(i)); err != nil {
@@ -183,6 +190,9 @@ type appender func(c *call, dst []byte, args []types.Value) ([]byte, error)
 func appending(f appender) kernel {
 	return func(c *call) error {
 		for i := range c.n {
+			if err := c.canceledAt(i); err != nil {
+				return err
+			}
 			if !c.out.IsNull(i) {
 				data, err := f(c, c.out.Data, c.row(i))
 				if err != nil {

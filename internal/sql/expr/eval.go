@@ -18,6 +18,7 @@ type Env struct {
 	// Subquery prepares an OpSubquery.
 	Subquery func(*Expr) SubqueryFunc
 
+	Budget   *Budget
 	Session  Session
 	draws    []*Expr // The calls of nextval compiled so far.
 	rowByRow bool
@@ -133,6 +134,9 @@ func Compile(e *Expr, layout []*Column, env *Env) Evaluator {
 		return &columnRef{index: slices.Index(layout, e.Column)}
 	case OpRelabel:
 		return Compile(e.Args[0], layout, env)
+	}
+	if e.isConcatenation() {
+		e = &Expr{Op: OpCall, Type: e.Type, Func: e.Func, Position: e.Position, Args: e.appendConcatenated(nil)}
 	}
 	args := make([]Evaluator, len(e.Args))
 	for i, arg := range e.Args {

@@ -133,7 +133,16 @@ func (e *Expr) Equal(other *Expr) bool {
 	return e.Op == other.Op && e.Type == other.Type && e.Column == other.Column && e.Func == other.Func &&
 		e.Param == other.Param && e.Accept == other.Accept && e.Distinct == other.Distinct && e.Subquery == other.Subquery &&
 		e.packing.equal(other.packing) && e.Value.Valid == other.Value.Valid && e.Value.Int == other.Value.Int &&
-		bytes.Equal(e.Value.Bytes, other.Value.Bytes) && slices.EqualFunc(e.Args, other.Args, (*Expr).Equal)
+		bytes.Equal(e.Value.Bytes, other.Value.Bytes) && equalArgs(e.Args, other.Args)
+}
+
+// equalArgs starts from the right, since a + b + c + ... is deep on the left.
+func equalArgs(a, b []*Expr) bool {
+	equal := len(a) == len(b)
+	for i := len(a) - 1; i >= 0 && equal; i-- {
+		equal = a[i].Equal(b[i])
+	}
+	return equal
 }
 
 // Replace returns a copy of e with some nodes replaced. It offers each node to

@@ -22,7 +22,12 @@ func (o Orders) String() string {
 type Formatter struct {
 	// Name returns the text of an OpColumn, an OpOuter or the query of an OpSubquery.
 	Name func(*Expr) string
+
+	depth int
 }
+
+// maxShownDepth is where an expression is cut off. Each level copies the text of those below.
+const maxShownDepth = 100
 
 // Format returns the text of e.
 func (f Formatter) Format(e *Expr) string {
@@ -50,6 +55,9 @@ func joined(exprs []*Expr, format func(*Expr) string, separator string) string {
 func (f Formatter) list(exprs []*Expr) string { return "(" + joined(exprs, f.Format, ", ") + ")" }
 
 func (f Formatter) format(e *Expr) (text string, loose bool) {
+	if f.depth++; f.depth > maxShownDepth {
+		return "...", false
+	}
 	switch e.Op {
 	case OpConst:
 		return literal(e.Type, e.Value), false

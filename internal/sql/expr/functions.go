@@ -11,6 +11,8 @@ import (
 
 // Func is one overload of a function, an operator or an aggregate.
 type Func struct {
+	concatenates bool // It is || of strings.
+
 	args        []types.Kind
 	result      types.Kind // anyKind is that of the first argument.
 	variadic    bool       // The last argument may be repeated.
@@ -145,7 +147,7 @@ func (t table) addArithmetic() {
 
 func (t table) addStrings() {
 	for _, k := range []types.Kind{text, bytea} {
-		t.add("||", appending(concatenate), k, k, k)
+		t.add("||", appending(concatenate), k, k, k).concatenates = true
 		t.add("octet_length", rowwise(octetLength), integer, k)
 		t.add("length", rowwise(length), integer, k)
 		t.add("position strpos", rowwise(position), integer, k, k)

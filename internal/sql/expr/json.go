@@ -2,6 +2,7 @@ package expr
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 
 	"github.com/firndb/firn/internal/dberr"
@@ -139,8 +140,33 @@ func contains(d, part types.Document) bool {
 	if part.Shape() < types.ShapeArray || d.Shape() != part.Shape() {
 		return d.Equal(part)
 	}
+	const few = 8
+	if part.Len() > few {
+		return containsMany(d, part)
+	}
 	for key, item := range part.Items() {
 		if !hasItem(d, key, item) {
+			return false
+		}
+	}
+	return true
+}
+
+// containsMany looks members up by their keys, and an array's scalars by their values.
+func containsMany(d, part types.Document) bool {
+	identity := func(key []byte, item types.Document) []byte {
+		if d.Shape() == types.ShapeArray && item.Shape() < types.ShapeArray {
+			return item.Identity()
+		}
+		return key
+	}
+	items := map[string][]types.Document{}
+	for key, item := range d.Items() {
+		id := string(identity(key, item))
+		items[id] = append(items[id], item)
+	}
+	for key, wanted := range part.Items() {
+		if !slices.ContainsFunc(items[string(identity(key, wanted))], func(item types.Document) bool { return contains(item, wanted) }) {
 			return false
 		}
 	}

@@ -27,7 +27,7 @@ func like(foldCase bool) kernel {
 				folded[1] = appendMapped(folded[1][:0], pattern, unicode.ToLower)
 				s, pattern = folded[0], folded[1]
 			}
-			matched, err := matchLike(s, pattern)
+			matched, err := matchLike(s, pattern, c.env.Budget)
 			if err != nil {
 				return err
 			}
@@ -38,8 +38,10 @@ func like(foldCase bool) kernel {
 }
 
 // matchLike needs no recursion: after a mismatch, only the latest % has to take more.
-func matchLike(s, pattern []byte) (bool, error) {
-	i, p := 0, 0
+// That can take the product of both lengths, so it looks now and then whether to stop.
+func matchLike(s, pattern []byte, budget *Budget) (bool, error) {
+	const patience = 1 << 20
+	i, p, wasted := 0, 0, 0
 	retryI, retryP := 0, -1
 	for i < len(s) {
 		literal := -1
@@ -69,6 +71,12 @@ func matchLike(s, pattern []byte) (bool, error) {
 		case retryP < 0:
 			return false, nil
 		default:
+			if wasted += p - retryP; wasted > patience {
+				if err := budget.canceled(); err != nil {
+					return false, err
+				}
+				wasted = 0
+			}
 			retryI = nextStart(s, retryI, pattern[retryP])
 			i, p = retryI, retryP
 		}

@@ -59,7 +59,30 @@ func appendAll(dst []byte, parts ...[]byte) ([]byte, error) {
 }
 
 func concatenate(_ *call, dst []byte, args []types.Value) ([]byte, error) {
-	return appendAll(dst, args[0].Bytes, args[1].Bytes)
+	size := int64(0)
+	for _, v := range args {
+		size += int64(len(v.Bytes))
+	}
+	dst, err := reserve(dst, size)
+	for i := 0; i < len(args) && err == nil; i++ {
+		dst = append(dst, args[i].Bytes...)
+	}
+	return dst, err
+}
+
+func (e *Expr) isConcatenation() bool { return e.Op == OpCall && e.Func.concatenates }
+
+// appendConcatenated lists the operands of a chain of ||. They are joined in one step,
+// since a step for each would copy and keep ever longer results.
+func (e *Expr) appendConcatenated(operands []*Expr) []*Expr {
+	for _, arg := range e.Args {
+		if arg.isConcatenation() {
+			operands = arg.appendConcatenated(operands)
+		} else {
+			operands = append(operands, arg)
+		}
+	}
+	return operands
 }
 
 func concatAny(c *call, dst []byte, args []types.Value) ([]byte, error) {

@@ -135,6 +135,8 @@ type Statement interface{ statement() }
 
 // Select is a query. One that is no SELECT is SELECT * from what it is.
 type Select struct {
+	Levels int // Set for the query of a view. See MaxStacked.
+
 	With          *With // May be nil.
 	Distinct      bool
 	DistinctOn    []Expr

@@ -32,27 +32,17 @@ func (p *parser) expr() Expr { return p.exprAbove(precNone) }
 
 // exprAbove reads an expression whose operators bind tighter than floor.
 func (p *parser) exprAbove(floor precedence) Expr {
-	outer := p.deepest
-	p.deepest = p.depth
-	p.depth++
-	p.deepen()
+	outer := p.descend(1)
 	left, last := p.prefix(), precNone
 	for prec := p.infixPrecedence(); prec > floor; prec = p.infixPrecedence() {
 		if prec == precComparison && last == precComparison {
 			p.unexpected()
 		}
-		p.deepen() // All that has been read sinks one level, though the parser does not recurse.
+		p.deepen(1) // All that has been read sinks one level, though the parser does not recurse.
 		left, last = p.infix(left, prec), prec
 	}
-	p.depth--
-	p.deepest = max(p.deepest, outer)
+	p.ascend(1, outer)
 	return left
-}
-
-func (p *parser) deepen() {
-	if p.deepest++; p.deepest > maxDepth {
-		p.failAt(p.tok.pos, dberr.New(dberr.StatementTooComplex, "expressions may be nested at most %d deep", maxDepth))
-	}
 }
 
 func (p *parser) infixPrecedence() precedence {

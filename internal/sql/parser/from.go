@@ -7,13 +7,15 @@ const maxSources = 256
 
 // from reads a FROM clause. A comma is a cross join that binds less tightly than any other.
 func (p *parser) from() Source {
-	outer := p.sources
+	sources, outer := p.sources, p.descend(0)
 	p.sources = 0
 	s := p.joined()
 	for pos := p.tok.pos; p.accept(","); pos = p.tok.pos {
 		s = &Join{Pos: pos, Left: s, Right: p.joined()}
 	}
-	p.sources = outer
+	p.deepen(p.sources) // Each item may lie below the join of the next.
+	p.ascend(0, outer)
+	p.sources = sources
 	return s
 }
 
@@ -132,12 +134,10 @@ func (p *parser) sourceAlias() (a Alias) {
 }
 
 func (p *parser) subquery() *Select {
-	p.depth++
-	p.deepest = max(p.deepest, p.depth)
-	p.deepen()
+	outer := p.descend(queryLevels)
 	p.expect("(")
 	s := p.query()
 	p.expect(")")
-	p.depth--
+	p.ascend(queryLevels, outer)
 	return s
 }

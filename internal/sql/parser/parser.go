@@ -16,9 +16,8 @@ import (
 	"github.com/firndb/firn/internal/types"
 )
 
-// Limits on one statement. They bound the stack and the size of the tree.
+// Limits on one statement. They bound the size of the tree.
 const (
-	maxDepth  = 1000
 	maxLength = 256 << 20
 	maxTokens = 1 << 23
 	maxParams = 1<<16 - 1
@@ -72,11 +71,12 @@ type parser struct {
 	placeholder byte // '$' or '?', once one has been seen.
 
 	sources int // In the FROM clause being read.
-	depth   int // Of the expression being read.
+	depth   int // Of the part being read.
 	deepest int // Of any node in it so far.
+	stacked int // See MaxStacked.
 
-	mentions  map[string]*int // How often each table name has been read from.
-	withDepth int             // Of all common tables together.
+	plainUntil Pos             // No parenthesis from tok up to here opens a query.
+	mentions   map[string]*int // How often each table name has been read from.
 }
 
 func newParser(text string) *parser {

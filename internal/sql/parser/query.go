@@ -61,19 +61,18 @@ func (p *parser) once(clause string, pos Pos, seen bool) {
 // setChain reads operands with some operators between them. Only a change of
 // operator makes the tree deeper.
 func (p *parser) setChain(operand func() *Select, operators ...SetOperator) *Select {
-	outer := p.deepest
-	p.deepest = p.depth
+	outer := p.descend(0)
 	s := operand()
 	var last *SetOperation
 	for next := p.setOperator(operators); next != nil; next = p.setOperator(operators) {
 		if last == nil || last.Operator != next.Operator || last.All != next.All {
-			p.deepen()
+			p.deepen(queryLevels)
 			last, next.Queries = next, []*Select{s}
 			s = selectAll(Pos(s.Targets[0].Expr.Offset()), last)
 		}
 		last.Queries = append(last.Queries, operand())
 	}
-	p.deepest = max(p.deepest, outer)
+	p.ascend(0, outer)
 	return s
 }
 
@@ -108,7 +107,7 @@ func (p *parser) simpleQuery() *Select {
 // In ((SELECT 1) UNION ...) and ((SELECT 1) + ...), only what follows an inner
 // closing parenthesis does that.
 func (p *parser) atSubquery() bool {
-	if !p.tok.is("(") {
+	if !p.tok.is("(") || p.tok.pos < p.plainUntil {
 		return false
 	}
 	ahead, open := *p, 0
@@ -116,6 +115,7 @@ func (p *parser) atSubquery() bool {
 		open++
 	}
 	if !ahead.tok.isAny("select", "with", "table") && (!ahead.tok.is("values") || !ahead.peek().is("(")) {
+		p.notePlain(open)
 		return false
 	}
 	for depth := open; open > 1 && ahead.tok.kind != tokenEnd; {
@@ -125,9 +125,19 @@ func (p *parser) atSubquery() bool {
 			depth--
 		}
 		if depth < open && !ahead.tok.isAny(")", "union", "intersect", "except", "order", "limit", "offset", "fetch", "for") {
+			p.notePlain(depth)
 			return false
 		}
 		open = min(open, depth)
 	}
 	return true
+}
+
+// notePlain spares the next few parentheses a look ahead each, since they open no query.
+func (p *parser) notePlain(parentheses int) {
+	ahead := *p
+	for range parentheses {
+		ahead.next()
+	}
+	p.plainUntil = ahead.tok.pos
 }

@@ -19,7 +19,7 @@ func (p *parser) createView(replace bool) Statement {
 	p.refuseIf("WITH (view options)", "with")
 	p.expect("as")
 	start := p.tok.pos
-	if s.Query = p.query(); p.err == nil {
+	if s.Query = p.viewQuery(); p.err == nil {
 		s.QueryText = p.text[start:p.lastEnd]
 	}
 	p.refuseIf("WITH CHECK OPTION", "with")
@@ -29,6 +29,12 @@ func (p *parser) createView(replace bool) Statement {
 // ParseQuery reads a query, such as a view's.
 func ParseQuery(text string) (*Select, error) {
 	p := newParser(text)
-	s := p.query()
+	s := p.viewQuery()
 	return s, p.finish()
+}
+
+func (p *parser) viewQuery() *Select {
+	s := p.query()
+	s.Levels = p.deepest + p.stacked
+	return s
 }

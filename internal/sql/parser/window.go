@@ -51,7 +51,8 @@ type Bound struct {
 func (p *parser) over() *Window {
 	if !p.accept("over") {
 		return nil
-	} else if p.tok.is("(") {
+	}
+	if p.stack(p.tok.pos, 1); p.tok.is("(") {
 		return p.window()
 	}
 	pos := p.tok.pos

@@ -1,11 +1,5 @@
 package parser
 
-import "github.com/firndb/firn/internal/dberr"
-
-// maxWithDepth bounds the depths of a statement's common tables, added up. Each
-// may read the one before, so that their plans stand on top of each other.
-const maxWithDepth = 10 * maxDepth
-
 // With is a WITH clause.
 type With struct {
 	Pos
@@ -53,13 +47,10 @@ func (p *parser) commonTable(recursive bool) *CommonTable {
 		p.refuse("INSERT, UPDATE or DELETE inside WITH")
 	}
 	t.mentions = p.mentionsOf(t.Text)
-	before, outer := *t.mentions, p.deepest
-	p.deepest = p.depth
+	before, outer := *t.mentions, p.descend(0)
 	t.Query = p.subquery()
-	if p.withDepth += p.deepest - p.depth; p.withDepth > maxWithDepth {
-		p.failAt(t.Pos, dberr.New(dberr.StatementTooComplex, "the WITH queries of a statement may be %d levels deep in all", maxWithDepth))
-	}
-	p.deepest = max(p.deepest, outer)
+	p.stack(t.Pos, p.deepest-p.depth)
+	p.ascend(0, outer)
 	if t.unseen = *t.mentions; recursive { // Those before it can see it too.
 		t.unseen -= before
 		t.MentionsItself = t.unseen > 0

@@ -12,6 +12,9 @@ import (
 // maxCombinations bounds the spans that lists on several columns multiply into.
 const maxCombinations = 4096
 
+// maxMatchDepth bounds the ORs within ORs that keys answer. Each level examines all below it.
+const maxMatchDepth = 8
+
 // Access is the part of a key that a scan reads.
 type Access struct {
 	Index *schema.Index // Nil for the primary key.
@@ -127,9 +130,9 @@ func (rs *restrictions) remove(a *Access) {
 
 // matchAny answers an OR through keys, or returns nil. Unless it is exact, the
 // match finds other rows too.
-func (t *Table) matchAny(c claim) (_ *Match, exact bool) {
+func (t *Table) matchAny(c claim, depth int) (_ *Match, exact bool) {
 	branches, _ := c.parts()
-	if branches == nil {
+	if branches == nil || depth > maxMatchDepth {
 		return nil, false
 	}
 	m, exact := new(Match), true
@@ -137,7 +140,7 @@ func (t *Table) matchAny(c claim) (_ *Match, exact bool) {
 		claims := branch.conjuncts()
 		rs := t.restrictions(&claims)
 		all := t.takeAccesses(&rs, wideScore)
-		if all = append(all, t.takeMatches(&claims)...); len(all) == 0 {
+		if all = append(all, t.takeMatches(&claims, depth+1)...); len(all) == 0 {
 			return nil, false
 		}
 		m.Any, exact = append(m.Any, matchAll(all)), exact && len(rs)+len(claims) == 0
@@ -146,9 +149,9 @@ func (t *Table) matchAny(c claim) (_ *Match, exact bool) {
 }
 
 // takeMatches returns the matches for some claims, and takes those that they answer exactly.
-func (t *Table) takeMatches(claims *[]claim) (found []*Match) {
+func (t *Table) takeMatches(claims *[]claim, depth int) (found []*Match) {
 	take(claims, func(c claim) bool {
-		m, exact := t.matchAny(c)
+		m, exact := t.matchAny(c, depth)
 		if m != nil {
 			found = append(found, m)
 		}
@@ -179,7 +182,7 @@ func (n *Scan) absorb(conjuncts []*expr.Expr) (rest []*expr.Expr) {
 			return ok && restrictions(best.Parts).on(r.Column) != nil
 		})
 	case !best.unique:
-		n.matches = n.Table.takeMatches(&claims)
+		n.matches = n.Table.takeMatches(&claims, 0)
 	}
 	// The claims that are left keep their order.
 	for _, c := range claimsOf(conjuncts) {

@@ -57,6 +57,11 @@ func (b *binder) bind(node parser.Expr) (*expr.Expr, error) {
 	if b.overRepeated() {
 		return nil, locate(errRepetition, node)
 	}
+	if b.view != nil || b.repetition > 0 || b.plan.copying > 0 {
+		if err := b.plan.grow(1); err != nil {
+			return nil, locate(err, node)
+		}
+	}
 	e, err := b.build(node)
 	if err != nil {
 		return nil, locate(err, node)
@@ -191,13 +196,26 @@ func (b *binder) logic(n *parser.Logic) (_ *expr.Expr, err error) {
 	if n.Or {
 		word, join = "OR", expr.Or
 	}
-	args := make([]*expr.Expr, len(n.Args))
-	for i, arg := range n.Args {
+	nodes := appendOperands(make([]parser.Expr, 0, len(n.Args)), n)
+	args := make([]*expr.Expr, len(nodes))
+	for i, arg := range nodes {
 		if args[i], err = b.condition(arg, word); err != nil {
 			return nil, err
 		}
 	}
 	return join(args...), nil
+}
+
+// appendOperands looks through the parentheses of ((a OR b) OR c), which query builders write.
+func appendOperands(operands []parser.Expr, n *parser.Logic) []parser.Expr {
+	for _, arg := range n.Args {
+		if inner, ok := arg.(*parser.Logic); ok && inner.Or == n.Or {
+			operands = appendOperands(operands, inner)
+		} else {
+			operands = append(operands, arg)
+		}
+	}
+	return operands
 }
 
 func (b *binder) caseExpr(n *parser.Case) (_ *expr.Expr, err error) {

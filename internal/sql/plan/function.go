@@ -58,6 +58,9 @@ func (q *query) checkSeries() error {
 			return e.Find(isSeries).Errorf(dberr.FeatureNotSupported, "set-returning functions are not allowed in GROUP BY or HAVING")
 		}
 	}
+	if q.findInResults(isSeries) == nil {
+		return nil
+	}
 	around := q.findInResults(func(e *expr.Expr) bool {
 		return slices.Contains([]expr.Op{expr.OpAggregate, expr.OpWindow, expr.OpCase, expr.OpSwitch, expr.OpCoalesce}, e.Op) && e.Find(isSeries) != nil
 	})

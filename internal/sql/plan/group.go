@@ -8,6 +8,9 @@ import (
 	"github.com/firndb/firn/internal/sql/expr"
 )
 
+// maxAggregates is some for each column of the widest result.
+const maxAggregates = 5000
+
 func (q *query) isGrouped() bool {
 	aggregates := func(e *expr.Expr) bool { return e.Find(isAggregate) != nil }
 	return len(q.groupBy) > 0 || q.having != nil ||
@@ -56,7 +59,11 @@ func (g *grouping) hasPrimaryKey(t *Table) bool {
 func (g *grouping) read(e *expr.Expr) (*expr.Expr, error) {
 	switch {
 	case isAggregate(e):
-		return g.calls.column(e).Ref(), nil
+		result := g.calls.column(e)
+		if len(g.calls.Exprs) > maxAggregates {
+			return nil, e.Errorf(dberr.StatementTooComplex, "a query can have at most %d different aggregates", maxAggregates)
+		}
+		return result.Ref(), nil
 	case slices.ContainsFunc(g.keys.Exprs, e.Equal), slices.Contains(g.settled, e.Column):
 		return g.keys.column(e).Ref(), nil
 	case isColumn(e):

@@ -163,5 +163,5 @@ func (r *rowShape) fromQuery(s *parser.Select) (Node, error) {
 }
 
 func (r *rowShape) project(input Node, row []*expr.Expr) Node {
-	return &Project{columns{r.table.declared}, input, row}
+	return &Project{columns: columns{r.table.declared}, Input: input, Exprs: row}
 }

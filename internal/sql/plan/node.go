@@ -149,6 +149,8 @@ type Project struct {
 	columns
 	Input Node
 	Exprs []*expr.Expr
+
+	passes int // How often conditions have been moved below it.
 }
 
 // add appends a column.

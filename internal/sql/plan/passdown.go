@@ -28,8 +28,15 @@ func (n *Project) inline(e *expr.Expr) *expr.Expr {
 	})
 }
 
-// maxInlinedNodes stops a condition from doubling at each of many derived tables.
-const maxInlinedNodes = 256
+const (
+	// A condition that has maxInlinedNodes may gain only maxGrowth at each derived table,
+	// or it could double at each.
+	maxInlinedNodes, maxGrowth = 256, 16
+	// maxPasses keeps the conditions of a long chain of queries from each going down all of it.
+	maxPasses = 32
+	// maxCopiedNodes bounds the copies of conditions in the branches of a set operation, unless those are few.
+	maxCopiedNodes, fewBranches = 1 << 18, 16
+)
 
 // isMovable reports whether a condition means the same, and costs little, wherever
 // and however often it is computed.
@@ -44,12 +51,24 @@ func nodesIn(e *expr.Expr) (n int) {
 	return n + 1
 }
 
+// roomAfter returns what is left of some room for nodes after e. It stops counting below zero.
+func roomAfter(e *expr.Expr, room int) int {
+	room--
+	for i := 0; i < len(e.Args) && room >= 0; i++ {
+		room = roomAfter(e.Args[i], room)
+	}
+	return room
+}
+
 // passDown takes the conjuncts that can be tested before the columns are computed.
 func (n *Project) passDown(conjuncts *[]*expr.Expr) Node {
+	if n.passes == maxPasses {
+		return n
+	}
 	var below []*expr.Expr
 	take(conjuncts, func(c *expr.Expr) bool {
 		inlined := n.inline(c)
-		ok := isMovable(inlined) && nodesIn(inlined) <= max(maxInlinedNodes, 2*nodesIn(c))
+		ok := roomAfter(inlined, max(maxInlinedNodes, nodesIn(c)+maxGrowth)) >= 0 && isMovable(inlined)
 		if ok {
 			below = append(below, inlined)
 		}
@@ -58,7 +77,7 @@ func (n *Project) passDown(conjuncts *[]*expr.Expr) Node {
 	if below == nil {
 		return n
 	}
-	return &Project{columns{slices.Clone(n.output)}, pushDown(n.Input, below), slices.Clone(n.Exprs)}
+	return &Project{columns{slices.Clone(n.output)}, pushDown(n.Input, below), slices.Clone(n.Exprs), n.passes + 1}
 }
 
 // passDown takes the conjuncts that keep or drop whole groups.
@@ -120,8 +139,16 @@ func (n *Sort) passDown(conjuncts *[]*expr.Expr) Node {
 // passDown gives the conjuncts to every branch, and takes those that all of them do.
 func (n *Append) passDown(conjuncts *[]*expr.Expr) Node {
 	narrowed, refused := &Append{columns: n.columns}, map[*expr.Expr]bool{}
+	var offered []*expr.Expr
+	room := max(maxInlinedNodes, maxCopiedNodes/len(n.Inputs))
+	for _, c := range *conjuncts {
+		left := roomAfter(c, room)
+		if refused[c] = left < 0 && len(n.Inputs) > fewBranches; !refused[c] {
+			offered, room = append(offered, c), left
+		}
+	}
 	for _, input := range n.Inputs {
-		rest := slices.Clone(*conjuncts)
+		rest := slices.Clone(offered)
 		narrowed.Inputs = append(narrowed.Inputs, input.passDown(&rest).(*Project))
 		for _, c := range rest {
 			refused[c] = true

@@ -41,6 +41,8 @@ type Plan struct {
 	once     bool // The plan rests on which names are free, as DDL does.
 	copies   int  // Of common tables.
 	repeated int  // See maxRepeated.
+	expanded int  // See maxExpanded.
+	copying  int  // How many common tables are being planned again.
 }
 
 // Build plans a query, a write or DDL, for arguments of the given kinds. The values of
@@ -95,6 +97,18 @@ type builder struct {
 	common    *commonTable // The innermost name that WITH has defined.
 	recursion *recursion   // The innermost recursive term around the query.
 	beside    []neighbor   // What LATERAL would let an item of FROM see.
+}
+
+// maxExpanded bounds the expressions and columns that a plan has beyond those written in its
+// statement: for views, further uses of common tables, repeated operands and stars.
+const maxExpanded = 1 << 21
+
+func (p *Plan) grow(nodes int) error {
+	if p.expanded += nodes; p.expanded > maxExpanded {
+		return dberr.New(dberr.StatementTooComplex,
+			"the views, WITH queries, stars and repeated operands of a statement may stand for at most %d expressions", maxExpanded)
+	}
+	return nil
 }
 
 func (b *builder) statement(s parser.Statement) (Node, error) {

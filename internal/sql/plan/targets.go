@@ -73,7 +73,7 @@ func (b *binder) expand(t *targets, star *parser.Star) error {
 		t.names, t.exprs = append(t.names, c.Name), append(t.exprs, ref)
 		t.written = append(t.written, ref)
 	}
-	return nil
+	return locate(b.plan.grow(len(relations.visible())), star)
 }
 
 // columnName names a result as PostgreSQL does. A cast or a CASE passes on a

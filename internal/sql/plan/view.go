@@ -23,6 +23,7 @@ type viewScope struct {
 	*schema.Object
 	outer    *viewScope
 	depth    int
+	levels   int     // Of its query and those of the views around it.
 	defining bool    // Its uses are being recorded, not followed.
 	places   *places // Nil unless it is being restated.
 }
@@ -137,6 +138,12 @@ func (b *builder) expand(o *engine.Object) (Node, error) {
 }
 
 func (b *builder) viewQuery(v *viewScope, query *parser.Select) (Node, error) {
+	if v.levels = query.Levels; v.outer != nil {
+		v.levels += v.outer.levels
+	}
+	if v.levels > parser.MaxStacked {
+		return nil, dberr.New(dberr.StatementTooComplex, "views that read each other may be %d levels deep in all", parser.MaxStacked)
+	}
 	inner := &builder{st: b.st, plan: b.plan, view: v}
 	rows, err := inner.nested(query)
 	if err != nil {

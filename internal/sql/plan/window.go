@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 
+	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/sql/expr"
 	"github.com/firndb/firn/internal/sql/parser"
 )
@@ -58,6 +59,9 @@ func (n *Window) prune(needed []*expr.Column) {
 	n.Input.prune(slices.DeleteFunc(read, func(c *expr.Column) bool { return c == nil }))
 }
 
+// maxWindows bounds a query's stages. Each carries the results of all before it.
+const maxWindows = 256
+
 // windowStage is the calls that have the same partitions and order.
 type windowStage struct {
 	*Window
@@ -81,7 +85,9 @@ func (q *query) computeWindows(rows Node) (Node, error) {
 		at := slices.IndexFunc(stages, func(s *windowStage) bool {
 			return s.partitionLength == partitionLength && slices.EqualFunc(s.keys, keys, sortExpr.equal)
 		})
-		if at < 0 {
+		if at < 0 && len(stages) == maxWindows {
+			return nil, e.Errorf(dberr.StatementTooComplex, "a query can partition and order its windows in at most %d ways", maxWindows)
+		} else if at < 0 {
 			at, stages = len(stages), append(stages, &windowStage{new(Window), new(Project), keys, partitionLength})
 		}
 		err = stages[at].add(call, e, calls.output[i])

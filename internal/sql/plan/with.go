@@ -146,6 +146,13 @@ func (t *commonTable) plan() (body commonBody, err error) {
 	return body, t.nameColumns(body.rows.Output())
 }
 
+func (t *commonTable) planAgain() (commonBody, error) {
+	p := t.home.plan
+	p.copying++
+	defer func() { p.copying-- }()
+	return t.plan()
+}
+
 func (t *commonTable) nameColumns(output []*expr.Column) error {
 	if len(t.Columns) > len(output) {
 		return errorAt(t, dberr.InvalidColumnReference,
@@ -183,7 +190,7 @@ func (b *builder) use(t *commonTable) (Node, error) {
 			t.inlined = true
 			return t.body.rows, nil
 		} else if b.plan.copies++; b.plan.copies <= maxCopies {
-			body, err := t.plan()
+			body, err := t.planAgain()
 			return body.rows, err
 		}
 	}
@@ -227,7 +234,7 @@ func (t *commonTable) share() (err error) {
 	if t.shared != nil {
 		return nil
 	} else if t.inlined {
-		if t.body, err = t.plan(); err != nil {
+		if t.body, err = t.planAgain(); err != nil {
 			return err
 		}
 	}
