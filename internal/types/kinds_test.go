@@ -125,14 +125,21 @@ func TestNumericsAgainstRationals(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	for _, seed := range []string{"t", "-12", "1.5e3", `\x01`, "2024-01-02 03:04:05.6+07", "[1,2]"} {
+	for _, seed := range []string{
+		"t", "-12", "1.5e3", `\x01`, "2024-01-02 03:04:05.6+07", "[1,2]",
+		"1 year -2 mons 3 days 04:05:06.7 ago", "P1Y2M3DT4H5M6.5S", "Jan 8 1999 BC", "2024-03-31 02:30 Europe/Paris", "-infinity",
+		"{a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11}", `{"a":[1.0,"\u00e9"]}`,
+	} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
-		for k := Bool; k <= Vector; k++ {
+		for k := Bool; k <= JSONB; k++ {
 			typ := Type{Kind: k}
 			v, err := typ.Parse(text)
 			if err != nil {
+				if dberr.CodeOf(err) == "" {
+					t.Errorf("%s %q: %v has no code", typ, text, err)
+				}
 				continue
 			}
 			printed := typ.AppendText(nil, v)

@@ -204,3 +204,25 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+// Text in pieces must end its first statement where the whole text does.
+func FuzzSplit(f *testing.F) {
+	for _, seed := range []string{"a;b", "';\n';", "E'\\';\n';", "$a$;\n$a$;", "/* /*;\n*/; */;", "-- ;;\n;", `";` + "\n" + `";`} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		var s Splitter
+		got, complete := 0, false
+		for got < len(text) && !complete {
+			piece, end := text[got:], 0
+			if i := strings.IndexAny(piece, ";\n"); i >= 0 {
+				piece = piece[:i+1]
+			}
+			_, end, complete = s.Scan(piece)
+			got += end
+		}
+		if want, whole := Split(text); got != want || complete != whole {
+			t.Errorf("%q: got %d, %v, want %d, %v", text, got, complete, want, whole)
+		}
+	})
+}
