@@ -63,14 +63,10 @@ func (in *Inspector) ChunkOf(owner Version, v LargeValue, chunk int64) (found Ve
 		return !ok
 	})
 	if err == nil && (!ok || found.Deleted || int64(len(found.Row.Chunk())) != min(chunkSize, v.Size-chunk*chunkSize)) {
-		switch owner.State {
-		case Current:
-			err = errChunk(in.table)
-		case Uncommitted:
-			err = dberr.New(dberr.UndefinedObject, "that version was not committed, and its transaction has just undone it")
-		default:
-			err = dberr.New(dberr.SnapshotTooOld, "chunk %d of that version has been purged", chunk)
+		if owner.State == Current {
+			return found, errChunk(in.table)
 		}
+		err = dberr.New(dberr.SnapshotTooOld, "chunk %d of that version has been purged", chunk)
 	}
 	return found, err
 }

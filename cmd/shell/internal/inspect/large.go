@@ -49,12 +49,16 @@ func (in *inspection) column(h history, c choice) error {
 	}
 	switch in.enter("column %s", parser.QuoteIdent(word.Name)); {
 	case in.words.take("save"):
-		return in.save(v.name, func(w io.Writer) error { return in.writeValue(w, v) })
+		err = in.save(v.name, func(w io.Writer) error { return in.writeValue(w, v) })
 	case in.words.take("chunk"):
-		return in.chunk(v)
+		err = in.chunk(v)
 	default:
-		return in.chunks(v)
+		err = in.chunks(v)
 	}
+	if owner.State == tiering.Uncommitted && dberr.CodeOf(err) == dberr.SnapshotTooOld {
+		return missing("version %d is not committed, and its transaction has undone that part of it", n)
+	}
+	return err
 }
 
 func (in *inspection) chunks(v value) error {
