@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"iter"
+	"maps"
 )
 
 const chunkSize = 4 << 10
@@ -24,6 +25,7 @@ type content struct {
 
 	syncedSize int64
 	before     map[int]*chunk // The synced image of each chunk that has changed since.
+	dropped    map[int]bool   // Those of them that a failed sync gave up, and no later one stores.
 	journal    journal
 }
 
@@ -89,6 +91,7 @@ func (c *content) write(p []byte, off int64) {
 
 // remember keeps the synced image of a chunk that is about to change.
 func (c *content) remember(i int) {
+	delete(c.dropped, i)
 	if _, known := c.before[i]; known || i >= chunksIn(c.syncedSize) {
 		return
 	}
@@ -112,4 +115,22 @@ func (c *content) resize(size int64) {
 	c.size = size
 }
 
-func (c *content) sync() { c.syncedSize, c.before, c.journal = c.size, nil, journal{} }
+func (c *content) sync() {
+	c.syncedSize, c.journal = c.size, journal{}
+	if maps.DeleteFunc(c.before, func(i int, _ *chunk) bool { return !c.dropped[i] }); len(c.before) == 0 {
+		c.before = nil
+	}
+}
+
+// drop takes every unsynced chunk for stored, though it is not.
+func (c *content) drop() {
+	if c.before == nil {
+		c.before = map[int]*chunk{}
+	}
+	c.dropped = map[int]bool{}
+	for i := range c.slots {
+		if before, changed := c.before[i]; changed || i >= chunksIn(c.syncedSize) {
+			c.before[i], c.dropped[i] = before, true
+		}
+	}
+}

@@ -49,6 +49,16 @@ func (m *Mem) CrashBy(rng *rand.Rand, loss func(path string) Loss) *Mem {
 	return c.clone
 }
 
+// FailSync does to a file what a failed sync does on Linux. Its unsynced bytes can still be
+// read, but no later sync stores them unless they are written again, so a crash loses them.
+func (m *Mem) FailSync(name string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if e, err := m.find("sync", name); err == nil {
+		e.node.drop()
+	}
+}
+
 type crash struct {
 	rng     *rand.Rand
 	loss    func(string) Loss

@@ -2,6 +2,7 @@
 package faultfs
 
 import (
+	"errors"
 	"io"
 	"io/fs"
 	"os"
@@ -43,9 +44,16 @@ type Op struct {
 	Path string // For Rename and Link, the new name.
 }
 
+// Short returns an error that fails a write only after half of its bytes are stored.
+func Short(err error) error { return shortError{err} }
+
+type shortError struct{ error }
+
+func (s shortError) Unwrap() error { return s.error }
+
 // Wrap returns a file system that calls hook before each operation on inner. An
-// error from hook fails the operation, which then has no effect. The hook runs
-// on the caller's goroutine, so possibly on several at once.
+// error from hook fails the operation, which then has no effect, unless it is [Short].
+// The hook runs on the caller's goroutine, so possibly on several at once.
 func Wrap(inner disk.FS, hook func(Op) error) disk.FS { return &wrapper{inner, hook} }
 
 type wrapper struct {
@@ -68,6 +76,15 @@ func get[T any](w *wrapper, kind Kind, path string, call func() (T, error)) (res
 		return err
 	})
 	return result, err
+}
+
+// write is get for a write, which may be short.
+func (w *wrapper) write(path string, p []byte, call func([]byte) (int, error)) (int, error) {
+	n, err := get(w, Write, path, func() (int, error) { return call(p) })
+	if _, short := errors.AsType[shortError](err); short {
+		n, _ = call(p[:len(p)/2]) // It fails either way.
+	}
+	return n, err
 }
 
 func (w *wrapper) stream(kind Kind, name string, open func() (vfs.File, error)) (vfs.File, error) {

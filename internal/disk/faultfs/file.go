@@ -18,7 +18,7 @@ func (f *file) ReadAt(p []byte, off int64) (int, error) {
 }
 
 func (f *file) WriteAt(p []byte, off int64) (int, error) {
-	return get(f.fs, Write, f.name, func() (int, error) { return f.File.WriteAt(p, off) })
+	return f.fs.write(f.name, p, func(p []byte) (int, error) { return f.File.WriteAt(p, off) })
 }
 
 func (f *file) Size() (int64, error) { return get(f.fs, Stat, f.name, f.File.Size) }
@@ -49,11 +49,11 @@ func (s *stream) ReadAt(p []byte, off int64) (int, error) {
 }
 
 func (s *stream) Write(p []byte) (int, error) {
-	return get(s.fs, Write, s.name, func() (int, error) { return s.File.Write(p) })
+	return s.fs.write(s.name, p, func(p []byte) (int, error) { return s.File.Write(p) })
 }
 
 func (s *stream) WriteAt(p []byte, off int64) (int, error) {
-	return get(s.fs, Write, s.name, func() (int, error) { return s.File.WriteAt(p, off) })
+	return s.fs.write(s.name, p, func(p []byte) (int, error) { return s.File.WriteAt(p, off) })
 }
 
 func (s *stream) Preallocate(off, length int64) error {
