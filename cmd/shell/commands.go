@@ -127,6 +127,9 @@ func (sh *shell) redirect(_ context.Context, args []word) error {
 	case strings.HasPrefix(args[0].text, "|"):
 		return errors.New(`\o to a program is not supported`)
 	default:
+		if err := sh.db.CheckOutput(args[0].path()); err != nil {
+			return err
+		}
 		return sh.out.redirect(args[0].path())
 	}
 }

@@ -18,7 +18,8 @@ type FS interface {
 
 	// TryLock locks the named file until the result is closed or the process
 	// ends. It never waits: a conflicting holder, in this process or another,
-	// gives an ObjectInUse error. Shared locks admit each other.
+	// gives an ObjectInUse error. Shared locks admit each other, and
+	// on the operating system's files they create none.
 	TryLock(name string, shared bool) (io.Closer, error)
 }
 

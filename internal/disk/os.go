@@ -5,8 +5,8 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"sync"
-	"syscall"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -62,19 +62,53 @@ func (osFS) OpenFile(name string, mode Mode) (File, error) {
 
 func (o osFS) Lock(name string) (io.Closer, error) { return o.TryLock(name, false) }
 
+// TryLock creates nothing for a reader, who locks the directory where a copy lacks the file.
+// Each side makes itself known before it looks for the other.
 func (osFS) TryLock(name string, shared bool) (io.Closer, error) {
-	flag := os.O_RDWR
 	if shared {
-		flag = os.O_RDONLY
+		return lockToRead(name)
 	}
-	f, err := os.OpenFile(name, flag, 0)
-	if errors.Is(err, fs.ErrNotExist) {
-		f, err = os.OpenFile(name, os.O_RDWR|os.O_CREATE, filePerm)
-		if shared && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS)) {
-			// A copy on read-only media may lack the file. Nobody holds it, then.
-			return io.NopCloser(nil), nil
-		}
+	lock, err := openLocked(name, os.O_RDWR|os.O_CREATE, false)
+	if err != nil {
+		return nil, err
 	}
+	dir, err := lockDir(name, false)
+	if err == nil {
+		err = dir.Close()
+	}
+	if err != nil {
+		return nil, errors.Join(err, lock.Close())
+	}
+	return lock, nil
+}
+
+func lockToRead(name string) (io.Closer, error) {
+	lock, err := openLocked(name, os.O_RDONLY, true)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return lock, err
+	}
+	dir, err := lockDir(name, true)
+	if err != nil {
+		return nil, err
+	}
+	if lock, err = openLocked(name, os.O_RDONLY, true); errors.Is(err, fs.ErrNotExist) {
+		return dir, nil
+	}
+	_ = dir.Close() // A writer has come meanwhile, and its file decides.
+	return lock, err
+}
+
+// lockDir locks the directory of a file, on the systems that can.
+func lockDir(name string, shared bool) (io.Closer, error) {
+	lock, err := openLocked(filepath.Dir(name), os.O_RDONLY, shared)
+	if err != nil && dberr.CodeOf(err) != dberr.ObjectInUse {
+		return io.NopCloser(nil), nil
+	}
+	return lock, err
+}
+
+func openLocked(name string, flag int, shared bool) (io.Closer, error) {
+	f, err := os.OpenFile(name, flag, filePerm)
 	if err != nil {
 		return nil, err
 	}

@@ -38,6 +38,9 @@ func (e *Engine) Backup(ctx context.Context, dir string) error {
 		made := errors.Is(err, fs.ErrNotExist)
 		lock, err := to.claimEmpty()
 		if err != nil {
+			if made {
+				_ = to.fs.Remove(to.dir) // Unless another has put something there.
+			}
 			return err
 		}
 		if err = errors.Join(e.backUp(ctx, &to), lock.Close()); err != nil {
@@ -62,10 +65,8 @@ func (e *Engine) backupHome(dir string) (to home, err error) {
 			return to, err
 		}
 	}
-	for _, managed := range [...]string{e.home.path(logDir), e.home.path(tempDir), e.home.coldPlace()} {
-		if _, inside := disk.Within(to.fs, managed, to.dir); inside && !e.inMemory {
-			return to, dberr.New(dberr.InvalidParameterValue, "cannot back up to %s: %s belongs to the database", dir, managed)
-		}
+	if own := e.ownPlace(to.dir); own != "" {
+		return to, dberr.New(dberr.InvalidParameterValue, "cannot back up to %s: %s belongs to the database", dir, own)
 	}
 	return to, nil
 }

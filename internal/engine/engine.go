@@ -113,5 +113,9 @@ func (e *Engine) call(ctx context.Context, fn func(context.Context) error) error
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(e.life, cancel)()
-	return dberr.From(fn(ctx))
+	err := fn(ctx)
+	if errors.Is(err, context.Canceled) && e.life.Err() != nil {
+		return ErrClosed
+	}
+	return dberr.From(err)
 }

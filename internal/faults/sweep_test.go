@@ -143,7 +143,7 @@ func (r trial) run() (reported bool) {
 			r.Fatalf("%s, without a fault: %v", s.name, err)
 		}
 		r.Logf("%v failed in %q, which returned: %v", r.in.failed[0], s.name, err)
-		r.wantExplained(err)
+		r.wantExplained(s, err)
 		r.resume(i, done)
 		return err != nil
 	}
@@ -164,7 +164,7 @@ func (r trial) endure(i int, done bool) bool {
 	return done
 }
 
-func (r trial) wantExplained(err error) {
+func (r trial) wantExplained(s step, err error) {
 	if err == nil {
 		return
 	}
@@ -175,6 +175,9 @@ func (r trial) wantExplained(err error) {
 	code := dberr.IOError
 	if errors.Is(r.in.err, syscall.ENOSPC) {
 		code = dberr.DiskFull
+	}
+	if s.name == "check" && dberr.CodeOf(err) == dberr.DataCorrupted {
+		code = dberr.DataCorrupted // It lists what cannot be read among the faults, and goes on.
 	}
 	if !named || dberr.CodeOf(err) != code {
 		r.Errorf("got code %s, want %s and the name of the file", dberr.CodeOf(err), code)
@@ -191,6 +194,9 @@ func (r trial) resume(i int, done bool) {
 	if r.in.doubtful {
 		_ = r.close() // It repeats the failure.
 		states = append(states, r.states[i+1])
+	}
+	if !done && r.in.lasting && workload[i].name == "back up" {
+		must(r.T, r.in.mem.RemoveAll(backupDir)) // The disk did not let it.
 	}
 	must(r.T, r.open())
 	if state := r.wantState(r.T, "after the fault", states...); !done && (state == r.states[i]) {

@@ -83,7 +83,7 @@ func (d *database) state() (state string, err error) {
 		"SELECT * FROM t ORDER BY id",
 		"SELECT id FROM t WHERE n = 3 ORDER BY id",
 		"SELECT * FROM v ORDER BY id",
-		"SELECT * FROM b ORDER BY key",
+		"SELECT key, md5(value) FROM b ORDER BY key",
 	} {
 		rows, err := d.query(text)
 		if err != nil && dberr.CodeOf(err) != dberr.UndefinedTable {

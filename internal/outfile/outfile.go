@@ -46,6 +46,20 @@ func Create(ctx context.Context, path string) (*File, error) {
 	return f, nil
 }
 
+// Destination returns the absolute path of the file that [Create] would write, without links.
+func Destination(path string) string {
+	dir, name := filepath.Split(followLinks(path))
+	if !filepath.IsAbs(dir) {
+		if wd, err := os.Getwd(); err == nil && filepath.VolumeName(dir) == "" {
+			dir = wd + string(filepath.Separator) + dir // Joining would take ".." back over a link.
+		}
+	}
+	if resolved, err := filepath.EvalSymlinks(dir); err == nil {
+		dir = resolved
+	}
+	return filepath.Join(dir, name)
+}
+
 // followLinks returns what a symbolic link leads to, which need not exist yet.
 func followLinks(path string) string {
 	const maxLinks = 40

@@ -50,6 +50,11 @@ func (p *Prepared) copyTo(ctx context.Context, n *parser.CopyTo, args []Arg) (*R
 		return nil, dberr.New(dberr.InsufficientPrivilege,
 			"SQL may not write files: COPY needs Options.AllowFiles, or allow_files=on in the data source name")
 	}
+	if n.Path != "" {
+		if err := s.engine.CheckOutput(n.Path); err != nil {
+			return nil, err
+		}
+	}
 	out, err := s.copyTarget(ctx, n.Path)
 	if err != nil {
 		return nil, dberr.From(err)
