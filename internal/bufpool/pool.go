@@ -21,6 +21,7 @@ import (
 	"io/fs"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
@@ -88,6 +89,7 @@ type Pool struct {
 	hand    atomic.Uint64 // Frames that the clock has passed.
 
 	onDemand   func()
+	refusedAt  atomic.Pointer[time.Time] // When growing last failed, unless it has worked since.
 	metDamage  atomic.Bool
 	extending  sync.Mutex // Serializes changes of the file's length.
 	publishing sync.Mutex // Held while the meta records and durable may differ.

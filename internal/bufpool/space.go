@@ -1,6 +1,10 @@
 package bufpool
 
-import "github.com/firndb/firn/internal/dberr"
+import (
+	"time"
+
+	"github.com/firndb/firn/internal/dberr"
+)
 
 // The file keeps free slots for every dirty page and for the next manifest, so a
 // checkpoint can finish on a full disk. It keeps three margins beyond that, and the
@@ -11,6 +15,10 @@ const (
 	marginsToAllocate = 1 // With fewer, Allocate fails.
 
 	maxGrowth = 4096 // Slots added at a time, beyond the need.
+
+	// After the disk has refused to grow the file, only those who would fail without
+	// the space ask again within this time.
+	refusalLasts = 50 * time.Millisecond
 )
 
 // shortfall returns how many more free slots the file needs for its reserve and
@@ -43,13 +51,18 @@ func (p *Pool) reserve(margins int) error {
 	if err := p.Err(); err != nil || !p.short.Load() {
 		return err
 	}
-	if p.extending.TryLock() {
+	if !p.justRefused() && p.extending.TryLock() {
 		_ = p.extend(func() int { return p.shortfall(marginsWanted) }) // Less may do.
 		p.extending.Unlock()
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.await(func() int { return p.shortfall(margins) })
+}
+
+func (p *Pool) justRefused() bool {
+	at := p.refusedAt.Load()
+	return at != nil && p.world.Since(*at) < refusalLasts
 }
 
 // await grows the file until no slots are missing. The caller holds mu, which is
@@ -84,9 +97,11 @@ func (p *Pool) extend(missing func() int) error {
 	if p.file.Grow(slot(size).offset()) != nil {
 		size = have + need
 		if err := p.file.Grow(slot(size).offset()); err != nil {
+			p.refusedAt.Store(new(p.world.Now()))
 			return dberr.From(err)
 		}
 	}
+	p.refusedAt.Store(nil)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.slots.resize(size)

@@ -62,7 +62,9 @@ func (p *Pool) beginChange(f *Frame) {
 	p.mu.Unlock()
 	// The change cannot be refused any more. The next Room or Allocate reports a
 	// full disk.
-	_ = p.reserve(0)
+	if !p.justRefused() {
+		_ = p.reserve(0)
+	}
 }
 
 // stage gives a slot to the image of a latched frame. It returns the zero value if

@@ -209,3 +209,28 @@ func TestAKilledProcessLeavesWhatAPowerCutStillTakes(t *testing.T) {
 		wantFile(t, killed.CrashBy(nil, func(path string) Loss { return map[string]Loss{"/f": loss}[path] }), "f", want)
 	}
 }
+
+func TestAFailedSyncLosesWhatIsNotWrittenAgain(t *testing.T) {
+	m := NewMem()
+	f, err := m.OpenFile("f", Create)
+	check(t, err)
+	check(t, SyncDir(m, "/"))
+	write := func(chunk int64) {
+		_, err := f.WriteAt([]byte{1}, chunk*chunkSize)
+		check(t, err)
+	}
+	write(0)
+	write(1)
+	m.FailSync("f")
+	write(1)
+	check(t, f.Sync())
+	for fs, first := range map[*Mem]byte{m: 1, m.Crash(nil): 0} {
+		f, err := fs.OpenFile("f", ReadOnly)
+		check(t, err)
+		got := make([]byte, chunkSize+1)
+		_, err = f.ReadAt(got, 0)
+		if check(t, err); got[0] != first || got[chunkSize] != 1 {
+			t.Errorf("got %d and %d, want %d and 1", got[0], got[chunkSize], first)
+		}
+	}
+}

@@ -17,6 +17,16 @@ func (e *Engine) CheckOutput(path string) error {
 	return nil
 }
 
+// CheckOutput is [Engine.CheckOutput] for one who has only a statement.
+func (st *Statement) CheckOutput(path string) error {
+	s, err := st.enter()
+	if err != nil {
+		return err
+	}
+	defer s.mu.Unlock()
+	return s.e.CheckOutput(path)
+}
+
 // ownPlace returns the database's file or directory that an absolute path is or lies in, or "".
 func (e *Engine) ownPlace(path string) string {
 	if e.inMemory {

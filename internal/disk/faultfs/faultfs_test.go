@@ -13,6 +13,23 @@ import (
 
 func second[T any](_ T, err error) error { return err }
 
+func TestAShortWriteStoresHalf(t *testing.T) {
+	fault := errors.New("injected")
+	f, err := Wrap(disk.NewMem(), func(op Op) error {
+		if op.Kind == Write {
+			return Short(fault)
+		}
+		return nil
+	}).OpenFile("f", disk.Create)
+	if err != nil {
+		t.Fatal(err)
+	}
+	n, err := f.WriteAt([]byte("snow"), 0)
+	if size, _ := f.Size(); n != 2 || size != 2 || !errors.Is(err, fault) {
+		t.Errorf("it wrote %d bytes, left %d and returned %v", n, size, err)
+	}
+}
+
 func TestEveryOperationAsksTheHook(t *testing.T) {
 	var (
 		mem   = disk.NewMem()

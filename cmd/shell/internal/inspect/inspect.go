@@ -35,6 +35,7 @@ var forms = []step{
 type inspection struct {
 	*tiering.Inspector
 	ctx   context.Context //nolint:containedctx // It lasts for one command.
+	st    *engine.Statement
 	table *engine.Table
 	words words
 	view  View
@@ -51,7 +52,7 @@ func Run(ctx context.Context, st *engine.Statement, args []Word) (*View, error) 
 	if err != nil {
 		return nil, err
 	}
-	in := &inspection{ctx: ctx, table: table, words: words{rest: rest}, path: `\inspect ` + parser.QuoteIdent(table.Def.Name)}
+	in := &inspection{ctx: ctx, st: st, table: table, words: words{rest: rest}, path: `\inspect ` + parser.QuoteIdent(table.Def.Name)}
 	err = st.Inspect(table, func(inspector *tiering.Inspector) error {
 		in.Inspector = inspector
 		return in.run()

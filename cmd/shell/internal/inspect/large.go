@@ -187,6 +187,9 @@ func (in *inspection) save(what string, write func(io.Writer) error) error {
 	} else if len(in.words.rest) > 0 {
 		return invalid("unexpected %q after the file's name; put a name with spaces in 'quotes'", in.words.rest[0].Text)
 	}
+	if err := in.st.CheckOutput(file.Path); err != nil {
+		return err
+	}
 	size, err := writeFile(in.ctx, file.Path, write)
 	if cause, ok := errors.AsType[*fs.PathError](err); ok && dberr.CodeOf(err) == "" {
 		return fmt.Errorf("cannot save to %s: %w", file.Path, cause.Err)
