@@ -23,8 +23,11 @@ type Hold struct {
 	putOff []pebble.KeyRange
 }
 
-// Hold starts holding every run, present and future.
+// Hold starts holding every run, present and future. It waits for the deletions that are
+// under way, or the backup could list the part of an index that is about to vanish.
 func (s *Store) Hold() *Hold {
+	s.removing.Lock()
+	defer s.removing.Unlock()
 	h := &Hold{store: s}
 	s.hold.Store(h)
 	return h
@@ -32,6 +35,8 @@ func (s *Store) Hold() *Hold {
 
 // remove deletes all that lies in a span of one run, as soon as no backup needs it.
 func (s *Store) remove(run RunID, span pebble.KeyRange) error {
+	s.removing.RLock()
+	defer s.removing.RUnlock()
 	if h := s.hold.Load(); h != nil && h.putsOff(run, span) {
 		return nil
 	}

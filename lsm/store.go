@@ -55,7 +55,8 @@ type Store struct {
 	label   label        // Guarded by writeMu.
 	doubt   error        // Likewise. If set, the manifest may be wrong, and nothing may change.
 
-	hold atomic.Pointer[Hold] // While a backup runs.
+	hold     atomic.Pointer[Hold] // While a backup runs.
+	removing sync.RWMutex         // Shared by deletions, from their look at hold on. It is taken before writeMu.
 
 	writerLimit int
 	compression atomic.Uint32

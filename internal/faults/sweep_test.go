@@ -6,6 +6,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -112,8 +113,8 @@ func newTrial(t *testing.T, in *injector, states []string) trial {
 	return trial{d, t, in, states}
 }
 
-// perform does a step. The one before a close is followed by a crash, so that the
-// step after it has a log to recover.
+// perform does a step. A close before the last then gives way to what a power cut would
+// have left instead, so that the next step has a log to recover.
 func (r trial) perform(i int) error {
 	if workload[i].name != closing.name || i == len(workload)-1 {
 		return workload[i].do(r.database)
@@ -199,7 +200,7 @@ func (r trial) resume(i int, done bool) {
 		must(r.T, r.in.mem.RemoveAll(backupDir)) // The disk did not let it.
 	}
 	must(r.T, r.open())
-	if state := r.wantState(r.T, "after the fault", states...); !done && (state == r.states[i]) {
+	if state := r.wantState(r.T, "after the fault", states...); !done && state == r.states[i] {
 		must(r.T, workload[i].do(r.database))
 		must(r.T, r.open())
 	}
@@ -234,29 +235,40 @@ func rehearse(t *testing.T) []string {
 	return append(states[:1:1], states...)
 }
 
+// stride spreads a sample over some operations, or takes them all in a soak.
+func stride(operations int) int {
+	switch {
+	case os.Getenv("FIRN_SOAK") != "":
+		return 1
+	case invariants.Enabled:
+		return operations/2 + 1
+	default:
+		return operations/12 + 1
+	}
+}
+
 func TestFailTheNthOperation(t *testing.T) {
 	states := rehearse(t)
-	var cases, struck, reported int
+	var cases, failed, reported atomic.Int64
+	t.Cleanup(func() {
+		t.Logf("%d cases, %d operations failed, %d cases in which a call reported it", cases.Load(), failed.Load(), reported.Load())
+	})
 	for _, f := range faults {
-		counter := &injector{fault: f, mem: disk.NewMem(), n: 1 << 30}
-		newTrial(t, counter, states).run()
-		counter.heal()
-		stride := counter.seen/12 + 1
-		if os.Getenv("FIRN_SOAK") != "" {
-			stride = 1
-		} else if invariants.Enabled {
-			stride = counter.seen/2 + 1
-		}
-		for n := 1 + stride/2; n <= counter.seen; n += stride {
-			t.Run(fmt.Sprint(f.name, "/", n), func(t *testing.T) {
-				in := &injector{fault: f, mem: disk.NewMem(), n: n}
-				if cases++; newTrial(t, in, states).run() {
-					reported++
-				}
-				in.heal()
-				struck += len(in.failed)
-			})
-		}
+		t.Run(f.name, func(t *testing.T) {
+			t.Parallel()
+			counter := &injector{fault: f, mem: disk.NewMem(), n: 1 << 30}
+			newTrial(t, counter, states).run()
+			counter.heal()
+			for n := 1 + stride(counter.seen)/2; n <= counter.seen; n += stride(counter.seen) {
+				t.Run(fmt.Sprint(n), func(t *testing.T) {
+					in := &injector{fault: f, mem: disk.NewMem(), n: n}
+					if cases.Add(1); newTrial(t, in, states).run() {
+						reported.Add(1)
+					}
+					in.heal()
+					failed.Add(int64(len(in.failed)))
+				})
+			}
+		})
 	}
-	t.Logf("%d cases, %d operations failed, %d cases in which a call reported it", cases, struck, reported)
 }
