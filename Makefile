@@ -8,7 +8,7 @@ LINT := $(GOBIN)/golangci-lint$(EXE)
 # Every Go module in the tree. Tools and benchmarks have their own, to stay out of go.mod.
 MODULES := . amd64/gen bench pgcompare
 
-.PHONY: build install test lint bench soak generate clean
+.PHONY: build install test lint bench soak planted generate clean
 
 build:
 	$(GO) build -o bin/firn$(EXE) ./cmd/shell
@@ -39,9 +39,16 @@ bench:
 	$(GO) test -p 1 -run '^$$' -bench . -benchmem ./...
 	$(GO) -C bench test -p 1 -run '^$$' -bench . -timeout 1h ./...
 
+# Every case of every sweep, and then fresh seeds for the simulator.
+SOAK_TIME ?= 30m
 soak:
 	FIRN_SOAK=1 $(GO) test -count 1 -timeout 4h ./...
+	FIRN_SOAK_TIME=$(SOAK_TIME) $(GO) test -count 1 -timeout 0 -run '^TestSimulatorSoak$$' -v ./internal/engine
 	FIRN_SOAK=1 $(GO) -C pgcompare test -count 1 -timeout 4h ./...
+
+# Shows that the simulator catches bugs, by building the engine with one at a time.
+planted:
+	FIRN_PLANT=1 $(GO) test -count 1 -timeout 1h -v ./internal/planted
 
 generate:
 	$(GO) generate ./...

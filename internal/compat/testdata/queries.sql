@@ -1,0 +1,18 @@
+SELECT * FROM kinds ORDER BY id;
+SELECT id FROM kinds WHERE f8 = 1e-300 AND n = 0 ORDER BY id;
+SELECT * FROM owners ORDER BY name, born;
+SELECT * FROM items ORDER BY id;
+SELECT id, note FROM items WHERE code IN ('c7919', 'c5831', 'c3743', 'logged') ORDER BY id;
+SELECT id FROM items WHERE price = 99 ORDER BY id;
+SELECT count(*) FROM items WHERE shelf = 4 OR shelf = 7;
+SELECT * FROM shelves ORDER BY shelf;
+SELECT * FROM points ORDER BY id;
+SELECT id FROM points ORDER BY e <-> (SELECT e FROM points WHERE id = 42) LIMIT 3;
+SELECT id, qty, manual, _valid_from, _valid_to FROM stock FOR SYSTEM_TIME ALL ORDER BY id, _valid_from;
+SELECT id, qty FROM stock FOR SYSTEM_TIME AS OF (SELECT min(_valid_from) FROM stock FOR SYSTEM_TIME ALL) ORDER BY id;
+SELECT * FROM former FOR SYSTEM_TIME AS OF 'BEFORE THE DROP' ORDER BY id;
+SELECT line FROM notes ORDER BY line;
+SELECT * FROM users ORDER BY key;
+SELECT * FROM fresh WHERE word > 'a' ORDER BY id;
+SELECT last_value, is_called FROM tickets;
+SELECT * FROM packed ORDER BY line;
