@@ -3,6 +3,7 @@ package types
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"reflect"
 	"strings"
 	"testing"
@@ -64,6 +65,17 @@ func TestJSONDepthIsBounded(t *testing.T) {
 		_, err := Type{Kind: JSONB}.Parse([]byte(strings.Repeat("[", depth) + strings.Repeat("]", depth)))
 		if dberr.CodeOf(err) != want {
 			t.Errorf("%d levels: %v", depth, err)
+		}
+	}
+}
+
+func TestExponentsCannotOutgrowAValue(t *testing.T) {
+	for text, want := range map[string]error{
+		"[" + strings.Repeat("1e131071,", 20_000) + "1]":                   ErrValueSize,
+		`[1e3, true, "` + strings.Repeat("1e131071,", 20_000) + `", 1E-2]`: nil,
+	} {
+		if _, err := (Type{Kind: JSONB}).Parse([]byte(text)); !errors.Is(err, want) {
+			t.Errorf("%.20s: got %v, want %v", text, err, want)
 		}
 	}
 }

@@ -167,6 +167,7 @@ type jsonbEncoder struct {
 	body, scales []byte
 	members      []member // Of the objects that are open.
 	number       Decimal
+	sized        bool // The exponents have been added up.
 }
 
 // member is where an object's member lies in the encoder's output.
@@ -200,7 +201,11 @@ func (e *jsonbEncoder) string() (err error) {
 
 func (e *jsonbEncoder) numeric() (err error) {
 	var digits []byte
-	digits, e.text = cutJSON(e.text)
+	if digits, e.text = cutJSON(e.text); !e.sized && bytes.ContainsAny(digits, "eE") {
+		if e.sized = true; exponentsIn(e.text) > MaxValueSize {
+			return ErrValueSize
+		}
+	}
 	if err := e.number.parse(digits); err != nil {
 		return err
 	}
@@ -211,6 +216,29 @@ func (e *jsonbEncoder) numeric() (err error) {
 	e.scales = append(e.scales, e.body[end:]...)
 	e.body = append(e.body[:end], 0)
 	return nil
+}
+
+// exponentsIn adds up the sizes of the exponents in JSON. A jsonb prints each as that many
+// digits, so a short text could make a value that no memory can print.
+func exponentsIn(text []byte) (sum int64) {
+	for len(text) > 0 {
+		switch text[0] {
+		case '"':
+			_, text = cutJSON(text)
+		case 'e', 'E':
+			var digits []byte
+			_, text = cutSign(text[1:])
+			digits, text = cutDigits(text)
+			size := int64(0)
+			for _, c := range digits {
+				size = min(10*size+int64(c-'0'), maxIntegerDigits)
+			}
+			sum += size
+		default:
+			text = text[1:]
+		}
+	}
+	return sum
 }
 
 func (e *jsonbEncoder) container(shape Shape) error {

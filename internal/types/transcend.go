@@ -82,13 +82,24 @@ func (d *Decimal) Exp() error {
 	return d.compute(weight, resultScale(weight, d.scale), func(e *apd.ErrDecimal, r *apd.Decimal) { e.Exp(r, d.big()) })
 }
 
+// ln first drops the digits of d that cannot show in the result, since each would cost time.
+func (d *Decimal) ln(e *apd.ErrDecimal, result *apd.Decimal) *apd.Decimal {
+	x := d.big()
+	if extra := int(x.NumDigits()) - int(e.Ctx.Precision) - spareDigits + min(d.lnWeight(), 0); extra > 0 {
+		var unit apd.BigInt
+		x.Coeff.Quo(&x.Coeff, unit.Exp(apd.NewBigInt(10), apd.NewBigInt(int64(extra)), nil))
+		x.Exponent += int32(extra)
+	}
+	return e.Ln(result, x)
+}
+
 // Ln sets d to its natural logarithm.
 func (d *Decimal) Ln() error {
 	if d.Sign() <= 0 {
 		return ErrLogarithm
 	}
 	weight := d.lnWeight()
-	return d.compute(weight, resultScale(weight, d.scale), func(e *apd.ErrDecimal, r *apd.Decimal) { e.Ln(r, d.big()) })
+	return d.compute(weight, resultScale(weight, d.scale), func(e *apd.ErrDecimal, r *apd.Decimal) { d.ln(e, r) })
 }
 
 // Log sets d to the logarithm of x to the base d.
@@ -100,7 +111,7 @@ func (d *Decimal) Log(x *Decimal) error {
 	}
 	weight := x.lnWeight() - d.lnWeight()
 	return d.compute(weight, resultScale(weight, max(d.scale, x.scale)), func(e *apd.ErrDecimal, r *apd.Decimal) {
-		e.Quo(r, e.Ln(new(apd.Decimal), x.big()), e.Ln(new(apd.Decimal), d.big()))
+		e.Quo(r, x.ln(e, new(apd.Decimal)), d.ln(e, new(apd.Decimal)))
 	})
 }
 
