@@ -2,11 +2,11 @@ package compat
 
 import (
 	"archive/zip"
+	"bytes"
 	"crypto/sha256"
 	"database/sql"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -143,6 +143,7 @@ func writeFixture(t *testing.T, to string) {
 	must(t, db.Close())
 
 	db = open(t, dir, firn.Options{})
+	packAtRest(t, dir, time.Second) // Later, so long a pause would bring a checkpoint.
 	writer, err := db.SQL().Conn(t.Context())
 	must(t, err)
 	defer writer.Close()
@@ -150,7 +151,7 @@ func writeFixture(t *testing.T, to string) {
 	must(t, err)
 	run(t, db.SQL(), "INSERT INTO users VALUES ('last', 'syncs the log')")
 	must(t, os.MkdirAll(to, 0o700))
-	pack(t, os.DirFS(dir), filepath.Join(to, fixtureDatabase))
+	must(t, os.WriteFile(filepath.Join(to, fixtureDatabase), packAtRest(t, dir, 0), 0o600))
 
 	var answers strings.Builder
 	for query := range strings.Lines(strings.ReplaceAll(readText(t, "testdata/queries.sql"), "BEFORE THE DROP", beforeDrop)) {
@@ -159,10 +160,19 @@ func writeFixture(t *testing.T, to string) {
 	must(t, os.WriteFile(filepath.Join(to, fixtureAnswers), []byte(answers.String()), 0o600))
 }
 
-func pack(t *testing.T, files fs.FS, path string) {
+// packAtRest zips the files of an open database, once they stay the same over a pause.
+func packAtRest(t *testing.T, dir string, pause time.Duration) []byte {
 	t.Helper()
-	file, err := os.Create(path)
-	must(t, err)
-	archive := zip.NewWriter(file)
-	must(t, errors.Join(archive.AddFS(files), archive.Close(), file.Close()))
+	var before []byte
+	for range 60 {
+		time.Sleep(pause)
+		var packed bytes.Buffer
+		archive := zip.NewWriter(&packed)
+		if errors.Join(archive.AddFS(os.DirFS(dir)), archive.Close()) == nil && bytes.Equal(packed.Bytes(), before) {
+			return before
+		}
+		before = packed.Bytes()
+	}
+	t.Fatal("the database does not come to rest")
+	return nil
 }

@@ -23,22 +23,33 @@ func simulateEveryCut(t *testing.T, seed uint64) simCounts {
 	m := newSimulator(t, seed, 0)
 	m.options = func(*rand.Rand) Options { return Options{Memory: minMemory, HotSize: 512 << 10} }
 	m.keys, m.midStep = 1400, true
-	m.disk.cutsAt = func(change int, _ faultfs.Kind) bool { return (change+int(seed%1000))%stride == 0 }
-	m.tour()
+	// A missing sync shows only if the right writes are lost, so those of one checkpoint get every loss.
+	publishing, crucial := false, map[int]bool{}
+	m.disk.cutsAt = func(change int, kind faultfs.Kind) bool {
+		crucial[change] = publishing && kind == faultfs.Sync && !invariants.Enabled
+		return crucial[change] || (change+int(seed%1000))%stride == 0
+	}
+	m.tour(&publishing)
 	must(t, m.counts.lacks("commits", "hot.page_splits", "moves.demoted", "moves.thawed", "moves.merged", "cold.folds",
 		"indexes by_group", "moves.loaded", "checkpoints", "backups"))
 
 	// Each cut has chance of its own, so that a replay of all fails where the sample did.
 	for _, c := range m.disk.cuts {
 		m.env = rand.New(rand.NewPCG(seed, uint64(c.change)))
-		m.recoverAside(c, oneAmong(m.env, simLosses...))
+		losses := simLosses
+		if !crucial[c.change] {
+			losses = []simLoss{oneAmong(m.env, simLosses...)}
+		}
+		for _, loss := range losses {
+			m.recoverAside(c, loss)
+		}
 	}
 	m.counts["changes in tours"] += int64(m.disk.changes)
 	return m.counts
 }
 
 // tour creates, uses and closes a database.
-func (m *simulator) tour() {
+func (m *simulator) tour(publishing *bool) {
 	m.create()
 	transaction := func(do func(w *client, t *tableState)) {
 		w := m.alone()
@@ -67,7 +78,9 @@ func (m *simulator) tour() {
 	for range 20 {
 		m.update(open, open.sees.tables["t"], m.randomID())
 	}
+	*publishing = true
 	m.checkpoint()
+	*publishing = false
 	m.must(m.e.store.Fold(m.Context()))
 	m.rest = 3
 	m.backUp()
