@@ -17,14 +17,13 @@ func (e *Engine) CheckOutput(path string) error {
 	return nil
 }
 
-// CheckOutput is [Engine.CheckOutput] for one who has only a statement.
+// CheckOutput is [Engine.CheckOutput] for one who has only a statement. It takes no lock,
+// since an inspection holds the session's.
 func (st *Statement) CheckOutput(path string) error {
-	s, err := st.enter()
-	if err != nil {
-		return err
+	if st.tx.s == nil {
+		return ErrTxDone
 	}
-	defer s.mu.Unlock()
-	return s.e.CheckOutput(path)
+	return st.tx.s.e.CheckOutput(path)
 }
 
 // ownPlace returns the database's file or directory that an absolute path is or lies in, or "".
