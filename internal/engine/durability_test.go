@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"path"
 	"strconv"
 	"strings"
 	"sync"
@@ -13,11 +14,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/firndb/firn/internal/bufpool"
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/disk"
 	"github.com/firndb/firn/internal/disk/faultfs"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/types"
+	"github.com/firndb/firn/internal/world"
 )
 
 func isLogSync(op faultfs.Op) bool {
@@ -320,4 +323,21 @@ func TestWorkGoesOnAfterFailedReadsAndAFullDisk(t *testing.T) {
 	if failures == 0 {
 		t.Error("no fault was ever met")
 	}
+}
+
+// A checkpoint names a position in the log, which must exist whatever a crash takes.
+func TestACheckpointSyncsTheLogFirst(t *testing.T) {
+	mem := disk.NewMem()
+	var survivor *disk.Mem
+	noBackground := &world.World{Clock: time.Now, Chance: rand.New(rand.NewPCG(1, 0)), Meanwhile: func(world.Job) {}}
+	e := open(t, Options{Memory: minMemory, World: noBackground, FS: faultfs.Wrap(mem, func(op faultfs.Op) error {
+		if op.Kind == faultfs.Sync && path.Base(op.Path) == bufpool.FileName && survivor == nil {
+			survivor = mem.Crash(nil)
+		}
+		return nil
+	})})
+	must(t, e.put(TxOptions{NoSync: true}, "k", "v"))
+	survivor = nil
+	must(t, e.checkpoint(atOnce, false))
+	open(t, Options{Memory: minMemory, FS: survivor}).wantContents(oneRow)
 }

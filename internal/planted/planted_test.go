@@ -37,6 +37,9 @@ var bugs = []bug{
 	{"a backup does not hold its runs", "lsm/backup.go", "h != nil && h.putsOff(run, span)", "h != nil && false"},
 }
 
+// harness names the tests in internal/engine that must catch them.
+const harness = "^TestSimulator|^TestACheckpointSyncsTheLogFirst"
+
 var failedTest = regexp.MustCompile(`(?m)^\s*--- FAIL: (Test\w+)|-run '\^(Test\w+)\$'`)
 
 // Each bug takes a build, so without FIRN_PLANT the test only sees that all can be planted.
@@ -47,7 +50,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 			if os.Getenv("FIRN_PLANT") == "" {
 				return
 			}
-			simulator := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-failfast", "-run", "^TestSimulator", "./internal/engine")
+			simulator := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-failfast", "-run", harness, "./internal/engine")
 			simulator.Dir = root
 			output, err := simulator.CombinedOutput()
 			found := failedTest.FindSubmatch(output)
