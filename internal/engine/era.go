@@ -49,6 +49,9 @@ func (e *Engine) loadEra(c *catalog, stored []byte, until types.Stamp) (err erro
 	if err := json.Unmarshal(stored, a); err != nil {
 		return dberr.Corrupt("the record of a table's earlier definition is malformed: %w", err)
 	}
+	if !a.wellFormed() {
+		return dberr.Corrupt("the record of what table %q once was does not fit together", a.Name)
+	}
 	if a.Table != nil {
 		if a.former, err = e.store.Attach(a.Table); err != nil {
 			return err
@@ -58,6 +61,10 @@ func (e *Engine) loadEra(c *catalog, stored []byte, until types.Stamp) (err erro
 	a.end(until)
 	c.eras = append(c.eras, a)
 	return nil
+}
+
+func (a *era) wellFormed() bool {
+	return a.Past != 0 && schema.WellTyped(a.Columns) && (a.Table == nil || a.Table.WellFormed() && a.Table.Past == a.Past)
 }
 
 func (a *era) end(stamp types.Stamp) {

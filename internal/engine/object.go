@@ -66,41 +66,39 @@ func (c *catalog) objectsWith(edits []edit) map[string]*Object {
 // DefineObject creates a sequence or a view or, given its old name, changes it. It takes
 // def over. A sequence without a Counter gets a new one.
 func (st *Statement) DefineObject(old string, def *schema.Object) error {
-	return st.ddl(func(d ddl) error {
-		was := d.object(d.catalog, old)
-		if err := d.moveName(old, def.Name); err != nil {
-			return err
-		}
-		if s := def.Sequence; s != nil && (s.Counter == 0 || turnsBack(was.Sequence.Steps, s.Steps)) {
-			counter, err := d.e.hot.CreateTree()
-			if err != nil {
-				return err
-			}
-			at := mvcc.Position{Value: s.First, Fresh: true}
-			if s.Counter != 0 {
-				at, _ = was.Position()
-			}
-			counter.SetPosition(at)
-			s.ID, s.Counter = cmp.Or(s.ID, counter.ID()), counter.ID()
-		}
-		is, err := d.e.attachObject(def)
-		if err != nil {
-			return err
-		}
-		d.edits = append(d.edits, edit{name: def.Name, was: was, is: is})
-		stored, err := json.Marshal(def)
-		if err != nil {
-			return err
-		}
-		return d.withName(def.Name, func(slot *mvcc.Slot) error { return slot.Put(stored) })
-	})
+	return st.ddl(func(d ddl) error { return d.defineObject(old, def) })
 }
 
-// turnsBack reports whether a change lets a sequence return to values that it has given.
-// It then draws from a counter of its own, so that a rollback finds the old one unmoved.
-// Any other change shares the counter with those who still draw from the old sequence.
-func turnsBack(old, steps schema.Steps) bool {
-	return (old.Increment > 0) != (steps.Increment > 0) || steps.Cycle && steps != old
+func (d ddl) defineObject(old string, def *schema.Object) error {
+	was := d.object(d.catalog, old)
+	if err := d.moveName(old, def.Name); err != nil {
+		return err
+	}
+	// A reversed sequence returns to values that it has given. It does so on a counter of its
+	// own, so that a rollback finds the old one unmoved. Any other change shares the counter
+	// with those who still draw from the old sequence.
+	if s := def.Sequence; s != nil && (s.Counter == 0 || (was.Sequence.Increment > 0) != (s.Increment > 0)) {
+		counter, err := d.e.hot.CreateTree()
+		if err != nil {
+			return err
+		}
+		at := mvcc.Position{Value: s.First, Fresh: true}
+		if s.Counter != 0 {
+			at, _ = was.Position()
+		}
+		counter.SetPosition(at)
+		s.ID, s.Counter = cmp.Or(s.ID, counter.ID()), counter.ID()
+	}
+	is, err := d.e.attachObject(def)
+	if err != nil {
+		return err
+	}
+	d.edits = append(d.edits, edit{name: def.Name, was: was, is: is})
+	stored, err := json.Marshal(def)
+	if err != nil {
+		return err
+	}
+	return d.withName(def.Name, func(slot *mvcc.Slot) error { return slot.Put(stored) })
 }
 
 func (e *Engine) attachObject(def *schema.Object) (*Object, error) {

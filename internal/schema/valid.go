@@ -15,12 +15,13 @@ func (t *Table) WellFormed() bool {
 		return k == nil || len(k.Columns) != len(k.ParentColumns) || !t.has(k.Columns...)
 	}
 	badChild := func(k *ForeignKey) bool { return k == nil || !t.has(k.ParentColumns...) }
-	return wellTyped(t.Columns) && t.has(t.PrimaryKey...) && t.Tier <= TierCold && t.History >= 0 && t.hasDistinctParts() &&
+	return WellTyped(t.Columns) && t.has(t.PrimaryKey...) && t.Tier <= TierCold && t.History >= 0 && t.hasDistinctParts() &&
 		!slices.ContainsFunc(t.Indexes, badIndex) && !slices.ContainsFunc(t.Checks, badCheck) &&
 		!slices.ContainsFunc(t.ForeignKeys, badParent) && !slices.ContainsFunc(t.ReferencedBy, badChild)
 }
 
-func wellTyped(columns []Column) bool {
+// WellTyped reports whether every column has a known type.
+func WellTyped(columns []Column) bool {
 	return !slices.ContainsFunc(columns, func(c Column) bool { return !c.Type.Kind.Known() })
 }
 
@@ -47,5 +48,5 @@ func (o *Object) WellFormed() bool {
 	if o.Sequence != nil {
 		return o.View == nil && o.Sequence.Increment != 0 && o.Sequence.Kind.Known()
 	}
-	return o.View != nil && wellTyped(o.View.Columns)
+	return o.View != nil && WellTyped(o.View.Columns)
 }

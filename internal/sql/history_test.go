@@ -304,3 +304,45 @@ func TestARolledBackTurnOfASequenceRepeatsNothing(t *testing.T) {
 		db.want("2", "SELECT nextval('s')")
 	}
 }
+
+func TestASequenceThatIsMadeToCycleRepeatsNothingBeforeItsEnd(t *testing.T) {
+	db := openDB(t)
+	other := db.connect()
+	db.execAll("CREATE SEQUENCE s MAXVALUE 6; SELECT nextval('s'); BEGIN; ALTER SEQUENCE s CYCLE")
+	other.want("2", "SELECT nextval('s')")
+	db.want("3", "SELECT nextval('s')")
+	other.want("4", "SELECT nextval('s')")
+	db.exec("COMMIT")
+	db.want("5", "SELECT nextval('s')")
+
+	db.execAll("BEGIN; ALTER SEQUENCE s MAXVALUE 7")
+	db.want("16", "SELECT sum(nextval('s')) FROM generate_series(1, 4)")
+	db.want("3", "SELECT nextval('s')")
+	db.exec("COMMIT")
+	other.want("4", "SELECT nextval('s')")
+}
+
+// What holds for today's rows need not hold for older ones, and today's indexes may have
+// columns that those lacked.
+func TestThePastIsNotHeldToTodaysConstraints(t *testing.T) {
+	for _, freeze := range []string{"SELECT 1", "VACUUM FREEZE"} {
+		l := openTimeline(t, 0)
+		first := l.step("CREATE TABLE t (id int PRIMARY KEY, a int, b int) WITH (history = 'forever');" +
+			"INSERT INTO t SELECT g, g / 2, nullif(g, 10) FROM generate_series(1, 2000) g")
+		l.exec(freeze)
+		l.step("UPDATE t SET a = -id, b = id WHERE id % 2 = 0")
+		l.step("ALTER TABLE t ALTER b SET NOT NULL; ALTER TABLE t ADD c text DEFAULT 'x'; CREATE INDEX ON t (b, c)")
+		last := l.step("CREATE UNIQUE INDEX ON t (a)")
+		for range 2 {
+			l.want("2", "SELECT count(*) FROM t FOR SYSTEM_TIME AS OF $1 WHERE a = 5", first)
+			l.want("1", "SELECT count(*) FROM (SELECT DISTINCT a FROM t FOR SYSTEM_TIME AS OF $1 WHERE a = 5) x", first)
+			l.want("2", "SELECT count(*) FROM t n JOIN t FOR SYSTEM_TIME AS OF $1 o ON o.a = n.a WHERE n.id = 11", first)
+			l.want("23", "SELECT sum(id) FROM t FOR SYSTEM_TIME AS OF $1 WHERE b IN (11, 12)", first)
+			l.want("10", "SELECT id FROM t FOR SYSTEM_TIME AS OF $1 WHERE b IS NULL", first)
+			l.want("10", "SELECT id FROM t FOR SYSTEM_TIME BETWEEN $1 AND $2 WHERE b IS NULL", first, last)
+			l.want("1", "SELECT count(*) - count(b) FROM t FOR SYSTEM_TIME ALL")
+			l.want("0", "SELECT count(*) FROM t WHERE -1 NOT IN (SELECT b FROM t FOR SYSTEM_TIME ALL)")
+			l.exec(freeze)
+		}
+	}
+}
