@@ -113,7 +113,7 @@ func answer(t *testing.T, db *sql.DB, query string) string {
 		must(t, rows.Scan(targets...))
 		shown := make([]string, len(values))
 		for i, v := range values {
-			fmt.Fprintf(digest, "%t %q\n", v.Valid, v.String)
+			digest.Write(fmt.Appendf(nil, "%t %q\n", v.Valid, v.String))
 			if shown[i] = "NULL"; v.Valid {
 				shown[i] = fmt.Sprintf("%.40q", v.String)
 			}

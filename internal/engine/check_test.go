@@ -365,7 +365,7 @@ func BenchmarkCheckTiny(b *testing.B) {
 	if err != nil {
 		b.Fatal(err)
 	}
-	defer e.Close() //nolint:errcheck // It is in memory.
+	defer e.Close()
 	for b.Loop() {
 		if _, err := e.Check(b.Context()); err != nil {
 			b.Fatal(err)

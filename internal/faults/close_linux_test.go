@@ -170,6 +170,7 @@ func TestEveryCallAfterClose(t *testing.T) {
 		must(t, err)
 		defer rows.Close()
 		rows.Next()
+		must(t, rows.Err())
 		open = append(open, rows)
 	}
 

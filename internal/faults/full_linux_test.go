@@ -68,7 +68,7 @@ func TestARealDiskFillsUp(t *testing.T) {
 		return
 	}
 	d := &database{dir: dir + hotDir + "/db", cold: dir + coldDir + "/db"}
-	defer d.close()
+	defer func() { must(t, d.close()) }()
 	for _, s := range workload[:7] {
 		must(t, s.do(d))
 	}

@@ -206,12 +206,12 @@ func (r trial) resume(i int, done bool) {
 	}
 	must(r.T, statement("CREATE TABLE later AS SELECT 1 AS x").do(r.database))
 	survivor := openCopy(r.T, r.in.mem.Crash(nil), hotDir)
-	defer survivor.close()
+	defer func() { must(r.T, survivor.close()) }()
 	survivor.wantState(r.T, "after a power cut", r.states[i+1])
 	must(r.T, statement("SELECT x FROM later").do(survivor))
 	if workload[i].name == "back up" {
 		backup := openCopy(r.T, r.in.mem.Crash(nil), backupDir)
-		defer backup.close()
+		defer func() { must(r.T, backup.close()) }()
 		backup.wantState(r.T, "in the backup", r.states[i])
 	}
 	must(r.T, statement("VACUUM FREEZE").do(r.database))

@@ -176,11 +176,8 @@ func (d *database) wantState(t *testing.T, when string, states ...string) string
 	if err = errors.Join(err, d.check()); err != nil {
 		t.Fatalf("%s: %v", when, err)
 	}
-	for _, state := range states {
-		if got == state {
-			return got
-		}
+	if !slices.Contains(states, got) {
+		t.Fatalf("%s, the state is %q, want one of %q", when, got, states)
 	}
-	t.Fatalf("%s, the state is %q, want one of %q", when, got, states)
-	return ""
+	return got
 }

@@ -14,7 +14,7 @@ import (
 
 const root = "../.."
 
-// bug is an edit to one file.
+// A bug is an edit to one file.
 type bug struct{ name, file, sound, broken string }
 
 var bugs = []bug{

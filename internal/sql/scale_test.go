@@ -51,7 +51,8 @@ func TestAKillLeavesAllOrNothingOfAHugeTransaction(t *testing.T) {
 	mu.Unlock()
 	run(rows)
 	mu.Lock()
-	midway := append(left, killed(fs))
+	left = append(left, killed(fs))
+	midway := left
 	left = nil
 	mu.Unlock()
 	db.exec("COMMIT")

@@ -214,12 +214,12 @@ func FuzzSplit(f *testing.F) {
 		var s Splitter
 		got, complete := 0, false
 		for got < len(text) && !complete {
-			piece, end := text[got:], 0
+			piece := text[got:]
 			if i := strings.IndexAny(piece, ";\n"); i >= 0 {
 				piece = piece[:i+1]
 			}
-			_, end, complete = s.Scan(piece)
-			got += end
+			_, end, ended := s.Scan(piece)
+			got, complete = got+end, ended
 		}
 		if want, whole := Split(text); got != want || complete != whole {
 			t.Errorf("%q: got %d, %v, want %d, %v", text, got, complete, want, whole)

@@ -173,7 +173,7 @@ func toRunes(text string) []rune {
 // replace sets the text on either side of the cursor.
 func (b *buffer) replace(before, after string) {
 	head := toRunes(before)
-	b.text, b.cursor, b.replaced = append(head, toRunes(after)...), len(head), true
+	b.text, b.cursor, b.replaced = slices.Concat(head, toRunes(after)), len(head), true
 	b.press(readline.CharBell) // It does nothing else.
 }
 
