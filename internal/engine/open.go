@@ -149,12 +149,18 @@ func (o *opener) adviseSalvage(err error) error {
 	return err
 }
 
-// claimColdTier makes this directory the tier's owner, unless the tier says so already.
+// claimColdTier makes this directory the tier's owner, unless the tier says so already. If
+// only the serial number is out of date, which serves a later rename, a full disk is no obstacle.
 func (o *opener) claimColdTier(owner []byte) error {
-	if label := o.ownerLabel(); !bytes.Equal(label, owner) {
-		return o.cold.SetOwner(label)
+	label := o.ownerLabel()
+	if bytes.Equal(label, owner) {
+		return nil
 	}
-	return nil
+	err := o.cold.SetOwner(label)
+	if dberr.CodeOf(err) == dberr.DiskFull && parseOwner(label).dir == parseOwner(owner).dir {
+		return nil
+	}
+	return err
 }
 
 func (o *opener) poolConfig() bufpool.Config {

@@ -3,9 +3,14 @@ package engine
 import (
 	"os"
 	"path/filepath"
+	"strings"
+	"syscall"
 	"testing"
 
+	"github.com/firndb/firn/internal/codec"
 	"github.com/firndb/firn/internal/dberr"
+	"github.com/firndb/firn/internal/disk"
+	"github.com/firndb/firn/internal/disk/faultfs"
 )
 
 func copyDir(t *testing.T, from, to string) {
@@ -88,4 +93,25 @@ func TestALinkToTheColdTierDoesNotMakeItInside(t *testing.T) {
 	copyDir(t, "db", "copy")
 	_, err := Open("copy", Options{})
 	wantCode(t, err, dberr.WrongState, "is a copy of")
+}
+
+// Files that are put back in their place get other serial numbers, and on some file systems
+// they do at each mounting.
+func TestAnotherSerialNumberNeedsNoRoomInTheColdTier(t *testing.T) {
+	mem := disk.NewMem()
+	o := stillOptions(mem)
+	o.Cold = "tier"
+	e := open(t, o)
+	must(t, e.put(TxOptions{}, "k", "v"))
+	own := parseOwner(e.home.ownerLabel())
+	must(t, e.cold.SetOwner(append(codec.AppendUint(nil, own.serial+1), own.dir...)))
+	must(t, e.Close())
+
+	o.FS = faultfs.Wrap(mem, func(op faultfs.Op) error {
+		if op.Kind.Mutates() && strings.Contains(op.Path, "tier") && strings.Contains(op.Path, "FIRN") {
+			return syscall.ENOSPC
+		}
+		return nil
+	})
+	open(t, o).wantContents(oneRow)
 }
