@@ -346,3 +346,32 @@ func TestThePastIsNotHeldToTodaysConstraints(t *testing.T) {
 		}
 	}
 }
+
+func TestAQueryUnderWayKeepsItsFormerTable(t *testing.T) {
+	for _, end := range []string{"PURGE TABLE t", "expiry"} {
+		l := openTimeline(t, time.Hour)
+		at := l.step(`CREATE TABLE t (id int PRIMARY KEY, s text);
+			INSERT INTO t SELECT g, repeat('x', CASE WHEN g % 1000 = 0 THEN 20000 ELSE 1 END) FROM generate_series(1, 6000) g`)
+		l.step("UPDATE t SET s = 'y' WHERE id % 2000 < 1000; VACUUM FREEZE; DROP TABLE t")
+		const query = "SELECT id, s FROM t FOR SYSTEM_TIME AS OF $1"
+		r, err := l.connect().prepare(query).Run(t.Context(), []Arg{at})
+		if err != nil {
+			t.Fatal(err)
+		}
+		first, err := r.Next()
+		if err != nil {
+			t.Fatal(err)
+		}
+		rows := first.Len
+		if end == "expiry" {
+			l.micros.Add(2 * time.Hour.Microseconds())
+		} else {
+			l.exec(end)
+		}
+		l.execAll("VACUUM FREEZE; VACUUM FREEZE; CHECK DATABASE")
+		l.want("0", "SELECT count(*) FROM firn_former_tables")
+		if rest, err := collect(r, nil); err != nil || len(rest.rows) == 0 || rows+len(rest.rows) != 6000 {
+			t.Errorf("after %s, the query gave %d and %d rows: %v", end, rows, len(rest.rows), err)
+		}
+	}
+}
