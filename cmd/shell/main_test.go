@@ -8,8 +8,10 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/firndb/firn/vector"
@@ -19,6 +21,7 @@ import (
 var program string
 
 func TestMain(m *testing.M) {
+	heedIgnoredSignals()
 	dir := must(os.MkdirTemp("", "firn-test-"))
 	program = filepath.Join(dir, "firn.exe")
 	build := exec.Command("go", "build", "-buildvcs=false", "-o", program, ".")
@@ -31,6 +34,16 @@ func TestMain(m *testing.M) {
 	}
 	must(0, os.RemoveAll(dir))
 	os.Exit(status)
+}
+
+// heedIgnoredSignals keeps firn from inheriting what nohup or a background job ignores,
+// since tests send it those signals. A handler, unlike that, is reset in a child.
+func heedIgnoredSignals() {
+	for _, s := range []os.Signal{syscall.SIGHUP, os.Interrupt} {
+		if signal.Ignored(s) {
+			signal.Notify(make(chan os.Signal, 1), s)
+		}
+	}
 }
 
 func must[T any](value T, err error) T {

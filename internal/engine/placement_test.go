@@ -157,12 +157,18 @@ func TestPinsStayWithinTheirShare(t *testing.T) {
 	t.Parallel()
 	const hotSize = 1 << 20
 	db := openFrozen(t, Options{FS: disk.NewMem(), HotSize: hotSize, Logger: failOnLog(t)}, 6000)
+	// Read in key order, the rows would look like a popular set that keeps moving on.
+	all := numbers(0, 6000, 1)
+	readAll := func() {
+		rand.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+		db.read(TxOptions{}, all)
+	}
 	eventually(t, "the share is full", func() bool {
-		db.read(TxOptions{}, numbers(0, 6000, 1))
+		readAll()
 		return db.store.Stats().PinnedRows > 1000
 	})
 	for range 4 {
-		db.read(TxOptions{}, numbers(0, 6000, 1))
+		readAll()
 		must(t, db.store.Place(t.Context(), true))
 	}
 	if stats := db.store.Stats(); stats.PinnedBytes > hotSize*2/3 || stats.PopularBytes <= stats.PinnedBytes {
