@@ -25,9 +25,9 @@ type command struct {
 func commands() []command {
 	return []command{
 		{name: `\?`, summary: "list these commands", run: (*shell).help},
-		{name: `\h`, arguments: "[STATEMENT]", summary: "list the SQL statements, or show one's syntax and an example", maxArgs: math.MaxInt, run: (*shell).explainSQL},
+		{name: `\h`, arguments: "[STATEMENT]", summary: "list the SQL statements, or show one with an example", maxArgs: math.MaxInt, run: (*shell).explainSQL},
 		{name: `\q`, summary: "quit", run: func(*shell, context.Context, []word) error { return errQuit }},
-		{name: `\d`, arguments: "[NAME]", summary: "describe a table, view, index or sequence, or list the tables", maxArgs: 1, run: (*shell).describe},
+		{name: `\d`, arguments: "[NAME]", summary: "describe a table, view, index or sequence; or list tables", maxArgs: 1, run: (*shell).describe},
 		{name: `\dt`, arguments: "[PATTERN]", summary: "list the tables", maxArgs: 1, run: (*shell).listTables},
 		{name: `\di`, arguments: "[PATTERN]", summary: "list the indexes", maxArgs: 1, run: (*shell).listIndexes},
 		{name: `\dv`, arguments: "[PATTERN]", summary: "list the views", maxArgs: 1, run: (*shell).listViews},
@@ -35,16 +35,16 @@ func commands() []command {
 		{name: `\tiers`, arguments: "[TABLE]", summary: "draw which keys are hot, pinned, cold and archived", maxArgs: 1, run: (*shell).showTiers},
 		{name: `\stats`, summary: "sum up space, memory, reads and writes", run: (*shell).showStats},
 		{name: `\inspect`, arguments: "[TABLE ...]", summary: "look into pages, runs, versions and chunks", maxArgs: math.MaxInt, run: (*shell).inspect},
-		{name: `\advise`, summary: "say what the tuner saw and did, and what a larger budget would buy", run: (*shell).advise},
+		{name: `\advise`, summary: "say what the tuner did, and what larger budgets would buy", run: (*shell).advise},
 		{
-			name: `\import`, arguments: "FILE TABLE [OPTION=VALUE ...]", summary: "load CSV, TSV, JSON Lines or .fvecs; creates the table if need be",
+			name: `\import`, arguments: "FILE TABLE [OPTION=VALUE ...]", summary: "load CSV, TSV, JSON Lines or .fvecs, into a new table too",
 			minArgs: 2, maxArgs: math.MaxInt, timed: true, run: (*shell).importFile,
 		},
 		{
 			name: `\copy`, arguments: "TABLE [(COLUMNS)]|(QUERY) FROM|TO FILE|stdin|stdout [(OPTIONS)]", summary: "run COPY; the file's name needs no quotes",
 			minArgs: 3, // With arguments it has become a statement by now: see asStatement.
 		},
-		{name: `\dump`, arguments: "[TABLE ...]", summary: "write SQL that loads back to the same data, without history", maxArgs: math.MaxInt, timed: true, run: (*shell).dump},
+		{name: `\dump`, arguments: "[TABLE ...]", summary: "write SQL that loads back to the same data, less history", maxArgs: math.MaxInt, timed: true, run: (*shell).dump},
 		{name: `\i`, arguments: "FILE", summary: "run a script", minArgs: 1, maxArgs: 1, run: (*shell).include},
 		{name: `\o`, arguments: "[FILE]", summary: "send results to a file, or back to standard output", maxArgs: 1, run: (*shell).redirect},
 		{name: `\echo`, arguments: "[TEXT]", summary: "write a line to standard output", maxArgs: math.MaxInt, run: (*shell).echo},
@@ -89,8 +89,7 @@ func (sh *shell) explainSQL(_ context.Context, args []word) error {
 			return fmt.Errorf(`there is no statement %q; \h lists them`, strings.Join(texts(args), " "))
 		}
 	}
-	_, err := fmt.Print(text)
-	return err
+	return sh.out.explain(text)
 }
 
 func (sh *shell) help(context.Context, []word) error {
@@ -102,13 +101,12 @@ func (sh *shell) help(context.Context, []word) error {
 		}
 		fmt.Fprintf(&text, "  %-18s %s\n", syntax, c.summary)
 	}
-	_, err := fmt.Print("SQL statements end with a semicolon. Commands end with the line:\n\n", text.String(), `
+	return sh.out.explain("SQL statements end with a semicolon. Commands end with the line:\n\n" + text.String() + `
 Import options: format=csv|tsv|jsonl|fvecs encoding=windows-1252 separator=';'
 header=on|off skip=LINES rows=N quotes=off trim=on null=WORD decimal=point|comma
 dates=dmy|mdy|ymd types=zip:text,n:int. The FILE - is standard input.
 Put an argument that has spaces in 'quotes'.
 `)
-	return err
 }
 
 func (sh *shell) echo(_ context.Context, args []word) error {

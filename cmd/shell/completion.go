@@ -16,7 +16,12 @@ func (sh *shell) completer(ctx context.Context) *complete.Completer {
 		c.Commands[command.name] = command.arguments
 	}
 	// Without the catalog there are still keywords and paths, and the next statement says what is wrong.
-	_ = sh.session.Peek(ctx, func(st *engine.Statement) { c.Relations = relationsOf(st) })
+	_ = sh.session.Peek(ctx, func(st *engine.Statement) {
+		c.Relations = relationsOf(st)
+		for _, f := range st.Formers() {
+			c.Formers = append(c.Formers, f.Name)
+		}
+	})
 	for name := range views.Names() {
 		r := complete.Relation{Name: name, Kind: parser.ViewKind, System: true}
 		for _, column := range views.Named(name).Columns {

@@ -48,3 +48,11 @@ func TestErrorsNameUnseenCauses(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestHelpFitsAScreen(t *testing.T) {
+	for line := range strings.Lines(newWorkspace(t).run("\\?\n\\h\n\\h *").stdout) {
+		if len(line) > 80+len("\n") || strings.Trim(line, " \n") == "-" {
+			t.Errorf("the help has the line %q", line)
+		}
+	}
+}

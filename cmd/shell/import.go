@@ -25,6 +25,9 @@ func (sh *shell) importFile(ctx context.Context, args []word) error {
 	// Standard input brings the commands, so the data follows this one, as COPY's does.
 	data := &inlineData{next: sh.input}
 	if sh.atPrompt() {
+		if _, err := importer.ParseOptions(texts(args[2:])); err != nil {
+			return err // Before any rows are asked for.
+		}
 		sh.acknowledge(`Enter the rows, and then \. on a line of its own.`)
 		return sh.importFrom(ctx, data, args)
 	}
@@ -59,16 +62,16 @@ func describeImport(report *importer.Report, table string) {
 	if report.Rows == 1 {
 		rows = "row"
 	}
-	inform("%s: imported %d %s into %s (%s)", report.File, report.Rows, rows, parser.QuoteIdent(table), report.Format)
+	narrate("%s: imported %d %s into %s (%s)", report.File, report.Rows, rows, parser.QuoteIdent(table), report.Format)
 	if def := report.Created; def != nil {
 		columns := make([]string, len(def.Columns))
 		for i, c := range def.Columns {
 			columns[i] = parser.QuoteIdent(c.Name) + " " + c.Type.String()
 		}
-		inform("  created with columns %s", strings.Join(columns, ", "))
+		narrate("  created with columns %s", strings.Join(columns, ", "))
 	}
 	for _, note := range report.Notes {
-		inform("  %s", note)
+		narrate("  %s", note)
 	}
 }
 

@@ -61,11 +61,14 @@ func (sh *shell) showStats(context.Context, []word) error {
 func (sh *shell) showTiers(ctx context.Context, args []word) error {
 	style := sh.style()
 	var maps []picture.Table
+	var formers string
 	err := sh.look(ctx, func(st *engine.Statement) (err error) {
 		tables := st.Tables()
 		if len(args) > 0 {
 			tables = make([]*engine.Table, 1)
-			tables[0], err = st.Table(args[0].name)
+			tables[0], err = inspect.Table(st, args[0].name)
+		} else {
+			formers = inspect.Formers(st)
 		}
 		maps = make([]picture.Table, len(tables))
 		for i := 0; i < len(tables) && err == nil; i++ {
@@ -78,7 +81,11 @@ func (sh *shell) showTiers(ctx context.Context, args []word) error {
 	} else if !sh.draws() {
 		return sh.out.list(sliceListing(maps))
 	}
-	_, err = io.WriteString(sh.out, picture.Tiers(style, maps, sh.stats()))
+	text := picture.Tiers(style, maps, sh.stats())
+	if formers != "" {
+		text += strings.Join(render.Wrap(formers, style.Width-1), "\n") + "\n"
+	}
+	_, err = io.WriteString(sh.out, text)
 	return err
 }
 

@@ -49,3 +49,27 @@ func TestSeeingInside(t *testing.T) {
 		}
 	}
 }
+
+func TestCommandsSayWhatElseANameIs(t *testing.T) {
+	w := newWorkspace(t)
+	w.write("a.csv", "i\n1\n")
+	got := w.run(`CREATE TABLE gone (i int) WITH (history = '1 day'); INSERT INTO gone VALUES (1); DROP TABLE gone;
+CREATE VIEW v AS SELECT 1 AS i;
+\inspect firn_stats
+\tiers firn_stats
+\tiers v
+\dump firn_stats
+\import a.csv v
+\inspect gone
+\tiers gone
+\d firn_stats
+\inspect
+\tiers
+\dump`, "--keep-going")
+	if strings.Count(got.stderr, "42809") != 5 || strings.Count(got.stderr, `"gone" has been dropped`) != 2 || !strings.Contains(got.stderr, "the history of gone;") {
+		t.Errorf("the messages are:\n%s", got.stderr)
+	}
+	if !strings.Contains(got.stdout, " value  | bigint") || strings.Count(got.stdout, "keeps 1 former table,") != 2 {
+		t.Errorf("the output is:\n%s", got.stdout)
+	}
+}

@@ -71,7 +71,7 @@ func greet(dir string) {
 		place = `The database is in memory; "firn DIR" keeps one on disk.`
 	}
 	inform("Firn. %s", place)
-	inform(`End SQL with a semicolon. Type \? for commands, \h for SQL, \q to quit.`)
+	narrate(`End SQL with a semicolon. Type \? for commands, \h for SQL, \q to quit.`)
 }
 
 // run runs what the text completes. As in psql, a failure does not stop the

@@ -9,6 +9,7 @@ import (
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/schema"
 	"github.com/firndb/firn/internal/sql/parser"
+	"github.com/firndb/firn/internal/sql/views"
 	"github.com/firndb/firn/internal/types"
 )
 
@@ -27,6 +28,8 @@ func (sh *shell) describeObject(ctx context.Context, name string) error {
 	switch {
 	case err != nil:
 		return err
+	case i < 0 && views.Named(name) != nil:
+		return sh.describeSystemView(views.Named(name))
 	case i < 0:
 		return dberr.New(dberr.UndefinedTable, "there is no table, view, index or sequence named %q", name)
 	case all[i].View != nil:
@@ -52,6 +55,14 @@ func (sh *shell) describeView(v *schema.View) error {
 		}
 	}
 	return sh.listEach(columns, query, renamed)
+}
+
+func (sh *shell) describeSystemView(v *views.View) error {
+	l := newListing(column("column", types.Text), column("type", types.Text))
+	for _, c := range v.Columns {
+		l.add(types.TextValue(c.Name), types.TextValue(types.Type{Kind: c.Kind}.String()))
+	}
+	return sh.out.list(l)
 }
 
 // listEach shows those listings that have rows.

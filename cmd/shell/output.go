@@ -96,6 +96,16 @@ func (o *output) Write(p []byte) (int, error) {
 	return o.file.Write(p)
 }
 
+// explain writes help to standard output, paged as a result there would be.
+func (o *output) explain(text string) error {
+	var to io.Writer = o
+	if o.file != os.Stdout {
+		to = os.Stdout
+	}
+	_, err := io.WriteString(to, text)
+	return err
+}
+
 // result writes the batches that next returns.
 func (o *output) result(columns []render.Column, next func() (*types.Batch, error)) error {
 	o.w.Reset(o) // Forgets an earlier result's write error.

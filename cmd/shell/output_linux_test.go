@@ -44,6 +44,8 @@ func TestTerminalPager(t *testing.T) {
 	term.enter("BEGIN; "+endlessRows, "paging")
 	quietly("\r", "firn=*> ")
 	term.enter("COMMIT;", "firn=> ")
+	term.enter(`\h`, "paging")
+	quietly("\r", "firn=> ")
 	term.enter(`\q`)
 	term.awaitExit()
 
@@ -71,6 +73,20 @@ func TestTerminalProgress(t *testing.T) {
 	term := newWorkspace(t).terminal()
 	term.enter("COPY (SELECT * FROM generate_series(1, 1000000000000)) TO '/dev/null';", "\rexporting ", " rows/s")
 	term.send(ctrlC, "   \r", "statement canceled", "firn=> ")
+	term.enter(`\q`)
+	term.awaitExit()
+}
+
+func TestTerminalImport(t *testing.T) {
+	term := newWorkspace(t).terminal()
+	if term.enter(`\import - t nope=1`); strings.Contains(term.upTo("invalid import option"), "Enter the rows") {
+		t.Error("rows were asked for, and not read")
+	}
+	term.await("firn=> ")
+	term.enter(`\import - t`, "Enter the rows", ">> ")
+	term.enter("a_rather_long_name_for_a_column,another_name_that_is_just_as_long", ">> ")
+	term.enter("1,2", ">> ")
+	term.enter(`\.`, "imported 1 row", "_column bigint,\r\n    another_", "firn=> ")
 	term.enter(`\q`)
 	term.awaitExit()
 }

@@ -102,6 +102,7 @@ func TestTerminalSearchesHistory(t *testing.T) {
 }
 
 func TestTerminalAnswersOtherShellsCommands(t *testing.T) {
+	t.Setenv("PAGER", "")
 	t.Setenv("NO_COLOR", "")
 	t.Setenv("TERM", "xterm")
 	term := newWorkspace(t).terminal()

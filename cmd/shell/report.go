@@ -22,6 +22,18 @@ func inform(format string, args ...any) {
 	_, _ = fmt.Fprintln(messages, render.Escape(fmt.Sprintf(format, args...)))
 }
 
+// narrate is inform for long lines: on a terminal, it breaks them between words.
+func narrate(format string, args ...any) {
+	width, _ := screenSize(os.Stderr)
+	if width == 0 {
+		inform(format, args...)
+		return
+	}
+	const hang = "  "
+	lines := render.Wrap(fmt.Sprintf(format, args...), width-len(hang)-1)
+	_, _ = fmt.Fprintln(messages, strings.Join(lines, "\n"+hang))
+}
+
 // style is how errors are laid out.
 type style struct {
 	width int // In cells, for the line that the caret points into.

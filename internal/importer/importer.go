@@ -97,6 +97,8 @@ func prepare(st *engine.Statement, in *input, name string, o Options, report *Re
 		return src, table, err
 	case dberr.CodeOf(err) != dberr.UndefinedTable:
 		return nil, nil, err
+	case st.Exists(name):
+		return nil, nil, dberr.New(dberr.WrongObjectType, "cannot import into %q, which is not a table", name)
 	case strings.HasPrefix(name, "firn_"):
 		return nil, nil, dberr.New(dberr.InvalidName, "an import does not create %q: names that start with firn_ are for system views", name)
 	}

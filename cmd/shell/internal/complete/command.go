@@ -16,6 +16,8 @@ import (
 // commandWord matches an argument, whose last quote may still be open.
 var commandWord = regexp.MustCompile(`(?:'[^']*'?|"[^"]*"?|[^\s'"])+`)
 
+var inspectWords = strings.Fields("at block chunk column dead index key level limit offset page record run save tree version")
+
 // command completes a line that starts with a backslash.
 func (c *Completer) command(line string) lineedit.Completion {
 	// The letter makes the last word the one at the cursor, even an empty one.
@@ -26,8 +28,14 @@ func (c *Completer) command(line string) lineedit.Completion {
 	}
 	arguments := strings.Fields(c.Commands[strings.TrimSuffix(words[0], "+")])
 	switch {
-	case words[0] == `\copy` && isAny(strings.ToLower(last(words, 1)), "from", "to"):
-		return offer(typed, paths(typed, true), keywords(typed, "", []string{"stdin", "stdout"}))
+	case words[0] == `\copy` && isAny(strings.ToLower(last(words, 1)), "from", "to") && strings.Count(line, "(") == strings.Count(line, ")"):
+		return offer(typed, paths(typed, true), keywords(typed, "", nextInCopy(folded(words))))
+	case words[0] == `\import` && len(words) > 2:
+		return offer(typed, importOptions(typed))
+	case words[0] == `\inspect` && len(words) > 1:
+		return offer(typed, choices(typed, inspectWords))
+	case words[0] == `\dump`:
+		return offer(typed, c.relations(typed, parser.TableKind, parser.ViewKind, parser.SequenceKind)[0])
 	case words[0] == `\copy`:
 		return c.statement(line[1:], "")
 	case slices.Equal(arguments, []string{"[STATEMENT]"}):
@@ -54,6 +62,15 @@ func choices(typed string, all []string) (found []candidate) {
 		if strings.HasPrefix(word, typed) {
 			found = append(found, candidate{word, word, " "})
 		}
+	}
+	return found
+}
+
+// importOptions leaves the cursor where the value goes.
+func importOptions(typed string) []candidate {
+	found := choices(typed, strings.Fields("dates= decimal= encoding= format= header= null= quotes= rows= separator= skip= trim= types="))
+	for i := range found {
+		found[i].end = ""
 	}
 	return found
 }

@@ -28,6 +28,7 @@ type Completer struct {
 	// Those named FILE, TABLE, NAME, PATTERN and STATEMENT, and a|b, are completed.
 	Commands  map[string]string
 	Relations []Relation
+	Formers   []string // The names of dropped and rewritten tables.
 }
 
 // literalTab is the answer where Tab indents or is data.

@@ -23,6 +23,7 @@ func TestComplete(t *testing.T) {
 			{Name: "flights_idx", Kind: parser.IndexKind},
 			{Name: "firn_stats", Kind: parser.ViewKind, System: true},
 		},
+		Formers: []string{"fleet", "fleet"},
 	}
 	// A | is the cursor. After => come the line up to the cursor, and the choices.
 	for line := range strings.Lines(strings.TrimSpace(`
@@ -54,6 +55,24 @@ SELECT E'sel| => SELECT E'sel	|
 -- sel| => -- sel	|
 | => 	|
 COPY flights FROM 'lo| => COPY flights FROM 'load.sql' |
+PURGE TABLE | => PURGE TABLE fleet |
+PURGE TABLE IF EXISTS a, f| => PURGE TABLE IF EXISTS a, fleet |
+VACUUM fr| => VACUUM freeze |
+VACUUM fl| => VACUUM flights |
+BACKUP | => BACKUP TO |
+COPY flights | => COPY flights |FROM,TO
+COPY flights (nam| => COPY flights (name|
+COPY (SELECT * FROM fl| => COPY (SELECT * FROM flights |
+COPY (SELECT * FROM flights) TO | => COPY (SELECT * FROM flights) TO STDOUT |
+COPY flights FROM s| => COPY flights FROM stdin |
+COPY flights TO STDOUT (FORM| => COPY flights TO STDOUT (FORMAT |
+COPY flights TO STDOUT (FORMAT c| => COPY flights TO STDOUT (FORMAT csv |
+COPY flights TO 'f' (HEADER, FORCE_Q| => COPY flights TO 'f' (HEADER, FORCE_QUOTE |
+\copy flights to s| => \copy flights to stdout |
+\copy (select * from fl| => \copy (select * from flights |
+\import a.csv t sep| => \import a.csv t separator=|
+\inspect flights k| => \inspect flights key |
+\dump flights my| => \dump flights "My Peaks" |
 \im| => \import |
 \i l| => \i load.sql |
 \import d| => \import 'data dir/|

@@ -25,7 +25,7 @@ var (
 		"create unique", "unique index", "create or", "or replace", "replace view", "start transaction", "comment on",
 		"for system_time", "for update", "isolation level", "on conflict",
 	}
-	beforeTable = strings.Fields(`from join into update table truncate copy vacuum freeze analyze references`)
+	beforeTable = strings.Fields(`from join into update table truncate copy freeze analyze references`)
 	readable    = []parser.Kind{parser.TableKind, parser.ViewKind}
 )
 
@@ -70,6 +70,12 @@ func (c *Completer) expected(words, all []string, typed, like string) [][]candid
 	switch kinds := relationKinds(words); {
 	case len(words) == 0:
 		return [][]candidate{next}
+	case words[0] == "purge" && isAny(previous, "table", "exists", ","):
+		return [][]candidate{names(typed, " ", c.Formers), anyKeyword}
+	case words[0] == "copy" && nextInCopy(words) != nil:
+		return [][]candidate{keywords(typed, like, nextInCopy(words))}
+	case previous == "vacuum":
+		return [][]candidate{c.relations(typed, parser.TableKind)[0], keywords(typed, like, []string{"freeze"}), anyKeyword}
 	case previous == "." && last(words, 2) == "public":
 		return c.relations(typed, readable...)
 	case previous == ".":
@@ -101,6 +107,37 @@ func nextInPhrase(words []string) (next []string) {
 		}
 	}
 	return next
+}
+
+// nextInCopy returns the keywords that go on with a COPY, unless a name or a query does.
+func nextInCopy(words []string) []string {
+	depth, direction := 0, -1
+	for i, word := range words {
+		switch {
+		case word == "(":
+			depth++
+		case word == ")":
+			depth--
+		case depth == 0 && direction < 0 && isAny(word, "from", "to"):
+			direction = i
+		}
+	}
+	switch previous := last(words, 1); {
+	case direction < 0 && depth == 0 && len(words) > 1 && previous != ".":
+		return []string{"from", "to"}
+	case direction < 0:
+		return nil
+	case direction == len(words)-1:
+		return []string{map[string]string{"from": "stdin", "to": "stdout"}[previous]}
+	case previous == "format":
+		return []string{"csv", "text"}
+	case depth == 0:
+		return strings.Fields("with csv header delimiter null quote escape encoding")
+	case depth == 1 && isAny(previous, "(", ","):
+		return strings.Fields("format header delimiter null quote escape encoding force_quote force_null force_not_null")
+	default:
+		return nil
+	}
 }
 
 // relationKinds returns what kinds of relation are to be named after words, if any.

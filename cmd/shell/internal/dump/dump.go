@@ -27,7 +27,7 @@ import (
 
 // Report says what a dump lacks.
 type Report struct {
-	History []string // The tables whose past versions were left out.
+	History []string // The tables, former ones too, whose past versions were left out.
 	Faults  []error  // One for each relation that could not be saved in full.
 }
 
@@ -83,6 +83,11 @@ func Write(ctx context.Context, w io.Writer, st *engine.Statement, names []strin
 		}
 		if t.Def.History != 0 {
 			d.History = append(d.History, quote(t.Def.Name))
+		}
+	}
+	for _, f := range st.Formers() {
+		if name := quote(f.Name); (len(names) == 0 || d.chosen[f.Name]) && !slices.Contains(d.History, name) {
+			d.History = append(d.History, name)
 		}
 	}
 	d.positions()

@@ -3,8 +3,10 @@ package dump
 import (
 	"slices"
 
+	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
 	"github.com/firndb/firn/internal/sql/plan"
+	"github.com/firndb/firn/internal/sql/views"
 )
 
 // selection is what a dump holds. Each relation comes after those that it reads.
@@ -67,7 +69,9 @@ func (s *selection) add(st *engine.Statement, names []string) error {
 
 func (s *selection) addTable(st *engine.Statement, name string) error {
 	t, err := st.Table(name)
-	if err != nil {
+	if err != nil && (st.Exists(name) || views.Named(name) != nil) {
+		return dberr.New(dberr.WrongObjectType, "cannot dump %q, which is an index or a system view", name)
+	} else if err != nil {
 		return err
 	}
 	s.tables = append(s.tables, t)

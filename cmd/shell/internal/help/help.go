@@ -25,8 +25,8 @@ var topics = sync.OnceValue(func() (all []topic) {
 	for _, text := range strings.Split(source, "== ")[1:] {
 		heading, body, _ := strings.Cut(text, "\n")
 		titles, summary, _ := strings.Cut(heading, ": ")
-		syntax, example, _ := strings.Cut(body, "--\n")
-		all = append(all, topic{strings.Split(titles, ", "), summary, syntax, strings.TrimSpace(example) + "\n"})
+		syntax, example, _ := strings.Cut(body, "\n--\n")
+		all = append(all, topic{strings.Split(titles, ", "), summary, syntax + "\n", strings.TrimSpace(example) + "\n"})
 	}
 	return all
 })

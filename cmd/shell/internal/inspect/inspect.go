@@ -63,16 +63,13 @@ func Run(ctx context.Context, st *engine.Statement, args []Word) (*View, error) 
 // findTable also takes an index's name for the words "TABLE index NAME".
 func findTable(st *engine.Statement, args []Word) (table *engine.Table, rest []Word, err error) {
 	name := args[0].Name
-	if table, err = st.Table(name); err == nil {
+	if table, err = Table(st, name); err == nil {
 		return table, args[1:], nil
 	}
 	for _, t := range st.Tables() {
 		if indexNamed(t.Def, name) != nil || len(t.Def.PrimaryKey) > 0 && name == t.Def.PrimaryKeyName() {
 			return t, append([]Word{{Name: "index"}}, args...), nil
 		}
-	}
-	if st.Exists(name) {
-		err = invalid("%q is not a table or an index, so it has no pages or runs", name)
 	}
 	return nil, nil, err
 }
@@ -109,6 +106,9 @@ func overview(st *engine.Statement) *View {
 	for _, t := range st.Tables() {
 		s := t.Space()
 		l.add(t.Def.Name, t.Def.Tier.String(), engine.FormatHistory(t.Def.History), s.HotBytes, s.ColdBytes, s.HotPastBytes+s.ColdPastBytes, s.Runs)
+	}
+	if note := Formers(st); note != "" {
+		v.note("%s", note)
 	}
 	return v
 }

@@ -85,7 +85,7 @@ func (l *Listing) add(cells ...any) bool {
 // Opening returns the escaped lines that stand before the listing, for a screen of some width.
 func (l *Listing) Opening(width int) (lines []string) {
 	for _, line := range l.heading {
-		lines = append(lines, wrap(line, width)...)
+		lines = append(lines, render.Wrap(line, width)...)
 	}
 	return lines
 }
@@ -98,7 +98,7 @@ func (v *View) Closing(width int) (lines []string) {
 		}
 	}
 	for _, note := range v.notes {
-		lines = append(lines, wrap(note, width)...)
+		lines = append(lines, render.Wrap(note, width)...)
 	}
 	longest, fits := 0, true
 	for _, s := range v.next {
@@ -118,24 +118,6 @@ func (v *View) Closing(width int) (lines []string) {
 		}
 	}
 	return lines
-}
-
-// wrap escapes a line, and breaks it at spaces to fit a width. It keeps its indent.
-func wrap(line string, width int) (lines []string) {
-	rest := strings.TrimLeft(line, " ")
-	indent := line[:len(line)-len(rest)]
-	current := indent
-	for i, word := range strings.Split(render.Escape(rest), " ") {
-		switch {
-		case i == 0:
-			current += word
-		case render.Width(current)+1+render.Width(word) > width:
-			lines, current = append(lines, current), indent+word
-		default:
-			current += " " + word
-		}
-	}
-	return append(lines, current)
 }
 
 func text(name string) render.Column {

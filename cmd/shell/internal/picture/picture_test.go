@@ -55,7 +55,7 @@ func TestPicturesFitAndNeedNoColor(t *testing.T) {
 			t.Fatalf("at width %d, colour changes the text:\n%s", width, colored)
 		}
 		for line := range strings.SplitSeq(plain, "\n") {
-			if width >= 50 && render.Width(line) > width {
+			if width >= 40 && render.Width(line) > width {
 				t.Fatalf("%q is wider than %d", line, width)
 			}
 		}

@@ -92,11 +92,17 @@ func (s Stats) Summarize() []Group {
 
 // Summary draws what [Stats.Summarize] returns.
 func Summary(style Style, stats Stats) string {
+	const narrow = 50 // Below this width, the facts have no room beside their subject.
 	c := &canvas{Style: style}
 	for _, group := range stats.Summarize() {
 		c.line(c.paint(bold, group.Title))
 		for _, l := range group.Lines {
-			c.flow(fmt.Sprintf("  %-15s", l.Subject), ", ", l.Facts...)
+			if c.Width < narrow {
+				c.line("  ", l.Subject)
+				c.flow("    ", ", ", l.Facts...)
+			} else {
+				c.flow(fmt.Sprintf("  %-15s", l.Subject), ", ", l.Facts...)
+			}
 		}
 	}
 	c.line()

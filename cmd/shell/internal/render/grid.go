@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/firndb/firn/internal/types"
 )
@@ -86,7 +87,7 @@ func (g *grid) remark() string {
 	} else if !g.cut {
 		return ""
 	}
-	return Shorten(remark+`; \x shows everything.`, g.limit) + "\n"
+	return strings.Join(Wrap(remark+`; \x shows everything.`, g.limit), "\n") + "\n"
 }
 
 func (g *grid) drain() {

@@ -180,3 +180,21 @@ func appendFooter(line []byte, rows int64, remark string) []byte {
 	}
 	return fmt.Appendf(line, "(%d rows)\n%s\n", rows, remark)
 }
+
+// Wrap escapes a line, and breaks it at spaces to fit a width. It keeps its indent.
+func Wrap(line string, width int) (lines []string) {
+	rest := strings.TrimLeft(line, " ")
+	indent := line[:len(line)-len(rest)]
+	current := indent
+	for i, word := range strings.Split(Escape(rest), " ") {
+		switch {
+		case i == 0:
+			current += word
+		case Width(current)+1+Width(word) > width:
+			lines, current = append(lines, current), indent+word
+		default:
+			current += " " + word
+		}
+	}
+	return append(lines, current)
+}
