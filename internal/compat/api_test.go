@@ -66,7 +66,9 @@ func must(t *testing.T, err error) {
 // exportData finds what the compiler knows of a package.
 func exportData(t *testing.T) importer.Lookup {
 	return func(path string) (io.ReadCloser, error) {
-		file, err := exec.CommandContext(t.Context(), "go", "list", "-export", "-f", "{{.Export}}", path).Output()
+		list := exec.CommandContext(t.Context(), "go", "list", "-export", "-f", "{{.Export}}", path)
+		list.Env = append(os.Environ(), "CGO_ENABLED=0") // As the program is built, so that the cache has it.
+		file, err := list.Output()
 		if err != nil {
 			return nil, fmt.Errorf("go list %s: %w", path, err)
 		}

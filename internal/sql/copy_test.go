@@ -33,6 +33,7 @@ func TestCopyLineEndsAndEncodings(t *testing.T) {
 		{"", "", ""},
 		{"CSV HEADER", "", ""},
 		{"", "1\tx\r\n2\t\\N\r\n", "1 | x; 2 | NULL"},
+		{"", "1\tx\r2\ty\r", "1 | x; 2 | y"},
 		{"", "1\tx\n\\.\r\nignored", "1 | x"},
 		{"CSV", "\xef\xbb\xbf1,\"x\r\ny\"\r\n2,", "1 | x\r\ny; 2 | NULL"},
 		{"CSV", "1,\"x\n\\.\n\"", "1 | x\n\\.\n"},
@@ -44,7 +45,7 @@ func TestCopyLineEndsAndEncodings(t *testing.T) {
 		db.exec("COPY t FROM 'file' " + c.options)
 		db.want(c.want, "SELECT * FROM t ORDER BY a")
 	}
-	db.feed("1\tx\r2\ty\r")
+	db.feed("1\tx\n2\ty\r3\tz\n")
 	db.wantError(dberr.BadCopyFormat, "COPY t FROM 'file'")
 	db.wantError(dberr.BadCopyFormat, "COPY t FROM 'file' CSV")
 }

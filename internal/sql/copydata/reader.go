@@ -23,6 +23,7 @@ type Reader struct {
 	input     *bufio.Reader
 	maxFields int
 	maxBytes  int
+	lineEnd   byte      // LF, which a CR may precede, or CR.
 	special   [256]bool // The bytes that end a stretch of plain text.
 
 	lines, line int
@@ -57,6 +58,12 @@ func (r *Reader) Line() int { return r.line }
 // call, or io.EOF. Of a row with too many fields it returns one too many.
 func (r *Reader) Read() ([]types.Value, error) {
 	r.line, r.text, r.ends = r.lines+1, r.text[:0], r.ends[:0]
+	if r.lineEnd == 0 {
+		if _, err := r.input.Peek(1); err != nil {
+			return nil, err
+		}
+		r.lineEnd = r.firstLineEnd()
+	}
 	if err := r.nextLine(); err != nil {
 		return nil, err
 	}
@@ -87,11 +94,32 @@ func (r *Reader) Read() ([]types.Value, error) {
 // IsEnd reports whether a line is the end-of-data marker.
 func IsEnd(line []byte) bool { return len(line) <= 4 && string(bytes.TrimRight(line, "\r\n")) == `\.` }
 
+// firstLineEnd returns how the first row ends, and so all must. It looks only at what one
+// read gives, since the rows may come from a person.
+func (r *Reader) firstLineEnd() byte {
+	data, _ := r.input.Peek(r.input.Buffered())
+	f, quoted := &r.format, false
+	for i := 0; i+1 < len(data); i++ {
+		switch c := data[i]; {
+		case !f.CSV && c == '\\', quoted && c == f.Escape && (data[i+1] == f.Quote || data[i+1] == f.Escape):
+			i++
+		case f.CSV && c == f.Quote:
+			quoted = !quoted
+		case quoted:
+		case c == '\r' && data[i+1] != '\n':
+			return '\r'
+		case c == '\n':
+			return '\n'
+		}
+	}
+	return '\n'
+}
+
 func (r *Reader) nextLine() error {
-	line, err := r.input.ReadSlice('\n')
+	line, err := r.input.ReadSlice(r.lineEnd)
 	for r.long = r.long[:0]; errors.Is(err, bufio.ErrBufferFull) && len(r.long) <= r.maxBytes; {
 		r.long = append(r.long, line...)
-		line, err = r.input.ReadSlice('\n')
+		line, err = r.input.ReadSlice(r.lineEnd)
 	}
 	if len(r.long) > 0 {
 		r.long = append(r.long, line...)
@@ -146,13 +174,17 @@ func (r *Reader) separator() (more bool, err error) {
 	case len(r.rest) > 0 && r.rest[0] == r.format.Delimiter:
 		r.rest = r.rest[1:]
 		return true, nil
-	case len(r.rest) == 0 || r.rest[0] == '\n' || string(r.rest) == "\r\n":
+	case len(r.rest) == 0 || r.rest[0] == r.lineEnd || string(r.rest) == "\r\n" || r.line == 1 && string(r.rest) == "\r":
 		return false, nil
-	case r.format.CSV:
-		return false, dberr.New(dberr.BadCopyFormat, "unquoted carriage return found in data")
-	default:
-		return false, dberr.New(dberr.BadCopyFormat, "literal carriage return found in data")
 	}
+	how, what := "literal", "carriage return"
+	if r.format.CSV {
+		how = "unquoted"
+	}
+	if r.rest[0] == '\n' {
+		what = "newline"
+	}
+	return false, dberr.New(dberr.BadCopyFormat, "%s %s found in data", how, what)
 }
 
 // quoted decodes from after an opening quote to after the closing one.
@@ -194,7 +226,7 @@ func (r *Reader) escaped() error {
 	} else if c == '.' {
 		return dberr.New(dberr.BadCopyFormat, "end-of-copy marker is not alone on its line")
 	}
-	continued := r.rest[0] == '\n'
+	continued := r.rest[0] == r.lineEnd
 	if r.text, r.rest = append(r.text, c), r.rest[size:]; continued {
 		if err := r.nextLine(); !errors.Is(err, io.EOF) {
 			return err

@@ -46,3 +46,23 @@ func TestRowsAreBounded(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+// The answers are PostgreSQL's.
+func TestTheFirstRowSaysHowRowsEnd(t *testing.T) {
+	for data, want := range map[string]string{
+		"a,\"x\ry\"\rb,c\r": "x\ry;c;EOF",
+		"a,\"x\ry\"\nb,c\n": "x\ry;c;EOF",
+		"a,b\r":             "b;EOF",
+		"a,b\rc,d\ne,f\r":   "b;unquoted newline found in data",
+		"a,b\nc,d\re,f\n":   "b;unquoted carriage return found in data",
+	} {
+		r, got := NewReader(strings.NewReader(data), CSV(), 2), ""
+		row, err := r.Read()
+		for ; err == nil; row, err = r.Read() {
+			got += string(row[1].Bytes) + ";"
+		}
+		if got += err.Error(); got != want {
+			t.Errorf("%q: got %q, want %q", data, got, want)
+		}
+	}
+}
