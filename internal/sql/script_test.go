@@ -11,6 +11,7 @@ import (
 
 	"github.com/firndb/firn/internal/dberr"
 	"github.com/firndb/firn/internal/engine"
+	"github.com/firndb/firn/internal/invariants"
 	"github.com/firndb/firn/internal/sql/parser"
 )
 
@@ -30,6 +31,9 @@ func TestScripts(t *testing.T) {
 			name        string
 			freezeEvery int
 		}{{"hot", 0}, {"cold", 1}, {"mixed", 3}} {
+			if invariants.Enabled && tiers.name != "mixed" { // That has both, and the race detector is slow.
+				continue
+			}
 			t.Run(tiers.name, func(t *testing.T) {
 				s := &script{db: openWith(t, "", engine.Options{HotSize: 32 << 20}), freezeEvery: tiers.freezeEvery, conns: map[string]*conn{}}
 				datadriven.RunTest(t, path, s.run)
