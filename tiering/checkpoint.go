@@ -149,7 +149,7 @@ func (s *Store) Start(discarded *mvcc.Tree, kept []*mvcc.Tree, readOnly bool) er
 	for _, t := range s.storages() {
 		t.superseded = nil
 		if t.def == nil {
-			delete(s.tables, t.rows.ID())
+			s.forget(t)
 			continue
 		}
 		named[t.rows], named[t.pins.tree.Load()] = true, true

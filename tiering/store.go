@@ -2,7 +2,6 @@ package tiering
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -45,6 +44,7 @@ type Store struct {
 
 	mu     sync.Mutex
 	tables map[schema.ID]*storage
+	sorted []*storage // The same, by ID. Readers keep it, so only its end changes in place.
 
 	policy  atomic.Pointer[Policy]
 	retired retiredRuns
@@ -81,15 +81,35 @@ func (s *Store) storageOf(rows *mvcc.Tree) *storage {
 		t.salt.Store(s.newSalt())
 		t.set.Store(&coldSet{layout: &layout{}, runBytes: s.RunBytes})
 		s.tables[rows.ID()] = t
+		if i := s.position(t); i < len(s.sorted) {
+			s.sorted = slices.Insert(slices.Clone(s.sorted), i, t)
+		} else {
+			s.sorted = append(s.sorted, t)
+		}
 	}
 	return t
 }
 
-// storages returns every table's storage, by ID.
+func (s *Store) position(t *storage) int {
+	i, _ := slices.BinarySearchFunc(s.sorted, t, func(a, b *storage) int { return cmp.Compare(a.rows.ID(), b.rows.ID()) })
+	return i
+}
+
+func (s *Store) forget(t *storage) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.tables[t.rows.ID()] == t {
+		delete(s.tables, t.rows.ID())
+		i := s.position(t)
+		s.sorted = slices.Concat(s.sorted[:i], s.sorted[i+1:])
+	}
+}
+
+// storages returns every table's storage, by ID. The caller must not change the result.
 func (s *Store) storages() []*storage {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return slices.SortedFunc(maps.Values(s.tables), func(a, b *storage) int { return cmp.Compare(a.rows.ID(), b.rows.ID()) })
+	return slices.Clip(s.sorted)
 }
 
 func (s *Store) newRunID() lsm.RunID { return lsm.RunID(s.discarded.NextNumber()) }

@@ -217,9 +217,7 @@ func (t *storage) destroy() {
 	t.reshape(nil, nil)
 	t.history.unneeded.Store(math.MaxUint64)
 	t.forgetStrays(func(entry) bool { return true })
-	s.mu.Lock()
-	delete(s.tables, t.rows.ID())
-	s.mu.Unlock()
+	s.forget(t)
 
 	for _, x := range indexes {
 		s.Hot.DropTree(x.entries)

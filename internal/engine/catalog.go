@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -29,15 +28,15 @@ type Table = tiering.Table
 // A history has an empty record too, whose stamp says when it began, and one for each [era].
 type catalog struct {
 	stamp   types.Stamp
-	tables  map[string]*Table
+	tables  *tableSet
 	objects map[string]*Object
 	eras    []*era // By their ends.
 	older   atomic.Pointer[catalog]
 }
 
-// stored returns the tables, in no order, and then the former ones.
+// stored returns the tables by name, and then the former ones.
 func (c *catalog) stored() []*Table {
-	tables := byName(c.tables)
+	tables := c.tables.all()
 	for _, a := range c.eras {
 		if a.former != nil {
 			tables = append(tables, a.former)
@@ -64,7 +63,8 @@ func (e *Engine) loadCatalog() error {
 	var names mvcc.Cursor
 	names.Init(view, e.names, row.Span{})
 	defer names.Close()
-	c := &catalog{tables: map[string]*Table{}, objects: map[string]*Object{}}
+	c := &catalog{objects: map[string]*Object{}}
+	var tables []edit
 	stamps := map[string]types.Stamp{}
 	for ok := names.SeekGE(nil); ok; ok = names.Next() {
 		switch key := names.Key(); {
@@ -73,21 +73,22 @@ func (e *Engine) loadCatalog() error {
 		case len(key) > 0 && key[0] == eraPrefix:
 			err = e.loadEra(c, names.Payload, names.Stamp)
 		default:
-			err = e.loadRelation(c, key, names.Payload)
+			err = e.loadRelation(c, &tables, key, names.Payload)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	slices.SortFunc(c.eras, func(a, b *era) int { return cmp.Compare(a.until, b.until) })
-	for _, t := range c.tables {
+	c.tables = new(tableSet).with(tables)
+	for _, t := range c.tables.all() {
 		t.BeginHistory(stamps[historyName(t)])
 	}
 	e.catalog.Store(c)
 	return names.Err()
 }
 
-func (e *Engine) loadRelation(c *catalog, name, stored []byte) (err error) {
+func (e *Engine) loadRelation(c *catalog, tables *[]edit, name, stored []byte) (err error) {
 	object, def := new(schema.Object), new(schema.Table)
 	if err := cmp.Or(json.Unmarshal(stored, object), json.Unmarshal(stored, def)); err != nil {
 		return dberr.Corrupt("the definition of relation %q is malformed: %w", name, err)
@@ -96,7 +97,9 @@ func (e *Engine) loadRelation(c *catalog, name, stored []byte) (err error) {
 	case isObject && object.WellFormed():
 		c.objects[object.Name], err = e.attachObject(object)
 	case !isObject && def.WellFormed():
-		c.tables[def.Name], err = e.store.Attach(def)
+		created := edit{name: def.Name}
+		created.after, err = e.store.Attach(def)
+		*tables = append(*tables, created)
 	default:
 		err = dberr.Corrupt("the definition of relation %q does not fit together", name)
 	}
@@ -124,17 +127,6 @@ type edit struct {
 
 func hasIndex(t *Table, id schema.ID) bool {
 	return slices.ContainsFunc(t.Def.Indexes, func(x *schema.Index) bool { return x.ID == id })
-}
-
-// with returns the tables after some edits.
-func (c *catalog) with(edits []edit) map[string]*Table {
-	tables := maps.Clone(c.tables)
-	for _, change := range edits {
-		if tables[change.name] = change.after; change.after == nil {
-			delete(tables, change.name)
-		}
-	}
-	return tables
 }
 
 // graveyard holds the tables, indexes and counters that have lost their names, until no
@@ -177,8 +169,4 @@ func (e *Engine) clearGraves() (left bool, err error) {
 	})
 	g.bury(graves...)
 	return len(graves) > 0, err
-}
-
-func byName(tables map[string]*Table) []*Table {
-	return slices.SortedFunc(maps.Values(tables), func(a, b *Table) int { return cmp.Compare(a.Def.Name, b.Def.Name) })
 }

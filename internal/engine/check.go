@@ -28,7 +28,7 @@ func (e *Engine) Check(ctx context.Context) (tables []Checked, err error) {
 		c := checker{Engine: e, report: verify.NewReport(ctx, task), trees: tiering.TreeObjects{}}
 		for _, name := range c.checkCatalog(ctx) {
 			c.withView(ctx, func(st *Statement) {
-				if t := st.catalog.tables[name]; t != nil {
+				if t := st.catalog.tables.get(name); t != nil {
 					tables = append(tables, st.rows.Check(c.report, t, c.trees))
 				}
 			})
@@ -79,7 +79,9 @@ func (c *checker) checkCatalog(ctx context.Context) (tables []string) {
 				c.trees.Check(c.report.Object(fmt.Sprintf("sequence %q", name)), st.rows.View, counter, nil)
 			}
 		}
-		tables = slices.Sorted(maps.Keys(st.catalog.tables))
+		for _, t := range st.catalog.tables.all() {
+			tables = append(tables, t.Def.Name)
+		}
 	})
 	return tables
 }

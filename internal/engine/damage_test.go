@@ -86,7 +86,7 @@ func TestADamagedPageInTheWayOfRecoveryCostsOneTable(t *testing.T) {
 		lost := Bucket{Tx: b.Tx, Context: b.Context, Name: "lost"}
 		return errors.Join(lost.Put([]byte("l"), nil), b.Put([]byte("k"), []byte("v")))
 	}))
-	must(t, e.store.Vacuum(t.Context(), []*Table{e.catalog.Load().tables["lost"]}, true))
+	must(t, e.store.Vacuum(t.Context(), []*Table{e.catalog.Load().tables.get("lost")}, true))
 	must(t, e.hot.SyncLog())
 
 	o = stillOptions(fs.Crash(nil))

@@ -134,14 +134,13 @@ func (d ddl) archiveAll(t *Table) error {
 
 // findIndex returns only the table for the name of a primary key.
 func (s *session) findIndex(c *catalog, name string) (*Table, *schema.Index) {
-	for _, t := range c.with(s.edits) {
+	t := c.tables.with(s.edits).withIndex(name)
+	if t != nil {
 		if i := slices.IndexFunc(t.Def.Indexes, func(x *schema.Index) bool { return x.Name == name }); i >= 0 {
 			return t, t.Def.Indexes[i]
-		} else if name != "" && t.Def.KeyName == name {
-			return t, nil
 		}
 	}
-	return nil, nil
+	return t, nil
 }
 
 func (d ddl) createTable(given *schema.Table) (*Table, error) {

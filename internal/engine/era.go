@@ -104,7 +104,7 @@ func (c *catalog) presentFrom(t *Table) types.Stamp {
 // meaning returns the history that a name stood for at a stamp, or zero if that is not
 // known, and its era, unless that is the present.
 func (c *catalog) meaning(name string, at types.Stamp) (schema.ID, *era) {
-	if t := c.tables[name]; t != nil && t.Def.Past != 0 && at >= c.presentFrom(t) {
+	if t := c.tables.get(name); t != nil && t.Def.Past != 0 && at >= c.presentFrom(t) {
 		return t.Def.Past, nil
 	}
 	for _, a := range slices.Backward(c.eras) {
@@ -129,7 +129,7 @@ func (s *session) holder(c *catalog, past schema.ID, likely string) *Table {
 			return nil
 		}
 	}
-	if t := c.tables[likely]; t != nil && t.Def.Past == past {
+	if t := c.tables.get(likely); t != nil && t.Def.Past == past {
 		return t
 	}
 	for _, t := range c.stored() {
@@ -167,10 +167,10 @@ func (s *session) tableAt(c *catalog, name string, micros int64) (*Table, error)
 		return nil, err
 	case a != nil:
 		return a.show(holder), nil
-	case sameShape(holder.Def, c.tables[name].Def):
+	case sameShape(holder.Def, c.tables.get(name).Def):
 		return holder, nil
 	default: // This transaction has changed it.
-		return holder.As(name, c.tables[name].Def.Columns), nil
+		return holder.As(name, c.tables.get(name).Def.Columns), nil
 	}
 }
 

@@ -124,7 +124,7 @@ func (c *catalog) unwantedEras(edits []edit, ended []*era, now int64) (unwanted 
 		return nil, 0
 	}
 	retention := map[schema.ID]time.Duration{}
-	for _, t := range c.with(edits) {
+	for _, t := range c.tables.with(edits).all() {
 		retention[t.Def.Past] = t.Def.History
 	}
 	followed := map[schema.ID]bool{}

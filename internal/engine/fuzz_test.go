@@ -72,7 +72,7 @@ func newWreck(f *testing.F) (w wreck) {
 	b = begin()
 	ok(b.Delete([]byte("c")))
 	ok(b.Tx.Commit())
-	ok(e.store.Vacuum(ctx, []*Table{e.catalog.Load().tables["b"]}, true))
+	ok(e.store.Vacuum(ctx, []*Table{e.catalog.Load().tables.get("b")}, true))
 	ok(e.hot.SyncLog())
 
 	pool, state, err := bufpool.Open(bufpool.Config{FS: fs.Crash(nil), Dir: "db", ID: w.id})
@@ -85,7 +85,7 @@ func newWreck(f *testing.F) (w wreck) {
 	})
 	ok(err)
 	ok(log.Close())
-	w.table, err = json.Marshal(e.catalog.Load().tables["b"].Def)
+	w.table, err = json.Marshal(e.catalog.Load().tables.get("b").Def)
 	ok(err)
 	return w
 }

@@ -96,7 +96,7 @@ func (s *session) travel(rows *tiering.Statement, t *Table, micros int64) error 
 		return dberr.From(err)
 	}
 	// The time may be after the snapshot, and the table another by then.
-	if name := t.Def.Name; s.e.catalogAt(view.Stamp()).tables[name] != s.e.catalogAt(rows.View.Stamp()).tables[name] {
+	if name := t.Def.Name; s.e.catalogAt(view.Stamp()).tables.get(name) != s.e.catalogAt(rows.View.Stamp()).tables.get(name) {
 		return errSchemaChanged
 	}
 	rows.View, rows.AsOf = view, at

@@ -246,7 +246,7 @@ func TestRetentionPassesADroppedTableBy(t *testing.T) {
 	e := open(t, Options{FS: disk.NewMem(), History: time.Hour})
 	must(t, e.put(TxOptions{}, "k", "first"))
 	must(t, e.put(TxOptions{}, "k", "second"))
-	table := e.catalog.Load().tables["b"]
+	table := e.catalog.Load().tables.get("b")
 	e.statement(func(st *Statement) error { return st.DropTable("b") })
 	e.statement(func(st *Statement) error { _, err := st.Purge("b"); return err })
 	eventually(t, "the past is freed", func() bool { return e.hot.Tree(table.Def.Past) == nil })

@@ -115,7 +115,7 @@ func TestAFailedFoldIsRepeatedAndALostOneIsAnError(t *testing.T) {
 	must(t, e.checkpoint(atOnce, false))
 	open(t, foldOptions(fs.Crash(nil))).wantDead(foldWave)
 
-	must(t, e.cold.SetDeaths(e.catalog.Load().tables["l"].Def.ID, nil))
+	must(t, e.cold.SetDeaths(e.catalog.Load().tables.get("l").Def.ID, nil))
 	_, err := Open("db", foldOptions(fs.Crash(nil)))
 	wantCode(t, err, dberr.DataCorrupted, "dead list")
 }

@@ -40,7 +40,7 @@ func (st *Statement) Nearest(t *Table, n *Nearest, p Period, out *types.Batch) e
 // SettleVectors seals a table's hot vectors, merges its runs and builds their graphs now,
 // which would otherwise happen in the background. No writer waits for it.
 func (e *Engine) SettleVectors(ctx context.Context, table string) error {
-	t := e.catalog.Load().tables[table]
+	t := e.catalog.Load().tables.get(table)
 	if t == nil || e.options.ReadOnly {
 		return nil // It has been dropped meanwhile, or nothing can have changed.
 	}

@@ -60,7 +60,7 @@ func (r *Retry) Prepare(ctx context.Context, tx *Tx) error {
 	defer s.tx.CloseView()
 
 	for _, conflict := range r.lost {
-		for _, t := range c.tables {
+		for _, t := range c.tables.all() {
 			switch {
 			case len(r.lost) > maxReservedKeys && (t.Def.ID == conflict.Tree || hasIndex(t, conflict.Tree)):
 				err = s.tx.Own(ctx, t.Rows())

@@ -181,7 +181,7 @@ func (s *session) resolve(c *catalog, name string) *Table {
 			return s.edits[i].after
 		}
 	}
-	return c.tables[name]
+	return c.tables.get(name)
 }
 
 // lookUp is resolve for a name that the transaction then depends on.
@@ -207,7 +207,7 @@ func (s *session) Validate() error {
 		if was != nil && is != nil && was.Sequence != nil && is.Sequence != nil {
 			return false // Sequences are outside the serial order.
 		}
-		return latest.tables[name] != s.seen.tables[name] || was != is
+		return latest.tables.get(name) != s.seen.tables.get(name) || was != is
 	}
 	if s.listed || slices.ContainsFunc(s.names, changed) {
 		return errSchemaChanged
@@ -221,7 +221,7 @@ func (s *session) Stamped(stamp types.Stamp) {
 		return
 	}
 	latest := s.e.catalog.Load()
-	next := &catalog{stamp: stamp, tables: latest.with(s.edits), objects: latest.objectsWith(s.edits)}
+	next := &catalog{stamp: stamp, tables: latest.tables.with(s.edits), objects: latest.objectsWith(s.edits)}
 	next.eras = s.stampEras(latest.eras, stamp)
 	next.older.Store(latest)
 	for _, change := range s.edits {

@@ -151,7 +151,7 @@ func (st *Statement) Tables() []*Table {
 	if s.tx.TracksReads() {
 		s.seen, s.listed = st.catalog, true
 	}
-	return byName(st.catalog.with(s.edits))
+	return slices.Clone(st.catalog.tables.with(s.edits).all())
 }
 
 // Exists reports whether a relation of any kind has a name.

@@ -99,7 +99,7 @@ func (e *Engine) Vacuum(ctx context.Context, table string, freeze bool) error {
 	c := e.catalog.Load()
 	tables := c.stored()
 	if table != "" {
-		if tables = []*Table{c.tables[table]}; tables[0] == nil {
+		if tables = []*Table{c.tables.get(table)}; tables[0] == nil {
 			return dberr.New(dberr.UndefinedTable, "relation %q does not exist", table)
 		}
 	}
