@@ -8,7 +8,7 @@ LINT := $(GOBIN)/golangci-lint$(EXE)
 # Every Go module in the tree. Tools and benchmarks have their own, to stay out of go.mod.
 MODULES := . amd64/gen bench pgcompare
 
-.PHONY: build install test lint bench soak planted generate clean
+.PHONY: build install test lint bench soak fuzz planted generate clean
 
 build:
 	$(GO) build -o bin/firn$(EXE) ./cmd/shell
@@ -45,6 +45,16 @@ soak:
 	FIRN_SOAK=1 $(GO) test -count 1 -timeout 4h ./...
 	FIRN_SOAK_TIME=$(SOAK_TIME) $(GO) test -count 1 -timeout 0 -run '^TestSimulatorSoak$$' -v ./internal/engine
 	FIRN_SOAK=1 $(GO) -C pgcompare test -count 1 -timeout 4h ./...
+
+# Go fuzzes one target at a time. FUZZ_TIME may also be a number of inputs, as in 5000x.
+FUZZ_TIME ?= 1m
+fuzz:
+	@set -e; for package in $$($(GO) list ./...); do \
+		for target in $$(cat $$($(GO) list -f '{{.Dir}}' $$package)/*.go | sed -n 's/^func \(Fuzz[A-Za-z]*\)(.*/\1/p'); do \
+			echo "$$package $$target"; \
+			$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZ_TIME) -fuzzminimizetime 200x $$package; \
+		done; \
+	done
 
 # Shows that the simulator catches bugs, by building the engine with one at a time.
 planted:
