@@ -120,8 +120,10 @@ func (c *Config) survey() (leftovers []string, exists bool, err error) {
 func (s *Store) initialize() error {
 	c := &s.config
 	leftovers, exists, err := c.survey()
-	if exists || err != nil {
+	if err != nil {
 		return err
+	} else if exists {
+		return disk.SyncDir(c.FS, c.Dir) // The attempt that made it may have ended just before that.
 	}
 	for _, name := range leftovers {
 		if err := c.FS.Remove(c.path(name)); err != nil {

@@ -190,6 +190,7 @@ func TestFullDiskStopsNewWorkButNotCheckpoints(t *testing.T) {
 func FuzzManifest(f *testing.F) {
 	f.Add(encodeManifest(9, []location{{}, {3, 1, 2, 77}, {}, {9, 2, 5, 78}}, []byte("state")))
 	f.Add([]byte{1, 0xff, 0xff, 0xff, 0xff, 0x07, 1, 1, 1, 1})
+	f.Add([]byte("0\x030\xde0"))
 	f.Fuzz(func(t *testing.T, manifest []byte) {
 		p := create(t, disk.NewMem(), minFrames)
 		p.slots.resize(16)

@@ -92,13 +92,13 @@ func (p *Pool) decodeManifest(b []byte) (state []byte, err error) {
 	r := codec.NewReader(b)
 	p.generation = uint32(r.Uint())
 	for _, at := range readLocations(&r)[1:] {
+		if at.generation != 0 && !p.adopt(uint64(at.slot), byPage|byDurable) {
+			return nil, p.damagedManifest()
+		}
 		id := PageID(len(p.pages))
 		if p.pages = append(p.pages, at); at.generation == 0 {
 			p.freeIDs = append(p.freeIDs, id)
 			continue
-		}
-		if !p.adopt(uint64(at.slot), byPage|byDurable) {
-			return nil, p.damagedManifest()
 		}
 		p.setEntry(id, nil)
 		p.owned[at.owner]++

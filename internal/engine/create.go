@@ -59,9 +59,7 @@ func (o *opener) create() (err error) {
 func (o *opener) claimDirectory() error {
 	coldPath := o.coldPathFor(o.options.Cold)
 	switch err := o.readIdentity(creatingName); {
-	case err == nil && o.coldPath == coldPath:
-		return nil
-	case err == nil:
+	case err == nil: // It is written again, since its sync may be what failed.
 		o.coldPath = coldPath
 		return o.identity().Replace(o.fs, o.path(creatingName))
 	case !errors.Is(err, fs.ErrNotExist) && dberr.CodeOf(err) != dberr.DataCorrupted:

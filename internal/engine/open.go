@@ -134,6 +134,11 @@ func (o *opener) open() error {
 	if err := o.recover(); err != nil || o.options.ReadOnly {
 		return o.adviseSalvage(err)
 	}
+	// A creation may have ended between its last rename and the sync of that. A power cut
+	// would then bring back a half-made database, and the next opening would start it anew.
+	if err := disk.SyncDir(o.fs, o.dir); err != nil {
+		return err
+	}
 	if err := o.claimColdTier(owner); err != nil || o.coldPath == remembered {
 		return err
 	}

@@ -1,10 +1,12 @@
 package engine
 
 import (
+	"errors"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"github.com/firndb/firn/internal/bufpool"
@@ -112,5 +114,30 @@ func TestParseSize(t *testing.T) {
 		if got, err := ParseSize(text); got != want || (err != nil) != (want == 0) {
 			t.Errorf("ParseSize(%q) = %d, %v", text, got, err)
 		}
+	}
+}
+
+// Each attempt fails at one more step. What the next one builds on must be durable.
+func TestACreationThatFailedIsFinishedDurably(t *testing.T) {
+	for n, failed := int64(1), true; failed; n++ {
+		mem := disk.NewMem()
+		var countdown atomic.Int64
+		countdown.Store(n)
+		first, err := Open("db", Options{Memory: minMemory, FS: faultfs.Wrap(mem, func(op faultfs.Op) error {
+			if op.Kind != faultfs.Sync || countdown.Add(-1) != 0 {
+				return nil
+			}
+			mem.FailSync(op.Path)
+			return syscall.EIO
+		})})
+		if failed = err != nil; !failed {
+			countdown.Store(0)
+			must(t, first.Close())
+		}
+		e := open(t, Options{Memory: minMemory, FS: mem})
+		must(t, e.put(TxOptions{}, "k", "v"))
+		survivor := open(t, Options{Memory: minMemory, FS: mem.Crash(nil)})
+		survivor.wantContents(oneRow)
+		must(t, errors.Join(e.Close(), survivor.Close()))
 	}
 }

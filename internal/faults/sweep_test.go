@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -51,6 +52,9 @@ var faults = []fault{
 	{"cold-full", faultfs.Short(syscall.ENOSPC), true, needsSpace(coldDir)},
 }
 
+// logEnders leave the log's end in doubt when they fail. Open and Stat are parts of a directory's sync.
+var logEnders = []faultfs.Kind{faultfs.Write, faultfs.Truncate, faultfs.Remove, faultfs.Open, faultfs.Stat}
+
 // injector starts a fault at the nth operation that it can hit.
 type injector struct {
 	fault
@@ -82,7 +86,7 @@ func (in *injector) hook(op faultfs.Op) error {
 	}
 	in.doubtful = in.doubtful || op.Kind == faultfs.Sync ||
 		op.Kind == faultfs.Write && op.Path == hotDir+"/pages" ||
-		(op.Kind == faultfs.Write || op.Kind == faultfs.Open || op.Kind == faultfs.Stat) && strings.HasPrefix(op.Path, hotDir+"/log")
+		slices.Contains(logEnders, op.Kind) && strings.HasPrefix(op.Path, hotDir+"/log")
 	return in.err
 }
 
@@ -159,7 +163,11 @@ func (r trial) endure(i int, done bool) bool {
 	time.Sleep(20 * time.Millisecond)
 	r.in.mu.Lock()
 	defer r.in.mu.Unlock()
-	if most := 300 + int(time.Since(r.in.began).Milliseconds()); len(r.in.failed) > most {
+	most := 300 + int(time.Since(r.in.began).Milliseconds())
+	if workload[i].name == "check" {
+		most *= 2 // It goes on after a failed read, and so tries every page.
+	}
+	if len(r.in.failed) > most {
 		r.Errorf("%d attempts at failing I/O, the last %v", len(r.in.failed), r.in.failed[len(r.in.failed)-1])
 	}
 	return done
