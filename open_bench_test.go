@@ -33,10 +33,30 @@ func randomHex(size int) string {
 	return fmt.Sprintf("(SELECT string_agg(md5(id || '.' || i), '') FROM generate_series(1, %d) i)", size/16)
 }
 
+// copyOf copies again until background work has changed no file meanwhile.
 func copyOf(b *testing.B, dir string) string {
 	to := filepath.Join(b.TempDir(), "db")
-	check(b, os.CopyFS(to, os.DirFS(dir)))
-	return to
+	for range 100 {
+		before := listing(dir)
+		if err := os.CopyFS(to, os.DirFS(dir)); listing(dir) == before {
+			check(b, err)
+			return to
+		}
+		check(b, os.RemoveAll(to))
+	}
+	b.Fatal("the database does not come to rest")
+	return ""
+}
+
+func listing(dir string) (text string) {
+	top, _ := filepath.Glob(filepath.Join(dir, "*")) // The patterns are valid.
+	below, _ := filepath.Glob(filepath.Join(dir, "*", "*"))
+	for _, path := range append(top, below...) {
+		if info, err := os.Stat(path); err == nil {
+			text += fmt.Sprintln(path, info.Size(), info.ModTime())
+		}
+	}
+	return text
 }
 
 func timeOpening(b *testing.B, dir string) {
